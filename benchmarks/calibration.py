@@ -10,13 +10,13 @@ from scipy.integrate import solve_ivp
 
 import roac
 from benchmarks.measuring import print_header, print_row
+from roac.data.observations import Batch, Observations
 from roac.dsl import parse
-from roac.runtime.data.observations import Batch, Observations
-from roac.runtime.dynamics import Dynamics
-from roac.runtime.engine import Engine
 from roac.runtime.method import numerics
-from roac.runtime.simulation import trajectory
 from roac.runtime.sound import SoundMethod
+from roac.search.engine import Engine
+from roac.simulation.dynamics import Dynamics
+from roac.simulation.trajectories import trajectory
 
 PLANTS, FULL_RUNS, EPISODES = 200, 30, 4
 LENGTHSCALE, NOISE, BOUND = 1.3, 0.02, 2.0

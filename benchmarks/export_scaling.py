@@ -13,7 +13,7 @@ from scipy import sparse
 from benchmarks.measuring import in_fresh_process, peak_megabytes, print_header, print_row
 from roac.backends.emit import write_sdp
 from roac.backends.names import TARGET_NAMES
-from roac.compiler.sdp import Block, Sdp
+from roac.compiler.sos.sdp import Block, Sdp
 
 NONZEROS = (500_000, 2_000_000)
 PER_ROW = 50

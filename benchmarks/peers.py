@@ -10,11 +10,11 @@ from typing import Any
 import roac
 from benchmarks.measuring import ROOT, case, measure_python, measure_roac, print_header, print_row
 from roac.checker.obligations import Obligation, Sign
-from roac.compiler.bases import monomial_basis
-from roac.compiler.matching import Step
-from roac.compiler.polynomial import Poly
-from roac.compiler.program import SosProgram
-from roac.compiler.putinar import Putinar, expand
+from roac.compiler.sos.bases import monomial_basis
+from roac.compiler.sos.matching import Step
+from roac.compiler.sos.polynomial import Poly
+from roac.compiler.sos.program import SosProgram
+from roac.compiler.sos.putinar import Putinar, expand
 
 REPEATS = 5
 STATES = 6

@@ -11,10 +11,10 @@ from scipy import sparse
 
 from benchmarks.measuring import print_header, print_row
 from roac.backends.choice import estimate_seconds, solvers_to_try
-from roac.backends.layout import layout_of
 from roac.backends.names import DEFAULT_SOLVERS
+from roac.backends.ordering import layout_of
 from roac.backends.solve import solve
-from roac.compiler.sdp import Block, Sdp
+from roac.compiler.sos.sdp import Block, Sdp
 
 Monomial = tuple[int, ...]  # the indices of its factors, in order
 Gram = tuple[list[Monomial], list[Monomial]]  # a basis, and the terms of what it multiplies

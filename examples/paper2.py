@@ -4,7 +4,7 @@ The function has a cusp, so Lemma 2 gives no bound, and the error falls very slo
 `python paper2.py`. It uses the compiler's own passes, which are not part of the public API.
 """
 
-from roac.checker.atoms import find_atoms
+from roac.checker.enclosure.atoms import find_atoms
 from roac.compiler.interpolation import interpolate
 from roac.dsl import parse_expression
 

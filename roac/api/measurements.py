@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from roac.api.values import PathLike
-from roac.compiler.sdp import Floats
+from roac.compiler.sos.sdp import Floats
 from roac.dsl.model import Model
 from roac.errors import InputError
-from roac.runtime.dynamics import Function, plant_terms
-from roac.runtime.engine import Progress
 from roac.runtime.learning import experiments
 from roac.runtime.options import Columns, Options
+from roac.search.engine import Progress
+from roac.simulation.dynamics import Function, plant_terms
 
 Data = PathLike | Columns | Sequence[PathLike | Columns]
 Rig = Callable[[Floats, Floats], Columns | ArrayLike]

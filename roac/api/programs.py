@@ -9,8 +9,8 @@ from roac.api.values import PathLike, as_path, whole_number
 from roac.runtime.exchange import exports, imports
 from roac.runtime.exchange.exports import Exported
 from roac.runtime.outcome import Run
-from roac.runtime.user import programs
-from roac.runtime.user.programs import ProgramOutcome
+from roac.search.programs import programs
+from roac.search.programs.programs import ProgramOutcome
 
 
 def solve(

@@ -9,8 +9,8 @@ from roac.api.model import Model, as_model
 from roac.api.result import Result
 from roac.api.values import PathLike, as_path, whole_number
 from roac.runtime import certify as jobs
-from roac.runtime import saved
 from roac.runtime.learning import episodes as learning
+from roac.runtime.storage import saved
 
 
 def certify(

@@ -14,11 +14,11 @@ from roac.api.model import Model
 from roac.api.values import PathLike, as_path
 from roac.dsl import parse_expression
 from roac.errors import InputError
-from roac.runtime import saved
 from roac.runtime.basin import BasinShare, basin_share
 from roac.runtime.outcome import Episode, LearnedSummary, Run
-from roac.runtime.region import Region
-from roac.runtime.strict import strict
+from roac.runtime.storage import saved
+from roac.runtime.storage.strict import strict
+from roac.simulation.region import Region
 
 if TYPE_CHECKING:
     import sympy

@@ -11,7 +11,7 @@ from roac.api.model import Model, as_model
 from roac.api.result import Result
 from roac.api.values import PathLike, Value, as_path, value_text, whole_number
 from roac.errors import InputError
-from roac.runtime.strict import strict
+from roac.runtime.storage.strict import strict
 from roac.runtime.sweep import table as sweep_table
 from roac.runtime.sweep.driver import run_sweep
 from roac.runtime.sweep.grid import read_grid

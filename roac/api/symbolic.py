@@ -13,7 +13,7 @@ from roac.api.model import Model
 from roac.api.values import value_text
 from roac.dsl import symbolic
 from roac.dsl.expressions import FUNCTIONS
-from roac.dsl.layout import KEYWORDS
+from roac.dsl.lines import KEYWORDS
 from roac.dsl.printing import format_expression
 from roac.dsl.tokens import tokenize
 from roac.errors import InputError

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from roac.backends.claim import Claim
+from roac.backends.adapter import Reply
 from roac.backends.formats.json_results import read_json_result
 from roac.backends.formats.results import (
     Result,
@@ -19,13 +19,13 @@ from roac.backends.formats.results import (
     truncated,
 )
 from roac.backends.formats.sdpa_form import sdpa_form
-from roac.backends.layout import canonical
 from roac.backends.names import TARGET_NAMES, require_choice
+from roac.backends.ordering import canonical
 from roac.backends.presolve import contradiction, row_scales
 from roac.backends.solution import Solution, Status
 from roac.backends.stored import sdp_from_json, sdp_to_json
 from roac.backends.verify import NEARLY_FEASIBLE, feasibility_error, verify
-from roac.compiler.sdp import Sdp
+from roac.compiler.sos.sdp import Sdp
 from roac.errors import InputError
 from roac.files import read_bytes
 
@@ -65,7 +65,7 @@ def _parse(text: str, sdp: Sdp, target: str) -> tuple[str, Result]:
     return source, reader(text, sdpa_form(sdp))
 
 
-def _judge(sdp: Sdp, result: Result) -> Claim:
+def _judge(sdp: Sdp, result: Result) -> Reply:
     claim = result.claim
     if claim.status is not Status.SOLVED and (proof := contradiction(sdp)):
         return proof

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 
 from roac.backends.names import DEFAULT_SOLVERS
-from roac.compiler.sdp import Sdp
+from roac.compiler.sos.sdp import Sdp
 
 # Importing a solver is paid for once. A search shares that among about this many solves.
 SOLVES_PER_PROCESS = 10

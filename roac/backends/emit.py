@@ -7,7 +7,7 @@ from pathlib import Path
 from roac.backends.formats import cbf, scripts, sdpa
 from roac.backends.formats.sdpa_form import sdpa_form
 from roac.backends.names import SCRIPT_SOLVER_NAMES, TARGET_NAMES, require_choice
-from roac.compiler.sdp import Sdp
+from roac.compiler.sos.sdp import Sdp
 from roac.errors import InputError
 from roac.files import atomic_writer
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from roac.backends.names import DEFAULT_SOLVERS
-from roac.compiler.sdp import Sdp
+from roac.compiler.sos.sdp import Sdp
 from roac.errors import SetupError
 
 # Below this many bytes, asking the system would cost a small solve more than it is worth.

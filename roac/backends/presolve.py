@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from roac.backends.claim import Claim
-from roac.backends.layout import Integers, canonical, entry_rows, layout_of
+from roac.backends.adapter import Reply
+from roac.backends.ordering import Integers, canonical, entry_rows, layout_of
 from roac.backends.solution import Status
 from roac.backends.verify import cone_violation, largest
-from roac.compiler.sdp import Block, Floats, Sdp
+from roac.compiler.sos.sdp import Block, Floats, Sdp
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +35,13 @@ class Presolved:
         return original
 
 
-def contradiction(sdp: Sdp) -> Claim | None:
+def contradiction(sdp: Sdp) -> Reply | None:
     """Infeasibility, if an equation says 0 = nonzero. However small, such a term is not dropped."""
     empty = np.diff(canonical(sdp.matrix).indptr) == 0
     rows = np.flatnonzero(empty & (sdp.rhs != 0))
     if not len(rows):
         return None
-    return Claim(Status.INFEASIBLE, f"equation {rows[0] + 1} says 0 = {sdp.rhs[rows[0]]:g}")
+    return Reply(Status.INFEASIBLE, f"equation {rows[0] + 1} says 0 = {sdp.rhs[rows[0]]:g}")
 
 
 def presolve(sdp: Sdp) -> Presolved:

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg, sparse
 
-from roac.backends.claim import Claim
-from roac.backends.layout import Integers, entry_rows
+from roac.backends.adapter import Reply
+from roac.backends.ordering import Integers, entry_rows
 from roac.backends.solution import Status
 from roac.backends.verify import largest
-from roac.compiler.sdp import Floats, Sdp
+from roac.compiler.sos.sdp import Floats, Sdp
 
 NEGLIGIBLE_PIVOT = 1e-12
 INCONSISTENCY = 1e-9
@@ -30,9 +30,9 @@ class FullRank:
     sdp: Sdp
     rows: Integers
     columns: Integers
-    verdict: Claim | None
+    verdict: Reply | None
 
-    def restore(self, claim: Claim) -> Claim:
+    def restore(self, claim: Reply) -> Reply:
         height, width = self.original.matrix.shape
         x, y = _scatter(claim.x, self.columns, width), _scatter(claim.y, self.rows, height)
         return replace(claim, x=x, y=y)
@@ -45,10 +45,10 @@ def full_rank(sdp: Sdp) -> FullRank:
     free, ray = _independent_rows(free_columns, -sdp.objective[: sdp.free])
     verdict = None
     if dual_ray is not None:
-        verdict = Claim(Status.INFEASIBLE, "the equations contradict each other", y=dual_ray)
+        verdict = Reply(Status.INFEASIBLE, "the equations contradict each other", y=dual_ray)
     elif ray is not None:
         x = _scatter(ray, np.arange(sdp.free), width)
-        verdict = Claim(Status.UNBOUNDED, "free variables improve the objective without end", x)
+        verdict = Reply(Status.UNBOUNDED, "free variables improve the objective without end", x)
     columns = np.append(free, np.arange(sdp.free, width))
     reduced = sdp
     if (len(rows), len(columns)) != sdp.matrix.shape:
@@ -57,11 +57,11 @@ def full_rank(sdp: Sdp) -> FullRank:
     return FullRank(sdp, reduced, rows, columns, verdict)
 
 
-def solve_linear(sdp: Sdp) -> Claim:
+def solve_linear(sdp: Sdp) -> Reply:
     """An SDP of full rank that has no blocks is a square linear system."""
     matrix = sdp.matrix.toarray()
     x, y = np.linalg.solve(matrix, sdp.rhs), np.linalg.solve(matrix.T, sdp.objective)
-    return Claim(Status.SOLVED, "linear equations", x, y)
+    return Reply(Status.SOLVED, "linear equations", x, y)
 
 
 def _independent_rows(matrix: sparse.csr_array, rhs: Floats) -> tuple[Integers, Floats | None]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from enum import Enum
 
-from roac.compiler.sdp import Floats
+from roac.compiler.sos.sdp import Floats
 
 
 class Status(Enum):

@@ -10,16 +10,16 @@ from typing import cast
 
 import numpy as np
 
+from roac.backends.adapter import Adapter, Goal, Reply
 from roac.backends.choice import solvers_to_try
-from roac.backends.claim import Adapter, Claim, Goal
-from roac.backends.layout import canonical
 from roac.backends.memory import available_memory, estimate_memory, require_memory
 from roac.backends.names import SOLVER_NAMES, require_choice
 from roac.backends.native import single_blas_thread
+from roac.backends.ordering import canonical
 from roac.backends.presolve import contradiction, presolve
 from roac.backends.solution import Solution, Status
 from roac.backends.verify import verify
-from roac.compiler.sdp import Sdp
+from roac.compiler.sos.sdp import Sdp
 from roac.errors import SetupError
 
 __all__ = ["SOLVER_NAMES", "available_memory", "estimate_memory", "require_solver", "solve"]
@@ -51,7 +51,7 @@ def solve(
         presolved = presolve(sdp)
         standard = presolved.sdp
         if presolved.has_ray:
-            name, claim = "presolve", Claim(Status.UNBOUNDED, "a variable is in no equation")
+            name, claim = "presolve", Reply(Status.UNBOUNDED, "a variable is in no equation")
         else:
             name, claim = _solve_standard(standard, solver, goal)
         if claim.status is Status.UNBOUNDED:
@@ -65,10 +65,10 @@ def solve(
     return claim.solution(sdp, name)
 
 
-def _solve_standard(sdp: Sdp, solver: str, goal: Goal) -> tuple[str, Claim]:
+def _solve_standard(sdp: Sdp, solver: str, goal: Goal) -> tuple[str, Reply]:
     if not len(sdp.rhs):
-        return "presolve", Claim(Status.SOLVED, "there are no equations", np.zeros(0))
-    claims: dict[str, Claim] = {}
+        return "presolve", Reply(Status.SOLVED, "there are no equations", np.zeros(0))
+    claims: dict[str, Reply] = {}
     obstacles: list[SetupError] = []
     for name in solvers_to_try(sdp, claims) if solver == "auto" else [solver]:
         try:
@@ -84,7 +84,7 @@ def _solve_standard(sdp: Sdp, solver: str, goal: Goal) -> tuple[str, Claim]:
     return _best(claims)
 
 
-def _is_settled(claims: list[Claim], goal: Goal) -> bool:
+def _is_settled(claims: list[Reply], goal: Goal) -> bool:
     """A failure calls for another solver. So does a rough first answer, if accuracy matters."""
     *earlier, last = claims
     if last.status is Status.FAILED:
@@ -93,7 +93,7 @@ def _is_settled(claims: list[Claim], goal: Goal) -> bool:
     return bool(earlier) or not rough
 
 
-def _best(claims: dict[str, Claim]) -> tuple[str, Claim]:
+def _best(claims: dict[str, Reply]) -> tuple[str, Reply]:
     *_, (name, last) = claims.items()
     usable = [item for item in claims.items() if item[1].usable]
     # A verified ray outweighs a point that is only nearly feasible.
@@ -101,11 +101,11 @@ def _best(claims: dict[str, Claim]) -> tuple[str, Claim]:
         return min(usable, key=lambda item: item[1].error)
     if last.status is Status.FAILED:
         details = " | ".join(f"{name}: {claim.detail}" for name, claim in claims.items())
-        return name, Claim(Status.FAILED, details)
+        return name, Reply(Status.FAILED, details)
     return name, last
 
 
-def _attempt(name: str, sdp: Sdp, goal: Goal) -> Claim:
+def _attempt(name: str, sdp: Sdp, goal: Goal) -> Reply:
     adapter = _adapter(name)
     try:
         if not goal.seconds_left:
@@ -130,8 +130,8 @@ def _attempt(name: str, sdp: Sdp, goal: Goal) -> Claim:
         raise SetupError(f"{name} ran out of memory; lower a degree, or free memory") from None
     except BaseException as error:  # A Rust panic is not an Exception.
         if isinstance(error, TimeoutError) or not goal.seconds_left:
-            return Claim(Status.TIMED_OUT, "time limit")
-        return Claim(Status.FAILED, f"{type(error).__name__}: {error}")
+            return Reply(Status.TIMED_OUT, "time limit")
+        return Reply(Status.FAILED, f"{type(error).__name__}: {error}")
 
 
 def _adapter(name: str) -> Adapter:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from roac.backends.layout import MOST_VARIABLES, Integers, canonical
-from roac.compiler.sdp import Block, Floats, Sdp
+from roac.backends.ordering import MOST_VARIABLES, Integers, canonical
+from roac.compiler.sos.sdp import Block, Floats, Sdp
 from roac.errors import InputError
 
 FORMAT = 1

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from roac.backends.claim import Claim
-from roac.backends.layout import entry_rows, layout_of, triangle
+from roac.backends.adapter import Reply
+from roac.backends.ordering import entry_rows, layout_of, triangle
 from roac.backends.solution import Status
-from roac.compiler.sdp import Floats, Sdp
+from roac.compiler.sos.sdp import Floats, Sdp
 
 # Solvers measure residuals after scalings of their own, so ours may differ by this factor.
 SLACK = 10.0
@@ -24,7 +24,7 @@ RAY_ERROR = 1e-6
 LARGEST_EXCUSE = 100.0
 
 
-def verify(sdp: Sdp, claim: Claim, tolerance: float) -> Claim:
+def verify(sdp: Sdp, claim: Reply, tolerance: float) -> Reply:
     """The claim, with the status it has earned, for a minimisation with rows of unit size.
 
     UNBOUNDED says only that there is an improving ray: the SDP may yet have no feasible point.
@@ -39,7 +39,7 @@ def verify(sdp: Sdp, claim: Claim, tolerance: float) -> Claim:
             return claim
         if residual <= max(NEARLY_FEASIBLE, SLACK * tolerance) and gap <= NEARLY_OPTIMAL:
             error = max(residual, GAP_WEIGHT * gap)
-            return Claim(Status.INACCURATE, "; ".join(findings), x, y, error)
+            return Reply(Status.INACCURATE, "; ".join(findings), x, y, error)
     if (stalled or claim.status is Status.INFEASIBLE) and y is not None:
         if (error := infeasibility_error(sdp, y)) <= RAY_ERROR:
             return replace(claim, status=Status.INFEASIBLE)
@@ -51,7 +51,7 @@ def verify(sdp: Sdp, claim: Claim, tolerance: float) -> Claim:
         if not stalled:
             findings.append(f"its proof of unboundedness does not hold (error {error:.1e})")
     timed_out = claim.status is Status.TIMED_OUT
-    return Claim(Status.TIMED_OUT if timed_out else Status.FAILED, "; ".join(findings))
+    return Reply(Status.TIMED_OUT if timed_out else Status.FAILED, "; ".join(findings))
 
 
 def feasibility_error(sdp: Sdp, x: Floats) -> float:

@@ -7,11 +7,11 @@ from dataclasses import replace
 from roac.checker.balls import working_precision
 from roac.checker.certificate import Certificate, Piece, Rejected
 from roac.checker.effort import allowance
-from roac.checker.equilibrium import enclose_equilibrium, require_as_written
+from roac.checker.enclosure.equilibrium import enclose_equilibrium, require_as_written
+from roac.checker.enclosure.system import Enclosure, enclose_system
 from roac.checker.obligations import Obligation, obligations
 from roac.checker.polynomials import BallPolynomial
 from roac.checker.squares import verify
-from roac.checker.system import Enclosure, enclose_system
 from roac.dsl import parse_expression
 from roac.dsl.model import Model
 

@@ -30,7 +30,7 @@ def require_plot(path: Path | None) -> None:
 
 def require_folder(folder: Path | None) -> None:
     if folder is not None:
-        from roac.runtime.saved import require_writable
+        from roac.runtime.storage.saved import require_writable
 
         _require_access(folder, folder)
         require_writable(folder)
@@ -49,7 +49,7 @@ def _require_access(path: Path, folder: Path) -> None:
 
 def save_run(folder: Path | None, run: Run) -> None:
     if folder is not None:
-        from roac.runtime import saved
+        from roac.runtime.storage import saved
 
         # The result of a resumed run takes in the one before it.
         if not (folder / saved.PLAN).exists():
@@ -61,15 +61,15 @@ def save_answer(folder: Path | None, content: dict[str, Any]) -> None:
     """For a result that is not a region."""
     if folder is not None:
         from roac.files import write_json
-        from roac.runtime.saved import RESULT
-        from roac.runtime.strict import strict
+        from roac.runtime.storage.saved import RESULT
+        from roac.runtime.storage.strict import strict
 
         _set_aside(folder)
         write_json(folder / RESULT, strict(content))
 
 
 def _set_aside(folder: Path) -> None:
-    from roac.runtime.saved import set_aside
+    from roac.runtime.storage.saved import set_aside
 
     if shelf := set_aside(folder):
         terminal.tell_notes([f"The earlier result in {folder} was moved to {shelf}."])

@@ -56,9 +56,9 @@ def _list(known: list[Path], as_json: bool) -> None:
         listed = [{"name": name, "description": words} for name, words in rows]
         terminal.write_json({"format": FORMAT, "examples": listed})
     else:
-        from roac.cli import layout
+        from roac.cli import tables
 
-        layout.show([*layout.facts(rows, indent=0), "", "Copy one with `roac examples NAME`."])
+        tables.show([*tables.facts(rows, indent=0), "", "Copy one with `roac examples NAME`."])
 
 
 def _description(path: Path) -> str:

@@ -4,27 +4,27 @@ from collections.abc import Iterator, Sequence
 
 from rich.console import RenderableType
 
-from roac.cli import layout
-from roac.cli.layout import Fact
+from roac.cli import tables
+from roac.cli.tables import Fact
 from roac.runtime.exchange.exports import Exported
-from roac.runtime.user.outcome import ProgramOutcome, RequirementProof
+from roac.search.programs.outcome import ProgramOutcome, RequirementProof
 
 SHOWN_SQUARES = 8
 
 
 def show_program(outcome: ProgramOutcome) -> None:
     standard = "verified in exact arithmetic" if outcome.exact else "in floating point only"
-    parts: list[RenderableType] = [layout.headline(outcome.status, outcome.reason or standard)]
-    parts += layout.facts(_figures(outcome))
+    parts: list[RenderableType] = [tables.headline(outcome.status, outcome.reason or standard)]
+    parts += tables.facts(_figures(outcome))
     is_cut = False
     for proof in outcome.decompositions:
         rows = list(_identity(proof))
         is_cut |= any(words.endswith("...") for _, words in rows)
         title = proof.requirement + " (rounded)" * proof.rounded
-        parts += ["", layout.text(title, "bold"), *layout.facts(rows)]
+        parts += ["", tables.text(title, "bold"), *tables.facts(rows)]
     if is_cut:
         parts += ["", "(shortened; --json gives all of it)"]
-    layout.show(parts)
+    tables.show(parts)
 
 
 def _figures(outcome: ProgramOutcome) -> Iterator[Fact]:
@@ -40,7 +40,7 @@ def _figures(outcome: ProgramOutcome) -> Iterator[Fact]:
 
 def _identity(proof: RequirementProof) -> Iterator[Fact]:
     """The polynomial, as squares plus each condition times its multiplier."""
-    yield "polynomial", layout.shortened(proof.polynomial)
+    yield "polynomial", tables.shortened(proof.polynomial)
     yield from (("equals", words) for words in _sum(proof.squares))
     for multiplier in proof.multipliers:
         yield "plus", f"the condition '{multiplier.condition}' times"
@@ -49,7 +49,7 @@ def _identity(proof: RequirementProof) -> Iterator[Fact]:
 
 
 def _sum(terms: Sequence[str]) -> list[str]:
-    lines = [layout.shortened(term) for term in terms[:SHOWN_SQUARES]] or ["0"]
+    lines = [tables.shortened(term) for term in terms[:SHOWN_SQUARES]] or ["0"]
     if len(terms) > SHOWN_SQUARES:
         lines.append(f"{len(terms) - SHOWN_SQUARES} more squares ...")
     return [lines[0], *(f"+ {line}" for line in lines[1:])]
@@ -65,4 +65,4 @@ def show_export(written: Exported) -> None:
     ]
     if written.multiplier_degree is not None:
         rows.append(("multipliers", f"degree {written.multiplier_degree}"))
-    layout.show([layout.headline("exported", str(written.path)), *layout.facts(rows)])
+    tables.show([tables.headline("exported", str(written.path)), *tables.facts(rows)])

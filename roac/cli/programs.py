@@ -28,7 +28,7 @@ from roac.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from roac.runtime.user.programs import ProgramOutcome
+    from roac.search.programs.programs import ProgramOutcome
 
 STEPS = ("level", "multipliers", "enlarge")
 
@@ -53,7 +53,7 @@ def solve(
     # Read first, so that a syntax error loads no solver.
     parsed = load_model(file, settings) if file.suffix.lower() == ".roa" else None
     destinations.require_folder(out)
-    from roac.runtime.user import programs
+    from roac.search.programs import programs
 
     with terminal.progress() as progress:
         engine = run_options("sound", solver, time_limit, None, progress).engine()

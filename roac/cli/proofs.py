@@ -60,8 +60,8 @@ def check(
 
 
 def _show_verdict(verdict: Verdict, compared: Path | None) -> None:
-    from roac.cli import layout, wording
-    from roac.runtime.wording import format_state
+    from roac.cli import tables, wording
+    from roac.dsl.printing import format_state
 
     words = verdict.reason or wording.claim(verdict.probability, verdict.assumptions)
     changed = "".join(f", with {name} = {value}" for name, value in verdict.model.overrides.items())
@@ -71,7 +71,7 @@ def _show_verdict(verdict: Verdict, compared: Path | None) -> None:
         rows.append(("equilibrium", format_state(verdict.states, verdict.equilibrium)))
     rows += [("assumes", assumption) for assumption in verdict.assumptions]
     rows += wording.region_facts(verdict.region)
-    layout.show([layout.headline(verdict.status, words), *layout.facts(rows)])
+    tables.show([tables.headline(verdict.status, words), *tables.facts(rows)])
 
 
 def report(
@@ -88,7 +88,7 @@ def report(
       roac report run
       roac report run --plot region.pdf
     """
-    from roac.runtime import saved
+    from roac.runtime.storage import saved
 
     destinations.require_plot(plot)
     run, page = saved.load_run(folder), folder / saved.REPORT
@@ -136,13 +136,13 @@ def explain(
 def _show_passes(explanation: Explanation) -> None:
     from rich.padding import Padding
 
-    from roac.cli import layout
+    from roac.cli import tables
 
-    layout.show(
+    tables.show(
         part
         for section in explanation.passes
         for part in (
-            layout.text(section.title, "bold"),
-            Padding(layout.text("\n".join(section.lines)), (0, 0, 1, 3), expand=False),
+            tables.text(section.title, "bold"),
+            Padding(tables.text("\n".join(section.lines)), (0, 0, 1, 3), expand=False),
         )
     )

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 from rich.console import RenderableType
 
-from roac.cli import layout, terminal, wording
-from roac.cli.layout import Fact
+from roac.cli import tables, terminal, wording
+from roac.cli.tables import Fact
+from roac.dsl.printing import format_state
 from roac.runtime.basin import BasinShare, basin_share
 from roac.runtime.outcome import Outcome, Run
-from roac.runtime.wording import format_state, percent, size_word
+from roac.runtime.wording import percent, size_word
 
 ESTIMATE = "the paper's method found a region for its polynomial model; this is not a proof"
 NO_START = "no start is known to be safe; give `safe` or `start` in a `learn` block"
@@ -20,13 +21,13 @@ def show_run(run: Run, is_suggestion: bool = False) -> None:
     if is_suggestion:
         start = outcome.next_start
         words = NO_START if start is None else format_state(outcome.states, start, 15)
-        parts += [layout.headline("next start", words), ""]
-    parts.append(layout.headline(outcome.status, _verdict(outcome)))
+        parts += [tables.headline("next start", words), ""]
+    parts.append(tables.headline(outcome.status, _verdict(outcome)))
     basin = None if is_suggestion or outcome.stopped else _simulate(run)
-    parts += layout.facts([*_figures(outcome, basin), *_details(outcome)])
+    parts += tables.facts([*_figures(outcome, basin), *_details(outcome)])
     if outcome.episodes:
         parts += ["", _episodes(outcome)]
-    layout.show(parts)
+    tables.show(parts)
 
 
 def _simulate(run: Run) -> BasinShare | None:
@@ -71,7 +72,7 @@ def _figures(outcome: Outcome, basin: BasinShare | None) -> Iterator[Fact]:
 def _details(outcome: Outcome) -> Iterator[Fact]:
     yield from (("assumes", words) for words in outcome.assumptions)
     for name, term in outcome.learned.items():
-        mean = layout.shortened(term.mean)
+        mean = tables.shortened(term.mean)
         yield "learned", f"{name} is about {mean}, from {term.samples} measurements"
     yield "equilibrium", format_state(outcome.states, outcome.equilibrium, 6)
     if outcome.level is not None:
@@ -96,4 +97,4 @@ def _episodes(outcome: Outcome) -> RenderableType:
         )
         for number, episode in enumerate(outcome.episodes, 1)
     )
-    return layout.table(("episode", "status", size, "probability", "start", "seconds"), rows)
+    return tables.table(("episode", "status", size, "probability", "start", "seconds"), rows)

@@ -113,8 +113,8 @@ def _draw(findings: Findings, path: Path | None) -> None:
 
 def _status(findings: Findings) -> int:
     """Some points without a region are what a sweep is meant to find, so they are no failure."""
-    from roac.runtime.outcome import INTERRUPTED
     from roac.runtime.sweep.points import BAD_INPUT, FAILED
+    from roac.search.engine import INTERRUPTED
 
     statuses = {point.status for point in findings.points}
     if findings.stopped == INTERRUPTED:

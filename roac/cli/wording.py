@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from roac.cli.layout import Fact, shortened
+from roac.cli.tables import Fact, shortened
 from roac.runtime.wording import percent
 
 SHOWN_PIECES = 3

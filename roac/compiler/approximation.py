@@ -15,13 +15,13 @@ import numpy as np
 from flint import arb
 from numpy.polynomial import Chebyshev, Polynomial, chebyshev
 
-from roac.checker.atoms import ARGUMENT, Atom
 from roac.checker.balls import Undefined, ball, enclose, taylor
 from roac.checker.certificate import Approximation, Rejected
-from roac.checker.remainders import RemainderFails
-from roac.checker.system import SystemBuilder
-from roac.compiler.rounding import decimal
-from roac.compiler.sdp import Floats
+from roac.checker.enclosure.atoms import ARGUMENT, Atom
+from roac.checker.enclosure.remainders import RemainderFails
+from roac.checker.enclosure.system import SystemBuilder
+from roac.compiler.sos.rounding import decimal
+from roac.compiler.sos.sdp import Floats
 from roac.dsl.expressions import Expr, is_transcendental, names_in, walk
 from roac.dsl.printing import format_expression
 

@@ -12,12 +12,12 @@ import numpy as np
 
 from roac.checker.certificate import Rejected
 from roac.checker.obligations import Obligation, Sign
-from roac.compiler.bases import monomial_basis
-from roac.compiler.matching import Step
-from roac.compiler.polynomial import Poly, monomial_values, quadratic_form
-from roac.compiler.program import SosProgram
-from roac.compiler.putinar import Putinar, expand
-from roac.compiler.sdp import Floats
+from roac.compiler.sos.bases import monomial_basis
+from roac.compiler.sos.matching import Step
+from roac.compiler.sos.polynomial import Poly, monomial_values, quadratic_form
+from roac.compiler.sos.program import SosProgram
+from roac.compiler.sos.putinar import Putinar, expand
+from roac.compiler.sos.sdp import Floats
 
 Maximise = Callable[[Step, Floats, Poly], Floats | None]
 MARGIN = 2e-6

@@ -11,8 +11,13 @@ from flint import arb
 
 from roac.checker.balls import enclose
 from roac.checker.certificate import Coordinate, Rejected
-from roac.checker.equilibrium import enclose_equilibrium, jacobian, nominal_rates, parameter_balls
-from roac.compiler.sdp import Floats
+from roac.checker.enclosure.equilibrium import (
+    enclose_equilibrium,
+    jacobian,
+    nominal_rates,
+    parameter_balls,
+)
+from roac.compiler.sos.sdp import Floats
 from roac.dsl.expressions import Expr, walk
 from roac.dsl.model import Model
 from roac.dsl.numeric import constant_value

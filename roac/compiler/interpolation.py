@@ -10,8 +10,8 @@ import numpy as np
 from flint import acb, arb
 from numpy.polynomial import Chebyshev, chebyshev
 
-from roac.checker.atoms import ARGUMENT
 from roac.checker.balls import enclose
+from roac.checker.enclosure.atoms import ARGUMENT
 from roac.dsl.expressions import Call, Expr, Power, Product, Sum, names_in
 from roac.dsl.numeric import evaluate
 

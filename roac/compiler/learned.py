@@ -9,12 +9,12 @@ import numpy as np
 from flint import arb
 
 from roac.checker.certificate import Learned, Monomial, Prior, Statistics
-from roac.checker.learned import assumed, posterior, truncation_bound
-from roac.checker.system import risk_of_each_unknown
-from roac.compiler.bases import monomial_basis
-from roac.compiler.polynomial import Poly, monomial_values
-from roac.compiler.rounding import decimal, exact_terms
-from roac.compiler.sdp import Floats
+from roac.checker.enclosure.learned import assumed, posterior, truncation_bound
+from roac.checker.enclosure.system import risk_of_each_unknown
+from roac.compiler.sos.bases import monomial_basis
+from roac.compiler.sos.polynomial import Poly, monomial_values
+from roac.compiler.sos.rounding import decimal, exact_terms
+from roac.compiler.sos.sdp import Floats
 from roac.dsl.model import Model, Unknown
 
 # The envelope has degree 2k + 2, so more inputs afford a lower Taylor degree k.

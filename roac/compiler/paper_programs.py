@@ -7,12 +7,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from roac.checker.obligations import REGION, Obligation, Sign
-from roac.compiler.bases import monomial_basis
-from roac.compiler.matching import Step
-from roac.compiler.polynomial import Exponents, Poly
-from roac.compiler.program import Group, SosProgram
-from roac.compiler.putinar import Expansion, Putinar, expand
-from roac.compiler.sdp import Floats
+from roac.compiler.sos.bases import monomial_basis
+from roac.compiler.sos.matching import Step
+from roac.compiler.sos.polynomial import Exponents, Poly
+from roac.compiler.sos.program import Group, SosProgram
+from roac.compiler.sos.putinar import Expansion, Putinar, expand
+from roac.compiler.sos.sdp import Floats
 
 
 class PaperPrograms:

@@ -10,17 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roac.checker.certificate import Approximation, Proof, Reduction, Setting
+from roac.checker.enclosure.system import Enclosure, SystemBuilder
 from roac.checker.obligations import System
-from roac.checker.system import Enclosure, SystemBuilder
 from roac.compiler.approximation import Accuracy, approximate_atoms, short_binary
 from roac.compiler.envelopes import Maximise, enclosing_ellipsoid, lower_envelope
 from roac.compiler.equilibrium import Equilibrium
 from roac.compiler.learned import LearnedTerm
 from roac.compiler.planning import FieldPlan, plan_field
-from roac.compiler.polynomial import Poly
-from roac.compiler.rounding import decimal, exact_terms
 from roac.compiler.scaling import Frame
-from roac.compiler.sdp import Floats
+from roac.compiler.sos.polynomial import Poly
+from roac.compiler.sos.rounding import decimal, exact_terms
+from roac.compiler.sos.sdp import Floats
 from roac.dsl.model import Model
 from roac.dsl.numeric import constant_value, evaluate
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from roac.checker.atoms import Atom, find_atoms
-from roac.checker.denominators import clear_denominators
+from roac.checker.enclosure.atoms import Atom, find_atoms
+from roac.checker.enclosure.denominators import clear_denominators
 from roac.dsl.expressions import Expr, Name, Power, Product, Sum, names_in
 from roac.dsl.model import Model
 

@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 from roac.checker.certificate import Monomial
+from roac.checker.enclosure.system import Matrix, inverse, times
 from roac.checker.polynomials import BallPolynomial, Ring
-from roac.checker.system import Matrix, inverse, times
 from roac.compiler.equilibrium import Equilibrium
-from roac.compiler.rounding import decimal
 from roac.compiler.scaling import Frame
+from roac.compiler.sos.rounding import decimal
 from roac.dsl.printing import format_number
 
 ExactTerms = Mapping[Monomial, Fraction]

@@ -9,14 +9,14 @@ from fractions import Fraction
 import numpy as np
 from flint import arb, fmpq_mat, fmpz_mat
 
-from roac.checker.atoms import find_atoms
 from roac.checker.balls import rational
-from roac.checker.equilibrium import nominal_rates, parameter_balls
+from roac.checker.enclosure.atoms import find_atoms
+from roac.checker.enclosure.equilibrium import nominal_rates, parameter_balls
 from roac.checker.polynomials import Ring
 from roac.compiler.equilibrium import Equilibrium
-from roac.compiler.polynomial import Poly
-from roac.compiler.rounding import decimal
-from roac.compiler.sdp import Floats
+from roac.compiler.sos.polynomial import Poly
+from roac.compiler.sos.rounding import decimal
+from roac.compiler.sos.sdp import Floats
 from roac.dsl.expressions import Expr
 from roac.dsl.model import Model
 from roac.dsl.numeric import constant_value

@@ -10,11 +10,11 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 
 from roac.checker.certificate import Monomial
-from roac.compiler.bases import SignSymmetry, monomial_basis
 from roac.compiler.pipeline import Compiled
-from roac.compiler.polynomial import Exponents, Poly
 from roac.compiler.scaling import null_space
-from roac.compiler.sdp import Floats
+from roac.compiler.sos.bases import SignSymmetry, monomial_basis
+from roac.compiler.sos.polynomial import Exponents, Poly
+from roac.compiler.sos.sdp import Floats
 
 GRID = 10**10  # solver noise below this is rounded to an exact zero
 

@@ -9,13 +9,13 @@ from itertools import islice, product
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from roac.checker.atoms import Atom, find_atoms
+from roac.checker.enclosure.atoms import Atom, find_atoms
 from roac.compiler.equilibrium import Equilibrium
 from roac.compiler.interpolation import Interpolant, interpolate
 from roac.compiler.pipeline import parameter_corners
-from roac.compiler.polynomial import Poly
 from roac.compiler.scaling import box
-from roac.compiler.sdp import Floats
+from roac.compiler.sos.polynomial import Poly
+from roac.compiler.sos.sdp import Floats
 from roac.compiler.split import split_field
 from roac.dsl.expressions import Expr, Name, Power, Product, Sum, is_polynomial, names_in
 from roac.dsl.model import Model

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from roac.compiler.bases import SignSymmetry, monomial_basis
 from roac.compiler.pipeline import Compiled
-from roac.compiler.polynomial import Poly, keys, monomial_values
-from roac.compiler.sdp import Floats
+from roac.compiler.sos.bases import SignSymmetry, monomial_basis
+from roac.compiler.sos.polynomial import Poly, keys, monomial_values
+from roac.compiler.sos.sdp import Floats
 
 SHELLS = (0.5, 0.8, 1.0, 1.1)
 

@@ -9,11 +9,11 @@ from typing import TypeVar
 import numpy as np
 
 from roac.checker.obligations import REGION, Obligation, Polynomial, Sign, obligations
-from roac.compiler.matching import Step
 from roac.compiler.pipeline import Compiled
-from roac.compiler.polynomial import Poly
-from roac.compiler.program import Group, SosProgram
-from roac.compiler.putinar import Expansion, Putinar, expand
+from roac.compiler.sos.matching import Step
+from roac.compiler.sos.polynomial import Poly
+from roac.compiler.sos.program import Group, SosProgram
+from roac.compiler.sos.putinar import Expansion, Putinar, expand
 from roac.compiler.spaces import Space
 
 P = TypeVar("P", bound=Polynomial)
@@ -21,7 +21,7 @@ SPARSE_FROM = 13  # states
 
 
 @dataclass(frozen=True)
-class Strategy:
+class Recipe:
     """Which hypotheses a proof uses, and its degrees.
 
     The region may reach the faces named in `inflow`, where the flow points inwards.
@@ -67,7 +67,7 @@ class RegionTemplate:
     def __init__(
         self,
         compiled: Compiled,
-        strategy: Strategy,
+        recipe: Recipe,
         outline: Space | Poly,
         lyapunov: Space | Poly | None = None,
         covers: Sequence[Poly] = (),
@@ -89,7 +89,7 @@ class RegionTemplate:
         self.expansions: dict[str, Expansion] = {}
         for obligation in asked:
             if obligation.name.startswith(only) and not obligation.name.startswith("cover"):
-                task = strategy.task(obligation, self.states, self.barrier.degree())
+                task = recipe.task(obligation, self.states, self.barrier.degree())
                 self.expansions[obligation.name] = expand(program, *task, self.margin.polynomial)
         for k, cover in enumerate(self.covers if moves else ()):
             gap = _linked_part(self.outline.polynomial, cover.polynomial) - cover.polynomial

@@ -8,7 +8,7 @@ from pygments import token
 from pygments.lexer import RegexLexer, bygroups, words
 
 from roac.dsl.expressions import FUNCTIONS
-from roac.dsl.layout import BLOCKS, KEYWORDS, PROGRAM_KEYWORDS
+from roac.dsl.lines import BLOCKS, KEYWORDS, PROGRAM_KEYWORDS
 from roac.dsl.tokens import MINUS_SIGNS, NAME, NUMBER, PRIMES
 
 _CALLED = (*FUNCTIONS, "diff", "lie", "rbf", "polynomial", "matern")

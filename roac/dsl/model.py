@@ -159,3 +159,7 @@ class Model:
     @property
     def state_names(self) -> tuple[str, ...]:
         return tuple(state.name for state in self.states)
+
+    def columns_of(self, unknown: Unknown) -> list[int]:
+        """The places of an unknown term's inputs among the states."""
+        return [self.state_names.index(name) for name in unknown.inputs]

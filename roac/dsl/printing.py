@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
 from roac.dsl.expressions import Call, Derivative, Expr, Name, Number, Pi, Power, Product, Sum
@@ -89,3 +89,7 @@ def _operand(expr: Expr, bracket_power: bool = False) -> str:
     else:
         loose = isinstance(expr, Sum | Product) or (bracket_power and isinstance(expr, Power))
     return f"({text})" if loose else text
+
+
+def format_state(names: Sequence[str], values: Iterable[float], digits: int = 4) -> str:
+    return ", ".join(f"{n} = {x + 0.0:.{digits}g}" for n, x in zip(names, values, strict=True))

@@ -7,8 +7,8 @@ import unicodedata
 from collections.abc import Collection, Sequence
 
 from roac.dsl.expressions import FUNCTIONS
-from roac.dsl.layout import BLOCKS, KEYWORDS, OPERATORS, PROGRAM_KEYWORDS
 from roac.dsl.limits import MAX_DEPTH, MAX_NAME_LENGTH
+from roac.dsl.lines import BLOCKS, KEYWORDS, OPERATORS, PROGRAM_KEYWORDS
 from roac.dsl.mistakes import Mistake, did_you_mean
 from roac.dsl.source import Span
 from roac.dsl.tokens import Token

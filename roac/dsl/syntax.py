@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import lark
 
 from roac.dsl import slips
-from roac.dsl.layout import KEYWORDS, PROGRAM_KEYWORDS, Statement, split_statements
+from roac.dsl.lines import KEYWORDS, PROGRAM_KEYWORDS, Statement, split_statements
 from roac.dsl.mistakes import Mistake, Mistakes
 from roac.dsl.source import Span
 from roac.dsl.tokens import Token, tokenize

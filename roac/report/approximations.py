@@ -5,8 +5,8 @@ from __future__ import annotations
 from matplotlib.axes import Axes
 
 from roac.report import style
+from roac.report.fits import Fit
 from roac.report.style import Key, Look
-from roac.runtime.fits import Fit
 
 BAND: Look = {"color": style.BLUE, "alpha": 0.25, "linewidth": 0}
 

@@ -7,11 +7,11 @@ from itertools import islice
 
 import numpy as np
 
-from roac.compiler.sdp import Floats
+from roac.compiler.sos.sdp import Floats
 from roac.report.view import View
-from roac.runtime.dynamics import Function, Mask
-from roac.runtime.simulation import true_dynamics
-from roac.runtime.stepping import march
+from roac.simulation.dynamics import Function, Mask
+from roac.simulation.stepping import march
+from roac.simulation.trajectories import true_dynamics
 
 SETTLED, ESCAPED = 0.03, 20  # distances, in the picture's half-widths
 STRETCHES = (25, 50, 125, 200, 350, 350)  # steps between looks at which starts have arrived

@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from roac.compiler.sdp import Floats
+from roac.compiler.sos.sdp import Floats
 from roac.report import style
 from roac.report.basin import Basin
 from roac.report.plane import draw_bounds
 from roac.report.style import Key, Look
 from roac.report.view import View
-from roac.runtime.dynamics import Mask
+from roac.simulation.dynamics import Mask
 
 POINTS = 2001
 ARROWS = 14

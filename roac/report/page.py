@@ -13,15 +13,16 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 
 from roac.dsl.highlight import RoaLexer
+from roac.dsl.printing import format_state
 from roac.dsl.source import printable
 from roac.files import atomic_writer
-from roac.report import claim
+from roac.report import statements
 from roac.report.output import rendered
 from roac.report.scene import Scene
 from roac.runtime import basin
 from roac.runtime.method import numerics
 from roac.runtime.outcome import Run
-from roac.runtime.wording import format_state, percent, size_word
+from roac.runtime.wording import percent, size_word
 
 PYGMENTS_STYLE = "default"
 
@@ -55,14 +56,14 @@ def _templates() -> Environment:
 def _summary(run: Run) -> dict[str, Any]:
     return {
         "outcome": run.outcome,
-        "headline": claim.headline(run),
-        "claim": claim.claim(run),
-        "advice": claim.advice(run),
-        "figures": list(claim.figures(run)),
+        "headline": statements.headline(run),
+        "claim": statements.claim(run),
+        "advice": statements.advice(run),
+        "figures": list(statements.figures(run)),
     }
 
 
-def _share_rows(scene: Scene) -> list[claim.Row]:
+def _share_rows(scene: Scene) -> list[statements.Row]:
     if not scene.region or not basin.has_share(scene.run):
         return []
     words = "not measured: the simulation would take too long"

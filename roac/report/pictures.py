@@ -14,16 +14,16 @@ from roac.errors import InputError
 from roac.report import style
 from roac.report.approximations import draw_fit
 from roac.report.basin import CUT_SHORT
-from roac.report.claim import headline
 from roac.report.episodes import draw_episodes, draw_growth, draw_uncertainty
+from roac.report.fits import Fit, fits_of
 from roac.report.line import draw_line
 from roac.report.output import new_figure
 from roac.report.plane import draw_plane
 from roac.report.scene import Scene
 from roac.report.solid import draw_solid
+from roac.report.statements import headline
 from roac.report.style import Key
 from roac.report.view import slice_pairs, view_of
-from roac.runtime.fits import Fit, fits_of
 
 WIDTH = 9.0  # inches
 MAX_FITS = 4

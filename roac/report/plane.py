@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 
-from roac.compiler.sdp import Floats
+from roac.compiler.sos.sdp import Floats
 from roac.report import style
 from roac.report.basin import Basin
 from roac.report.style import Key, Look

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from roac.compiler.scaling import Frame, in_frame
-from roac.compiler.sdp import Floats
+from roac.compiler.sos.sdp import Floats
 from roac.errors import InputError
-from roac.runtime.dynamics import Dynamics, plant_terms, state_function
 from roac.runtime.outcome import Run
-from roac.runtime.region import Region
+from roac.simulation.dynamics import Dynamics, plant_terms, state_function
+from roac.simulation.region import Region
 
 REGION_NAMES = {"certified": "certified region", "estimated": "estimated region"}
 STATUSES = (*REGION_NAMES, "refuted", "undecided")

@@ -9,16 +9,16 @@ import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from roac.compiler.sdp import Floats
+from roac.compiler.sos.sdp import Floats
 from roac.report import style
 from roac.report.basin import SETTLED
 from roac.report.plane import draw_marks
 from roac.report.style import Key
 from roac.report.view import View
-from roac.runtime.dynamics import Mask
-from roac.runtime.rays import directions, first_exit
-from roac.runtime.region import Region
-from roac.runtime.stepping import march
+from roac.simulation.dynamics import Mask
+from roac.simulation.rays import directions, first_exit
+from roac.simulation.region import Region
+from roac.simulation.stepping import march
 
 PARALLELS, MERIDIANS = 37, 73
 TRAJECTORIES, TRAJECTORY_STEPS = 14, 400

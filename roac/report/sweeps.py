@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from roac.compiler.sdp import Floats
+from roac.compiler.sos.sdp import Floats
 from roac.errors import InputError
 from roac.report import style
 from roac.report.output import new_figure, require_plot_format, save_figure

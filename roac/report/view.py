@@ -8,9 +8,9 @@ from itertools import combinations
 
 import numpy as np
 
-from roac.compiler.sdp import Floats
+from roac.compiler.sos.sdp import Floats
 from roac.report.scene import Scene
-from roac.runtime.rays import directions
+from roac.simulation.rays import directions
 
 MAX_SLICES = 6
 SURROUNDINGS = 1.7  # of the region's reach

@@ -1,1 +1,1 @@
-"""The searches, Gaussian processes, simulation, the learning loop and saved runs."""
+"""Whole jobs: the two methods, the learning loop, sweeps, exchange, explanations and storage."""

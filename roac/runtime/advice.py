@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from roac.compiler.sdp import Floats
+from roac.compiler.sos.sdp import Floats
 from roac.compiler.templates import SPARSE_FROM
-from roac.runtime.rays import directions
-from roac.runtime.search.budget import Budget
-from roac.runtime.search.problem import Problem
-from roac.runtime.search.prover import Claim
-from roac.runtime.search.starts import natural_frames
-from roac.runtime.wording import format_state
+from roac.dsl.printing import format_state
+from roac.search.degrees import Degrees
+from roac.search.problem import Problem
+from roac.search.prover import Draft
+from roac.search.starts import natural_frames
+from roac.simulation.rays import directions
 
 
 def after_refutation(subject: str) -> str:
@@ -91,9 +91,9 @@ def failure_is_vague(failure: str) -> bool:
     return "enclosure" not in failure and "undefined" not in failure
 
 
-def to_enlarge(problem: Problem, claim: Claim) -> str:
-    model, candidate = problem.model, claim.candidate
-    if claim.strategy.everywhere:
+def to_enlarge(problem: Problem, draft: Draft) -> str:
+    model, candidate = problem.model, draft.candidate
+    if draft.recipe.everywhere:
         return (
             "nothing: V decreases everywhere, so the basin is unbounded and this size is arbitrary"
         )
@@ -116,5 +116,5 @@ def to_enlarge(problem: Problem, claim: Claim) -> str:
     wider = "" if problem.dynamics.in_bounds(beyond).all() else ", or wider bounds"
     # A default search may have run out of its allowance below its highest degree.
     asked = model.lyapunov.degree
-    higher = max(degree + 2, asked + 2 if asked else Budget(problem).default_degree())
+    higher = max(degree + 2, asked + 2 if asked else Degrees(problem).default_degree())
     return f"`degree = {higher}` in `lyapunov`{wider}"

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from roac.compiler.equilibrium import find_equilibrium
-from roac.compiler.sdp import Floats
-from roac.runtime.dynamics import Dynamics
+from roac.compiler.sos.sdp import Floats
 from roac.runtime.method import numerics
 from roac.runtime.outcome import Run
-from roac.runtime.region import Region
-from roac.runtime.simulation import reaches, true_dynamics
+from roac.simulation.dynamics import Dynamics
+from roac.simulation.region import Region
+from roac.simulation.trajectories import reaches, true_dynamics
 
 RAYS, SHELLS = 240, 24
 REACH = 3.0  # region radii, where no bound is nearer

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from roac.data.datasets import read_data
 from roac.dsl.model import Model
 from roac.errors import InputError
-from roac.runtime.data.datasets import read_data
-from roac.runtime.engine import Engine
+from roac.regression.hyperparameters import left_out
 from roac.runtime.learning.exploration import first_start, next_start, require_safe_start
-from roac.runtime.learning.hyperparameters import left_out
 from roac.runtime.learning.survey import survey
 from roac.runtime.method import Method, blank_outcome, numerics
 from roac.runtime.options import Options
 from roac.runtime.outcome import Run
-from roac.runtime.paper.method import PaperMethod
+from roac.runtime.paper import PaperMethod
 from roac.runtime.sound import SoundMethod
+from roac.search.engine import Engine
 
 
 def new_method(model: Model, name: str, engine: Engine) -> Method:

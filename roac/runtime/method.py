@@ -15,20 +15,21 @@ from roac.backends.native import single_blas_thread
 from roac.checker.balls import working_precision
 from roac.checker.certificate import Prior, StoredModel
 from roac.compiler.equilibrium import find_equilibrium
-from roac.compiler.polynomial import Poly
 from roac.compiler.regions import format_terms, offset_names
-from roac.compiler.rounding import decimal
-from roac.compiler.sdp import Floats
+from roac.compiler.sos.polynomial import Poly
+from roac.compiler.sos.rounding import decimal
+from roac.compiler.sos.sdp import Floats
+from roac.data.observations import Batch, Observations
 from roac.dsl.model import Model, Unknown
+from roac.regression.hyperparameters import choose_prior
 from roac.runtime.advice import after_refutation
-from roac.runtime.data.observations import Batch, Observations
-from roac.runtime.dynamics import Dynamics
-from roac.runtime.engine import Engine
-from roac.runtime.learning.hyperparameters import choose_prior, input_columns
 from roac.runtime.outcome import LearnedSummary, Outcome, Run
-from roac.runtime.refutation.witnesses import Refutation
-from roac.runtime.region import Region
-from roac.runtime.search.problem import Candidate, Problem
+from roac.search.engine import Engine
+from roac.search.newton import shape_level
+from roac.search.problem import Candidate, Problem
+from roac.search.refutation.witnesses import Refutation
+from roac.simulation.dynamics import Dynamics
+from roac.simulation.region import Region
 
 PLOTTED_SAMPLES = 1500
 
@@ -108,7 +109,7 @@ def learned_summary(
     names = offset_names(problem.model.state_names, problem.equilibrium)
     text = format_terms(
         {m: decimal(c, 6) for m, c in mean.terms().items()},
-        [names[k] for k in input_columns(problem.model, unknown)],
+        [names[k] for k in problem.model.columns_of(unknown)],
     )
     slopes = mean.coefficients(np.eye(mean.size, dtype=np.int16)).tolist()
     scales = tuple(map(float, prior.lengthscales))
@@ -131,7 +132,11 @@ def with_sizes(problem: Problem | Method, outcome: Outcome, shape: bool = True) 
     if outcome.level_set and (outcome.level_set,) != outcome.region:
         first = Region(problem.model, outcome.equilibrium, [outcome.level_set]).volume()[0]
     with problem.engine.allowing(math.inf):
-        level = region.shape_level(problem.engine) if shape else None
+        written, level = problem.model.lyapunov.shape, None
+        if shape and written is not None:
+            level = shape_level(
+                problem.engine, region.polynomials, region.scaled(written), region.box
+            )
     return replace(
         outcome, volume=volume, volume_error=error, level_set_volume=first, shape_level=level
     )

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from numpy.typing import ArrayLike
-
+from roac.data.columns import Columns
 from roac.errors import InputError
-from roac.runtime.engine import Engine, Progress
+from roac.search.engine import Engine, Progress
 
 METHODS = ("sound", "paper")
-Columns = Mapping[str, ArrayLike]
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,6 @@ from roac.dsl.model import Model
 
 FORMAT = 1
 SUCCESSES = ("certified", "estimated", "feasible")
-# Why a run stopped early.
-INTERRUPTED, OUT_OF_TIME = "interrupted", "the time limit was reached"
 CONTRADICTED = "the data contradict the assumptions"
 
 

@@ -11,53 +11,53 @@ from roac.checker.certificate import Certificate
 from roac.checker.check import check
 from roac.compiler.learned import LearnedTerm
 from roac.compiler.regions import format_terms, in_offsets, offset_names
-from roac.compiler.sdp import Floats
+from roac.compiler.sos.sdp import Floats
+from roac.data.observations import Observations
 from roac.dsl.model import Model, Unknown
+from roac.regression.evidence import Evidence
 from roac.runtime import advice, wording
-from roac.runtime.data.observations import Observations
-from roac.runtime.dynamics import Dynamics
-from roac.runtime.engine import Engine
-from roac.runtime.learning.evidence import Evidence
 from roac.runtime.method import Method, blank_outcome, with_sizes
 from roac.runtime.outcome import CONTRADICTED, Run
-from roac.runtime.refutation.refute import refute
-from roac.runtime.region import Region
-from roac.runtime.search.driver import Search
-from roac.runtime.search.problem import Problem
-from roac.runtime.search.prover import Proved
-from roac.runtime.search.stages import Effort
+from roac.search.driver import Search
+from roac.search.engine import Engine
+from roac.search.problem import Problem
+from roac.search.prover import Proved
+from roac.search.refutation.refute import refute
+from roac.search.stages import Effort
+from roac.simulation.dynamics import Dynamics
+from roac.simulation.region import Region
 
 EPISODE_EFFORT = Effort(tolerance=2e-3, rounds=3, stages=2, barrier_stages=1, any_time=False)
 
 
 def describe(problem: Problem, proved: Proved, level_set: Proved | None = None) -> Run:
     """The run for a region that the checker has accepted."""
-    model, first, claim = problem.model, (level_set or proved).claim, proved.claim
+    model, first, draft = problem.model, (level_set or proved).draft, proved.draft
     status, certificate = proved.status, proved.certificate
     if level_set and level_set is not proved and _sticks_out(problem, level_set, proved):
         with problem.engine.timing("check"):
             certificate = _union([level_set.certificate, certificate])
             status = check(certificate, model)
-    terms = {term.monomial: term.coefficient for term in claim.piece.lyapunov}
+    terms = {term.monomial: term.coefficient for term in draft.piece.lyapunov}
     names = offset_names(model.state_names, problem.equilibrium)
     outcome = blank_outcome(
         problem,
         "sound",
         status,
         region=certificate.region,
-        lyapunov=format_terms(in_offsets(terms, claim.compiled.frame, shorten=True), names),
+        lyapunov=format_terms(in_offsets(terms, draft.compiled.frame, shorten=True), names),
         level=first.level,
         level_set=first.region,
         probability=float(model.learn.confidence) if model.unknowns else 1.0,
         assumptions=wording.assumptions(model, proved.certificate.priors),
-        advice=advice.to_enlarge(problem, claim),
+        advice=advice.to_enlarge(problem, draft),
     )
     return Run(model, with_sizes(problem, outcome), certificate)
 
 
 def _sticks_out(problem: Problem, level_set: Proved, barrier: Proved) -> bool:
     """A barrier is grown for its size, so it may give up parts of the level set it came from."""
-    inner = level_set.claim.candidate
+    inner = level_set.draft.candidate
     edge = problem.states(inner.frame, 0.99 * problem.outline(inner).points)
     region = Region(problem.model, problem.equilibrium.point, barrier.certificate.region)
     return not region.contains(edge).all()
@@ -155,7 +155,7 @@ class SoundMethod(Method):
         if search.best is None:
             reason, hint = advice.when_undecided(problem, search.failure, search.stopped)
             return self._refusal(reason, advice=hint, stopped=search.stopped or None)
-        self.resume_from = (search.level_set or search.best).claim.candidate
+        self.resume_from = (search.level_set or search.best).draft.candidate
         run = describe(problem, search.best, search.level_set)
         return replace(run, outcome=replace(run.outcome, stopped=search.stopped or None))
 

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 
 from roac.checker.balls import working_precision
 from roac.checker.certificate import Prior
-from roac.checker.learned import assumed
+from roac.checker.enclosure.learned import assumed
 from roac.dsl.model import Model
 
 
@@ -20,10 +20,6 @@ def percent(share: float) -> str:
     if share < 0.01:
         return f"{100 * share:.2g}%"
     return f"{math.floor(1000 * share + 1e-9) / 10:g}%"
-
-
-def format_state(names: Sequence[str], values: Iterable[float], digits: int = 4) -> str:
-    return ", ".join(f"{n} = {x + 0.0:.{digits}g}" for n, x in zip(names, values, strict=True))
 
 
 def probability(model: Model) -> float:

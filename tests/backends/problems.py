@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from roac.backends.solution import Status
-from roac.compiler.sdp import Block, Sdp
+from roac.compiler.sos.sdp import Block, Sdp
 
 PATH_GRAPH = np.array([[2.0, -1, 0, 0], [-1, 2, -1, 0], [0, -1, 2, -1], [0, 0, -1, 2]])
 LEAST_EIGENVALUE = 2 - 2 * np.cos(np.pi / 5)

@@ -14,11 +14,11 @@ from roac.backends.answers import read_solution
 from roac.backends.emit import write_sdp
 from roac.backends.formats.sdpa_form import sdpa_form
 from roac.backends.formats.sdpa_reader import read_sdpa
-from roac.backends.layout import layout_of
 from roac.backends.names import TARGET_NAMES
+from roac.backends.ordering import layout_of
 from roac.backends.solution import Status
 from roac.backends.solve import solve
-from roac.compiler.sdp import Block
+from roac.compiler.sos.sdp import Block
 from roac.errors import InputError
 from tests.backends.problems import PORTABLE, assert_answers, eigenvalue, make, mixed
 from tests.backends.programs import run_csdp, run_script, run_sdpa

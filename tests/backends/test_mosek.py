@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from roac.backends.adapter import Goal
 from roac.backends.answers import read_solution
-from roac.backends.claim import Goal
 from roac.backends.emit import write_sdp
 from roac.backends.formats.entries import separate
 from roac.backends.presolve import presolve

@@ -12,12 +12,12 @@ import pytest
 
 from benchmarks.solvers import chain, lyapunov
 from roac.backends import memory
+from roac.backends.adapter import Goal, Reply
 from roac.backends.choice import solvers_to_try
-from roac.backends.claim import Claim, Goal
 from roac.backends.solution import Status
 from roac.backends.solve import require_solver, solve
 from roac.backends.solvers import clarabel, cvxopt, qics
-from roac.compiler.sdp import Block
+from roac.compiler.sos.sdp import Block
 from roac.errors import InputError, SetupError
 from tests.backends.problems import PROBLEMS, assert_answers, eigenvalue, make, pairing
 
@@ -39,14 +39,14 @@ def raising(error):
 BAD_RUNS = {
     "panic": raising(Panic("index out of bounds")),
     "exception": raising(ZeroDivisionError()),
-    "nan": lambda *_: Claim(Status.SOLVED, "", CENTRE * np.nan, np.zeros(1)),
-    "off_the_equations": lambda *_: Claim(Status.SOLVED, "", 0 * CENTRE, np.zeros(1)),
-    "outside_the_cone": lambda *_: Claim(Status.SOLVED, "", CENTRE + np.eye(10)[1], np.zeros(1)),
-    "not_optimal": lambda *_: Claim(Status.SOLVED, "", CENTRE, np.zeros(1)),
-    "dual_infeasible": lambda *_: Claim(Status.SOLVED, "", CENTRE, np.array([2.0])),
-    "false_infeasibility": lambda *_: Claim(Status.INFEASIBLE, "", y=np.ones(1)),
-    "infeasibility_without_a_ray": lambda *_: Claim(Status.INFEASIBLE, ""),
-    "false_unboundedness": lambda *_: Claim(Status.UNBOUNDED, "", -CENTRE),
+    "nan": lambda *_: Reply(Status.SOLVED, "", CENTRE * np.nan, np.zeros(1)),
+    "off_the_equations": lambda *_: Reply(Status.SOLVED, "", 0 * CENTRE, np.zeros(1)),
+    "outside_the_cone": lambda *_: Reply(Status.SOLVED, "", CENTRE + np.eye(10)[1], np.zeros(1)),
+    "not_optimal": lambda *_: Reply(Status.SOLVED, "", CENTRE, np.zeros(1)),
+    "dual_infeasible": lambda *_: Reply(Status.SOLVED, "", CENTRE, np.array([2.0])),
+    "false_infeasibility": lambda *_: Reply(Status.INFEASIBLE, "", y=np.ones(1)),
+    "infeasibility_without_a_ray": lambda *_: Reply(Status.INFEASIBLE, ""),
+    "false_unboundedness": lambda *_: Reply(Status.UNBOUNDED, "", -CENTRE),
 }
 
 
@@ -187,7 +187,7 @@ def test_a_small_solve_imports_no_other_solver():
     code = (
         "import sys, roac.backends.names; print(*sys.modules);"
         "import numpy as np, scipy.sparse as sp;"
-        "from roac.backends.solve import solve; from roac.compiler.sdp import Block, Sdp;"
+        "from roac.backends.solve import solve; from roac.compiler.sos.sdp import Block, Sdp;"
         "row = np.array([1., 0, 1]);"
         "assert solve(Sdp(0, (Block('', 2),), sp.csr_array([row]), row[:1], row)).usable;"
         "print(*sys.modules)"

@@ -79,7 +79,9 @@ def test_a_traceback_can_be_asked_for(roac, monkeypatch):
     assert "Traceback" in roac("certify cubic.roa").err
 
 
-@pytest.mark.parametrize("step", ["roac.runtime.saved.save_run", "roac.report.plots.save_plot"])
+@pytest.mark.parametrize(
+    "step", ["roac.runtime.storage.saved.save_run", "roac.report.plots.save_plot"]
+)
 def test_a_failure_to_write_does_not_lose_the_result(roac, monkeypatch, step):
     monkeypatch.setattr("roac.report.plots.save_plot", lambda run, path: None)
     monkeypatch.setattr(step, raising(InputError("the disk is full")))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from roac.checker.atoms import find_atoms
+from roac.checker.enclosure.atoms import find_atoms
 from roac.compiler.equilibrium import find_equilibrium
 from roac.compiler.interpolation import interpolate
 from roac.compiler.split import split_field

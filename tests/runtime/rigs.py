@@ -3,8 +3,8 @@
 import numpy as np
 
 from roac.compiler.equilibrium import find_equilibrium
+from roac.data.datasets import read_data
 from roac.dsl import parse
-from roac.runtime.data.datasets import read_data
 from roac.runtime.method import numerics
 
 KERNEL = "kernel = rbf(variance = 1, lengthscale = 2)"

@@ -11,8 +11,7 @@ import roac
 from benchmarks.chain import chain
 from roac.dsl import parse_expression
 from roac.dsl.numeric import evaluate
-from roac.runtime import engine
-from roac.runtime.search import keeper, prover
+from roac.search import engine, keeper, prover
 
 CASES = Path(__file__).parent.parent / "cases"
 OSCILLATOR = "x' = -y; y' = x + (x^2 - 1)*y\n"

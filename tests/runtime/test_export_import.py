@@ -12,10 +12,10 @@ from roac.backends.answers import sdp_from_json
 from roac.checker.check import check
 from roac.dsl import load, parse
 from roac.errors import InputError
-from roac.runtime.engine import Engine
 from roac.runtime.exchange.export_map import read_map, write_map
 from roac.runtime.exchange.exports import STEPS, NoRegion, export
 from roac.runtime.exchange.imports import import_solution
+from roac.search.engine import Engine
 from tests.backends.programs import run_csdp, run_script, run_sdpa
 
 ROOT = Path(__file__).parents[2]

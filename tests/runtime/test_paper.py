@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import roac
-from roac.compiler import matching
+from roac.compiler.sos import matching
 
 ROOT = Path(__file__).parent.parent.parent
 CASES, EXAMPLES = ROOT / "tests" / "cases", ROOT / "examples"

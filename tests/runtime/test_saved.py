@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 import roac
-from roac.runtime.saved import load_run, save_run
+from roac.runtime.storage.saved import load_run, save_run
 from tests.runtime.rigs import LEARN, PLANT, rig
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from roac.backends.formats.entries import Separation, entries_of, separate
 from roac.backends.formats.text import label, render, table
-from roac.compiler.sdp import Sdp
+from roac.compiler.sos.sdp import Sdp
 
 
 @dataclass(frozen=True)

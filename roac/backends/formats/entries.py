@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from roac.backends.layout import Integers, canonical, entry_rows, layout_of
-from roac.compiler.sdp import Floats, Sdp
+from roac.backends.ordering import Integers, canonical, entry_rows, layout_of
+from roac.compiler.sos.sdp import Floats, Sdp
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,13 +5,13 @@ from __future__ import annotations
 import json
 from typing import Any
 
-from roac.backends.claim import Claim
+from roac.backends.adapter import Reply
 from roac.backends.formats.entries import separate
 from roac.backends.formats.results import Result, mismatched, truncated
 from roac.backends.formats.scripts import fingerprint
 from roac.backends.solution import Status
 from roac.backends.stored import number_list
-from roac.compiler.sdp import Floats, Sdp
+from roac.compiler.sos.sdp import Floats, Sdp
 from roac.errors import InputError
 
 STATUSES = {
@@ -34,7 +34,7 @@ def read_json_result(text: str, sdp: Sdp) -> tuple[str, Result]:
     return "script", Result(_read_script(content, sdp))
 
 
-def _read_script(content: dict[str, Any], sdp: Sdp) -> Claim:
+def _read_script(content: dict[str, Any], sdp: Sdp) -> Reply:
     if content.get("format") != 1 or not isinstance(word := content.get("status"), str):
         raise InputError('not a script\'s solution: expected "format": 1 and a "status"')
     if "fingerprint" in content and content["fingerprint"] != fingerprint(sdp):
@@ -43,10 +43,10 @@ def _read_script(content: dict[str, Any], sdp: Sdp) -> Claim:
         None if content.get(key) is None else _vector(content[key], key, size)
         for key, size in (("x", len(sdp.objective)), ("y", len(sdp.rhs)))
     )
-    return Claim(STATUSES.get(word, Status.INACCURATE), f"the script reports {word[:40]!r}", x, y)
+    return Reply(STATUSES.get(word, Status.INACCURATE), f"the script reports {word[:40]!r}", x, y)
 
 
-def _read_mosek(solutions: Any, sdp: Sdp) -> Claim:
+def _read_mosek(solutions: Any, sdp: Sdp) -> Reply:
     solution = solutions.get("interior") if isinstance(solutions, dict) else None
     if not isinstance(solution, dict):
         raise InputError("MOSEK's file holds no interior-point solution")
@@ -65,7 +65,7 @@ def _read_mosek(solutions: Any, sdp: Sdp) -> Claim:
     if multipliers := conic[0] if conic and isinstance(conic, list) else solution.get("y"):
         y = _vector(multipliers, "doty", len(sdp.rhs)) * (-1 if sdp.maximize else 1)
     word = str(solution.get("solsta"))
-    return Claim(STATUSES.get(word, Status.INACCURATE), f"MOSEK reports {word[:40]!r}", x, y)
+    return Reply(STATUSES.get(word, Status.INACCURATE), f"MOSEK reports {word[:40]!r}", x, y)
 
 
 def _vector(content: Any, key: str, size: int) -> Floats:

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from roac.backends.claim import Claim
+from roac.backends.adapter import Reply
 from roac.backends.formats.sdpa_form import SdpaForm
-from roac.backends.layout import triangle, triangle_position
+from roac.backends.ordering import triangle, triangle_position
 from roac.backends.solution import Status
-from roac.compiler.sdp import Floats
+from roac.compiler.sos.sdp import Floats
 from roac.errors import InputError
 
 # SDPA calls the problem in y primal. Its UNBD phases name the side that is infeasible.
@@ -31,7 +31,7 @@ FEWEST_DIGITS = 10
 class Result:
     """What a solution file says. `defect` explains the likely cause if that proves false."""
 
-    claim: Claim
+    claim: Reply
     defect: InputError | None = None
 
 
@@ -78,7 +78,7 @@ def read_csdp(text: str, form: SdpaForm) -> Result:
             status = Status.INFEASIBLE
         elif np.isclose(primal, 1, rtol=1e-9, atol=0):
             status = Status.UNBOUNDED
-    claim = Claim(status, "read from csdp", form.restore_x(x), form.restore_y(y))
+    claim = Reply(status, "read from csdp", form.restore_x(x), form.restore_y(y))
     if (digits := _digits([words[4] for words in fields])) < FEWEST_DIGITS:
         return Result(claim, imprecise(digits))
     # X comes last, and an interior point has no zero on its diagonal.
@@ -108,7 +108,7 @@ def read_sdpa_output(text: str, form: SdpaForm) -> Result:
     y = form.restore_y(_numbers(y_words))
     if (digits := _digits(x_words)) < FEWEST_DIGITS:
         raise imprecise(digits)
-    return Result(Claim(status, f"sdpa reports {phase[1]}", form.restore_x(x), y))
+    return Result(Reply(status, f"sdpa reports {phase[1]}", form.restore_x(x), y))
 
 
 def _assemble(table: Floats, form: SdpaForm) -> Floats:

@@ -10,8 +10,8 @@ import numpy as np
 
 from roac.backends.formats.entries import entries_of
 from roac.backends.formats.text import label, render, table
-from roac.backends.layout import canonical
-from roac.compiler.sdp import Sdp
+from roac.backends.ordering import canonical
+from roac.compiler.sos.sdp import Sdp
 
 
 def generate_picos(sdp: Sdp, solver: str) -> Iterator[str]:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from roac.backends.layout import Integers, canonical
-from roac.compiler.sdp import Block, Floats, Sdp
+from roac.backends.ordering import Integers, canonical
+from roac.compiler.sos.sdp import Block, Floats, Sdp
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from roac.backends.layout import MOST_VARIABLES, triangle_position
-from roac.compiler.sdp import Block, Floats, Sdp
+from roac.backends.ordering import MOST_VARIABLES, triangle_position
+from roac.compiler.sos.sdp import Block, Floats, Sdp
 from roac.errors import InputError
 from roac.files import read_bytes
 

@@ -1,1 +1,1 @@
-"""One module for each solver, which provides what `roac.backends.claim.Adapter` lists."""
+"""One module for each solver, which provides what `roac.backends.adapter.Adapter` lists."""

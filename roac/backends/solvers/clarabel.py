@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from roac.backends.claim import Claim, Goal, require_package
-from roac.backends.layout import Integers, layout_of
+from roac.backends.adapter import Goal, Reply, require_package
 from roac.backends.native import deferred_interrupt, muted_stderr, single_blas_thread
+from roac.backends.ordering import Integers, layout_of
 from roac.backends.solution import Status
-from roac.compiler.sdp import Sdp
+from roac.compiler.sos.sdp import Sdp
 
 NEEDS_FULL_RANK = False
 # Cones are upper triangles column by column (11, 12, 22, 13, ...), with this weight off the
@@ -35,7 +35,7 @@ def require() -> None:
     require_package("clarabel", "pip install clarabel")
 
 
-def run(sdp: Sdp, goal: Goal) -> Claim:
+def run(sdp: Sdp, goal: Goal) -> Reply:
     """Minimise -b'y with c - A'y in K*. The multipliers of that constraint are x."""
     import clarabel
     import scipy.linalg  # noqa: F401  Clarabel borrows its BLAS, whose threads are limited below.
@@ -67,7 +67,7 @@ def run(sdp: Sdp, goal: Goal) -> Claim:
     word = str(result.status)
     x = np.array(result.z)[position] * weights
     stalled = Status.INACCURATE if goal.seconds_left else Status.TIMED_OUT
-    return Claim(STATUSES.get(word, stalled), word, x, np.array(result.x))
+    return Reply(STATUSES.get(word, stalled), word, x, np.array(result.x))
 
 
 def _positions(sdp: Sdp) -> Integers:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from roac.backends.claim import Claim, Goal
+from roac.backends.adapter import Goal, Reply
 from roac.backends.formats.results import read_csdp
 from roac.backends.formats.sdpa_form import sdpa_form
 from roac.backends.solution import Status
-from roac.backends.solvers.program import ANSWER, PROBLEM, require_program, run_program
+from roac.backends.solvers.executable import ANSWER, PROBLEM, require_program, run_program
 from roac.backends.verify import verify
-from roac.compiler.sdp import Sdp
+from roac.compiler.sos.sdp import Sdp
 
 NEEDS_FULL_RANK = True
 # By exit code. The text that CSDP prints says "Success" for infeasible problems too.
@@ -31,7 +31,7 @@ def require() -> None:
     _program()
 
 
-def run(sdp: Sdp, goal: Goal) -> Claim:
+def run(sdp: Sdp, goal: Goal) -> Reply:
     claim = _run_once(sdp, goal)
     if sdp.objective.any() and verify(sdp, claim, goal.tolerance).status is Status.FAILED:
         # With split free variables CSDP often stalls short of a ray, unless there is no objective.
@@ -41,7 +41,7 @@ def run(sdp: Sdp, goal: Goal) -> Claim:
     return claim
 
 
-def _run_once(sdp: Sdp, goal: Goal) -> Claim:
+def _run_once(sdp: Sdp, goal: Goal) -> Reply:
     form = sdpa_form(sdp)
     settings = "".join(f"{name}={goal.tolerance:e}\n" for name in ("axtol", "atytol", "objtol"))
     outcome = run_program([_program(), PROBLEM, ANSWER], form, {"param.csdp": settings}, goal)

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from roac.backends.claim import LOOSE_TOLERANCE, Claim, Goal, require_package
-from roac.backends.layout import full_storage
+from roac.backends.adapter import LOOSE_TOLERANCE, Goal, Reply, require_package
 from roac.backends.native import single_blas_thread
+from roac.backends.ordering import full_storage
 from roac.backends.solution import Status
 from roac.backends.verify import verify
-from roac.compiler.sdp import Floats, Sdp
+from roac.compiler.sos.sdp import Floats, Sdp
 
 NEEDS_FULL_RANK = True
 # Cones are the nonnegative one and then whole matrices, unscaled. CVXOPT is given the dual, so
@@ -31,7 +31,7 @@ def require() -> None:
     require_package("cvxopt", "pip install cvxopt")
 
 
-def run(sdp: Sdp, goal: Goal) -> Claim:
+def run(sdp: Sdp, goal: Goal) -> Reply:
     if goal.tolerance < LOOSE_TOLERANCE:
         # Past the accuracy that it can reach, CVXOPT may divide by zero or take a negative root.
         with suppress(ArithmeticError, ValueError):
@@ -41,7 +41,7 @@ def run(sdp: Sdp, goal: Goal) -> Claim:
     return _run_once(sdp, replace(goal, tolerance=max(goal.tolerance, LOOSE_TOLERANCE)))
 
 
-def _run_once(sdp: Sdp, goal: Goal) -> Claim:
+def _run_once(sdp: Sdp, goal: Goal) -> Reply:
     """Minimise -b'y with c - A'y in K*, where free variables become equations."""
     from cvxopt import matrix, misc, solvers, spmatrix
 
@@ -80,7 +80,7 @@ def _run_once(sdp: Sdp, goal: Goal) -> Claim:
         x = np.append(_vector(result["y"]), storage.T @ _mirrored(result["z"], cones))
     if result["x"] is not None:
         y = _vector(result["x"])
-    return Claim(STATUSES.get(result["status"], stalled), result["status"], x, y)
+    return Reply(STATUSES.get(result["status"], stalled), result["status"], x, y)
 
 
 def _mirrored(column: Any, cones: dict[str, Any]) -> Floats:

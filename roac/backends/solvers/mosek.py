@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from roac.backends.claim import Claim, Goal, require_package
+from roac.backends.adapter import Goal, Reply, require_package
 from roac.backends.formats.entries import entries_of, separate
 from roac.backends.native import deferred_interrupt
 from roac.backends.solution import Status
-from roac.compiler.sdp import Sdp
+from roac.compiler.sos.sdp import Sdp
 from roac.errors import SetupError
 
 NEEDS_FULL_RANK = False
@@ -39,7 +39,7 @@ def require() -> None:
         ) from None
 
 
-def run(sdp: Sdp, goal: Goal) -> Claim:
+def run(sdp: Sdp, goal: Goal) -> Reply:
     import mosek
 
     with build_task(sdp) as task, deferred_interrupt() as interrupts:
@@ -79,14 +79,14 @@ def build_task(sdp: Sdp) -> Any:
     return task
 
 
-def read_claim(task: Any, sdp: Sdp, unfinished: Status) -> Claim:
+def read_claim(task: Any, sdp: Sdp, unfinished: Status) -> Reply:
     import mosek
 
     interior, separation = mosek.soltype.itr, separate(sdp)
     triangles = [task.getbarxj(interior, index) for index in range(len(separation.orders))]
     x = separation.join(task.getxx(interior), triangles)
     word = str(task.getsolsta(interior))
-    return Claim(STATUSES.get(word, unfinished), word, x, np.array(task.gety(interior)))
+    return Reply(STATUSES.get(word, unfinished), word, x, np.array(task.gety(interior)))
 
 
 def _int32(*indices: np.ndarray) -> list[np.ndarray]:

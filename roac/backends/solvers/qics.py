@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from roac.backends.claim import LOOSE_TOLERANCE, Claim, Goal, require_package
-from roac.backends.layout import full_storage
+from roac.backends.adapter import LOOSE_TOLERANCE, Goal, Reply, require_package
 from roac.backends.native import single_blas_thread
+from roac.backends.ordering import full_storage
 from roac.backends.solution import Status
 from roac.backends.verify import RAY_ERROR, verify
-from roac.compiler.sdp import Sdp
+from roac.compiler.sos.sdp import Sdp
 
 NEEDS_FULL_RANK = True
 # Cones are whole matrices, unscaled. QICS is given the dual, so the infeasibilities swap.
@@ -33,7 +33,7 @@ def require() -> None:
     require_package("qics", "pip install qics")
 
 
-def run(sdp: Sdp, goal: Goal) -> Claim:
+def run(sdp: Sdp, goal: Goal) -> Reply:
     claim = _run_once(sdp, goal)
     if (
         goal.tolerance < LOOSE_TOLERANCE
@@ -56,7 +56,7 @@ def _single_numba_thread() -> Iterator[None]:
         numba.set_num_threads(before)
 
 
-def _run_once(sdp: Sdp, goal: Goal) -> Claim:
+def _run_once(sdp: Sdp, goal: Goal) -> Reply:
     """Minimise -b'y with c - A'y in K*, where free variables become equations.
 
     In this form QICS factors a matrix as wide as the rows, not as the variables.
@@ -93,7 +93,7 @@ def _run_once(sdp: Sdp, goal: Goal) -> Claim:
             verbose=0,
         ).solve()
     if found["exit_status"] == "max_time":
-        return Claim(Status.TIMED_OUT, "time limit")
+        return Reply(Status.TIMED_OUT, "time limit")
     status = STATUSES.get(found["sol_status"], Status.INACCURATE)
     x = np.append(found["y_opt"], storage.T @ found["z_opt"].vec)
-    return Claim(status, found["sol_status"], x, found["x_opt"].ravel())
+    return Reply(status, found["sol_status"], x, found["x_opt"].ravel())

@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 from itertools import product
 
-from roac.backends.claim import LOOSE_TOLERANCE, Claim, Goal
+from roac.backends.adapter import LOOSE_TOLERANCE, Goal, Reply
 from roac.backends.formats.results import PRINT_FORMAT, read_sdpa_output
 from roac.backends.formats.sdpa_form import sdpa_form
 from roac.backends.solution import Status
-from roac.backends.solvers.program import ANSWER, PROBLEM, require_program, run_program
+from roac.backends.solvers.executable import ANSWER, PROBLEM, require_program, run_program
 from roac.backends.verify import verify
-from roac.compiler.sdp import Sdp
+from roac.compiler.sos.sdp import Sdp
 
 NEEDS_FULL_RANK = True
 # SDPA looks for solutions only near its starting point, a multiple of the identity. A larger
@@ -23,7 +23,7 @@ def require() -> None:
     _program()
 
 
-def run(sdp: Sdp, goal: Goal) -> Claim:
+def run(sdp: Sdp, goal: Goal) -> Reply:
     claim = _from_each_start(sdp, goal)
     if _earned(sdp, claim, goal) is Status.FAILED and sdp.objective.any():
         # SDPA's ray is its last iterate, which is off by the objective over the start.
@@ -33,11 +33,11 @@ def run(sdp: Sdp, goal: Goal) -> Claim:
     return claim
 
 
-def _earned(sdp: Sdp, claim: Claim, goal: Goal) -> Status:
+def _earned(sdp: Sdp, claim: Reply, goal: Goal) -> Status:
     return verify(sdp, claim, goal.tolerance).status
 
 
-def _from_each_start(sdp: Sdp, goal: Goal) -> Claim:
+def _from_each_start(sdp: Sdp, goal: Goal) -> Reply:
     form = sdpa_form(sdp)
     command = [_program(), "-ds", PROBLEM, "-o", ANSWER, "-p", "param.sdpa", "-numThreads", "1"]
     loose = max(goal.tolerance, LOOSE_TOLERANCE)

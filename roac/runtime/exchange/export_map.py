@@ -13,11 +13,11 @@ import numpy as np
 
 from roac.checker.certificate import Certificate, Monomial, StoredModel, Term
 from roac.codec import decode, encode, require_format
-from roac.compiler.polynomial import Poly
-from roac.compiler.proof_plan import ProofPlan
-from roac.compiler.sdp import Floats
+from roac.compiler.programs.lowering import Layout
+from roac.compiler.sos.polynomial import Poly
+from roac.compiler.sos.proof_plan import ProofPlan
+from roac.compiler.sos.sdp import Floats
 from roac.compiler.spaces import Flatness
-from roac.compiler.user.lowering import Layout
 from roac.errors import InputError, RoacError
 from roac.files import read_json, write_json
 from roac.runtime.outcome import Outcome

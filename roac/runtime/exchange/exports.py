@@ -16,12 +16,11 @@ from roac.backends.emit import write_sdp
 from roac.backends.names import SCRIPT_SOLVER_NAMES, TARGET_NAMES, require_choice
 from roac.checker.certificate import StoredModel
 from roac.codec import encode
-from roac.compiler.sdp import Sdp
-from roac.compiler.user.decomposition import terms_of
+from roac.compiler.programs.decomposition import terms_of
+from roac.compiler.sos.sdp import Sdp
 from roac.dsl.model import Model
 from roac.errors import InputError
 from roac.runtime.certify import informed_method
-from roac.runtime.engine import Engine, OutOfTime
 from roac.runtime.exchange.export_map import (
     FORMAT,
     ExportMap,
@@ -35,11 +34,11 @@ from roac.runtime.exchange.paper_steps import paper_step
 from roac.runtime.exchange.sound_steps import sound_step
 from roac.runtime.method import numerics
 from roac.runtime.options import Columns, Options
-from roac.runtime.outcome import OUT_OF_TIME
-from roac.runtime.paper.method import PaperMethod
+from roac.runtime.paper import PaperMethod
 from roac.runtime.sound import SoundMethod
-from roac.runtime.user.answers import Judge
-from roac.runtime.user.programs import ProgramSearch
+from roac.search.engine import OUT_OF_TIME, Engine, OutOfTime
+from roac.search.programs.answers import Judge
+from roac.search.programs.programs import ProgramSearch
 
 __all__ = ["STEPS", "Exported", "NoRegion", "export"]
 

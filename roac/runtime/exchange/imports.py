@@ -10,30 +10,30 @@ from roac.backends.answers import read_solution, sdp_from_json
 from roac.backends.solution import Solution, Status
 from roac.checker.certificate import Rejected
 from roac.checker.check import check
-from roac.checker.equilibrium import enclose_equilibrium
-from roac.checker.system import enclose_system
+from roac.checker.enclosure.equilibrium import enclose_equilibrium
+from roac.checker.enclosure.system import enclose_system
 from roac.compiler.equilibrium import find_equilibrium
 from roac.compiler.learned import LearnedTerm
 from roac.compiler.pipeline import Compiled
-from roac.compiler.polynomial import Poly
-from roac.compiler.proof_plan import round_proofs
+from roac.compiler.programs.requirements import read_program
 from roac.compiler.scaling import Frame
-from roac.compiler.sdp import Floats, Sdp
-from roac.compiler.templates import Strategy
-from roac.compiler.user.program import read_program
+from roac.compiler.sos.polynomial import Poly
+from roac.compiler.sos.proof_plan import round_proofs
+from roac.compiler.sos.sdp import Floats, Sdp
+from roac.compiler.templates import Recipe
 from roac.dsl.model import Model
-from roac.runtime.engine import Engine, OutOfTime
 from roac.runtime.exchange.export_map import ExportMap, ProgramStep, SoundStep, read_map, read_out
 from roac.runtime.exchange.paper_steps import paper_outcome
 from roac.runtime.method import blank_outcome, learned_summary, numerics, with_sizes
-from roac.runtime.outcome import OUT_OF_TIME, Outcome, Run
-from roac.runtime.region import Region
-from roac.runtime.search.problem import Candidate, Problem
-from roac.runtime.search.prover import Claim, Proved, claim_of, prove_nearly
-from roac.runtime.simulation import converging_share, true_dynamics
+from roac.runtime.outcome import Outcome, Run
 from roac.runtime.sound import describe
-from roac.runtime.user.answers import Judge
-from roac.runtime.user.programs import ProgramOutcome, timed
+from roac.search.engine import OUT_OF_TIME, Engine, OutOfTime
+from roac.search.problem import Candidate, Problem
+from roac.search.programs.answers import Judge
+from roac.search.programs.programs import ProgramOutcome, timed
+from roac.search.prover import Draft, Proved, draft_of, prove_nearly
+from roac.simulation.region import Region
+from roac.simulation.trajectories import converging_share, true_dynamics
 
 
 def import_solution(
@@ -102,16 +102,16 @@ def _proved(known: Problem, step: SoundStep, sdp: Sdp, x: Floats) -> Run:
     """Raises Rejected unless the checker accepts a certificate."""
     engine = known.engine
     with engine.timing("compile"):
-        problem, claim = _restored(known, step, x)
+        problem, draft = _restored(known, step, x)
     if step.plans:
-        piece = replace(claim.piece, proofs=round_proofs(step.plans, sdp, x))
+        piece = replace(draft.piece, proofs=round_proofs(step.plans, sdp, x))
         certificate = replace(step.draft, pieces=(piece,))
         with engine.timing("check"):
-            proved = Proved(claim, certificate, check(certificate, problem.model))
+            proved = Proved(draft, certificate, check(certificate, problem.model))
     else:
-        compiled, strategy, candidate = claim.compiled, claim.strategy, claim.candidate
+        compiled, recipe, candidate = draft.compiled, draft.recipe, draft.candidate
         proved, _ = prove_nearly(
-            problem, lambda level: claim_of(problem, compiled, strategy, candidate.at_level(level))
+            problem, lambda level: draft_of(problem, compiled, recipe, candidate.at_level(level))
         )
     run = describe(problem, proved)
     assumptions = run.outcome.assumptions and (*run.outcome.assumptions, *step.assumptions)
@@ -127,7 +127,7 @@ def _proved(known: Problem, step: SoundStep, sdp: Sdp, x: Floats) -> Run:
     return replace(run, outcome=outcome)
 
 
-def _restored(known: Problem, step: SoundStep, x: Floats) -> tuple[Problem, Claim]:
+def _restored(known: Problem, step: SoundStep, x: Floats) -> tuple[Problem, Draft]:
     """The search's state at the export. The draft's statistics stand in for the data files."""
     model, draft = known.model, step.draft
     setting = draft.pieces[0].setting
@@ -141,6 +141,6 @@ def _restored(known: Problem, step: SoundStep, x: Floats) -> tuple[Problem, Clai
     compiled = Compiled(frame, setting, enclosure, enclosure.system.map(Poly.from_balls))
     lyapunov = read_out(step.lyapunov, x) if step.lyapunov else None
     candidate = Candidate(frame, read_out(step.outline, x), lyapunov, step.flatness)
-    strategy = Strategy(step.inflow, step.multiplier_degree, step.everywhere)
-    claim = Claim(candidate, compiled, strategy, draft.region[0], draft.pieces[0], step.level)
-    return Problem(model, equilibrium, known.engine, learned), claim
+    recipe = Recipe(step.inflow, step.multiplier_degree, step.everywhere)
+    draft = Draft(candidate, compiled, recipe, draft.region[0], draft.pieces[0], step.level)
+    return Problem(model, equilibrium, known.engine, learned), draft

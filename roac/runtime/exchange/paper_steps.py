@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
-from roac.compiler.matching import Step
-from roac.compiler.polynomial import Poly
 from roac.compiler.regions import format_terms, offset_names
-from roac.compiler.rounding import decimal
-from roac.compiler.sdp import Floats, Sdp
+from roac.compiler.sos.matching import Step
+from roac.compiler.sos.polynomial import Poly
+from roac.compiler.sos.rounding import decimal
+from roac.compiler.sos.sdp import Floats, Sdp
 from roac.dsl.printing import format_number
 from roac.runtime.exchange.export_map import NoRegion, PaperStep, Readout, moving_readout, read_out
 from roac.runtime.outcome import Outcome
-from roac.runtime.paper.method import PaperMethod
-from roac.runtime.paper.search import LEVEL_BACKOFF, PaperSearch
-from roac.runtime.refutation.refute import refute
+from roac.runtime.paper import PaperMethod
+from roac.search.paper import LEVEL_BACKOFF, PaperSearch
+from roac.search.refutation.refute import refute
 
 DIGITS = 10
 

@@ -5,22 +5,22 @@ from __future__ import annotations
 from dataclasses import replace
 
 from roac.checker.certificate import Proof, Rejected
-from roac.compiler.polynomial import Poly, keys
-from roac.compiler.proof_plan import plan_proofs
-from roac.compiler.rounding import MarginProblem
-from roac.compiler.sdp import Floats, Sdp
+from roac.compiler.sos.polynomial import Poly, keys
+from roac.compiler.sos.proof_plan import plan_proofs
+from roac.compiler.sos.rounding import MarginProblem
+from roac.compiler.sos.sdp import Floats, Sdp
 from roac.runtime import advice
 from roac.runtime.exchange.export_map import NoRegion, SoundStep, fixed_readout, moving_readout
-from roac.runtime.refutation.refute import refute
-from roac.runtime.search.budget import Budget
-from roac.runtime.search.driver import HIGHEST_FIRST_DEGREE, Search
-from roac.runtime.search.keeper import Keeper
-from roac.runtime.search.levels import LevelSearch, ceiling_of
-from roac.runtime.search.problem import Problem
-from roac.runtime.search.prover import Claim, Proved, Task, certificate_of, claim_of, tasks_of
-from roac.runtime.search.stages import ROOM, Effort, Stages
-from roac.runtime.search.starts import best_start, given_start
 from roac.runtime.sound import SoundMethod
+from roac.search.degrees import Degrees
+from roac.search.driver import HIGHEST_FIRST_DEGREE, Search
+from roac.search.keeper import Keeper
+from roac.search.levels import LevelSearch, ceiling_of
+from roac.search.problem import Problem
+from roac.search.prover import Draft, Proved, Task, certificate_of, draft_of, tasks_of
+from roac.search.refutation.refute import refute
+from roac.search.stages import ROOM, Effort, Stages
+from roac.search.starts import best_start, given_start
 
 ROUNDS = 6  # in which to find a step that enlarges the region
 
@@ -36,7 +36,7 @@ def sound_step(method: SoundMethod, step: str) -> tuple[Sdp, SoundStep]:
         raise NoRegion(obstacle[0])
     try:
         if step == "enlarge":
-            sdp, stored = _enlarging(problem, _level_set(problem).claim)
+            sdp, stored = _enlarging(problem, _level_set(problem).draft)
         else:
             proved = _level_set(problem) if step == "level" else _final_region(problem)
             sdp, stored = _proving(problem, proved)
@@ -47,7 +47,7 @@ def sound_step(method: SoundMethod, step: str) -> tuple[Sdp, SoundStep]:
 
 def _level_set(problem: Problem) -> Proved:
     """The largest of the given V, or else of the V that the search would start from."""
-    block, budget = problem.model.lyapunov, Budget(problem)
+    block, budget = problem.model.lyapunov, Degrees(problem)
     if block.function is not None:
         given = given_start(problem)
         budget.require_memory(given.outline.degree(), "lyapunov")
@@ -70,18 +70,18 @@ def _final_region(problem: Problem) -> Proved:
     return search.best
 
 
-def _stored(problem: Problem, claim: Claim) -> SoundStep:
-    candidate, strategy = claim.candidate, claim.strategy
+def _stored(problem: Problem, draft: Draft) -> SoundStep:
+    candidate, recipe = draft.candidate, draft.recipe
     return SoundStep(
-        certificate_of(problem, claim, {}),
+        certificate_of(problem, draft, {}),
         {},
         fixed_readout(candidate.outline),
         fixed_readout(candidate.lyapunov) if candidate.lyapunov else (),
-        claim.level,
+        draft.level,
         candidate.flatness,
-        strategy.inflow,
-        strategy.multiplier_degree,
-        strategy.everywhere,
+        recipe.inflow,
+        recipe.multiplier_degree,
+        recipe.everywhere,
     )
 
 
@@ -89,9 +89,9 @@ def _proving(problem: Problem, proved: Proved) -> tuple[Sdp, SoundStep]:
     """All of the checker's obligations for a region, with the widest margin."""
     proofs = proved.certificate.pieces[0].proofs
     with problem.engine.timing("compile"):
-        tasks = tasks_of(problem, proved.claim)
+        tasks = tasks_of(problem, proved.draft)
         joint = MarginProblem([_as_proved(task, proofs[task[0].name]) for task in tasks])
-        return joint.sdp(), replace(_stored(problem, proved.claim), plans=plan_proofs(joint))
+        return joint.sdp(), replace(_stored(problem, proved.draft), plans=plan_proofs(joint))
 
 
 def _as_proved(task: Task, proof: Proof) -> Task:
@@ -107,11 +107,11 @@ def _as_proved(task: Task, proof: Proof) -> Task:
     return obligation, replace(rule, banned=frozenset(banned))
 
 
-def _enlarging(problem: Problem, level_set: Claim) -> tuple[Sdp, SoundStep]:
+def _enlarging(problem: Problem, level_set: Draft) -> tuple[Sdp, SoundStep]:
     """The first step that enlarges the level set: V itself moves, or else a barrier does."""
-    if level_set.strategy.everywhere:
+    if level_set.recipe.everywhere:
         raise Rejected("V decreases everywhere, so nothing is left to enlarge; use --step level")
-    model, budget = problem.model, Budget(problem)
+    model, budget = problem.model, Degrees(problem)
     start = problem.rescaled(level_set.candidate)
     is_fixed = model.lyapunov.is_fixed
     asked = model.barrier_degree if is_fixed else model.lyapunov.degree or budget.default_degree()
@@ -139,5 +139,5 @@ def _enlarging(problem: Problem, level_set: Claim) -> tuple[Sdp, SoundStep]:
             problem.size
         )
 
-    stored = _stored(problem, claim_of(problem, compiled, growth.strategy, reached.candidate))
+    stored = _stored(problem, draft_of(problem, compiled, growth.recipe, reached.candidate))
     return sdp, replace(stored, outline=moving_readout(outline_at, len(sdp.objective), columns))

@@ -10,12 +10,12 @@ import numpy as np
 
 from roac.backends.solve import estimate_memory
 from roac.codec import encode
-from roac.compiler.matching import Step
-from roac.compiler.polynomial import Poly
-from roac.compiler.program import SosProgram
 from roac.compiler.regions import format_terms, offset_names
-from roac.compiler.rounding import decimal
 from roac.compiler.scaling import Frame
+from roac.compiler.sos.matching import Step
+from roac.compiler.sos.polynomial import Poly
+from roac.compiler.sos.program import SosProgram
+from roac.compiler.sos.rounding import decimal
 from roac.compiler.split import split_field
 from roac.dsl.printing import format_expression
 from roac.runtime.method import Method

@@ -5,7 +5,7 @@ from __future__ import annotations
 from roac.compiler.scaling import Frame
 from roac.dsl.printing import format_expression
 from roac.runtime.explain.explanation import Explanation, first_passes, last_passes, section, shown
-from roac.runtime.paper.method import PaperMethod
+from roac.runtime.paper import PaperMethod
 
 
 def explain_paper(method: PaperMethod) -> Explanation:

@@ -10,7 +10,7 @@ from roac.runtime.explain.program import explain_program
 from roac.runtime.explain.sound import explain_sound
 from roac.runtime.method import numerics
 from roac.runtime.options import Options
-from roac.runtime.paper.method import PaperMethod
+from roac.runtime.paper import PaperMethod
 from roac.runtime.sound import SoundMethod
 
 

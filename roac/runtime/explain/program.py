@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from fractions import Fraction
 
+from roac.compiler.programs.lowering import Part
+from roac.compiler.programs.requirements import Implication, UserProgram
 from roac.compiler.regions import format_terms
-from roac.compiler.user.lowering import Part
-from roac.compiler.user.program import Implication, UserProgram
 from roac.dsl.model import Model
-from roac.runtime.engine import Engine
 from roac.runtime.explain.explanation import SHOWN_TERMS, Explanation, closing_sections, sdp_size
-from roac.runtime.user.programs import ProgramSearch
+from roac.search.engine import Engine
+from roac.search.programs.programs import ProgramSearch
 
 
 def explain_program(model: Model, engine: Engine) -> Explanation:

@@ -6,29 +6,29 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from roac.checker.atoms import find_atoms
 from roac.checker.certificate import Rejected
-from roac.checker.denominators import clear_denominators
+from roac.checker.enclosure.atoms import find_atoms
+from roac.checker.enclosure.denominators import clear_denominators
 from roac.compiler.pipeline import Compiled
-from roac.compiler.polynomial import quadratic_form
-from roac.compiler.putinar import Expansion
+from roac.compiler.sos.polynomial import quadratic_form
+from roac.compiler.sos.putinar import Expansion
 from roac.compiler.spaces import lyapunov_space
-from roac.compiler.templates import SPARSE_FROM, RegionTemplate, Strategy
+from roac.compiler.templates import SPARSE_FROM, Recipe, RegionTemplate
 from roac.dsl.model import Model
 from roac.dsl.printing import format_expression, format_number
 from roac.runtime.explain.explanation import Explanation, first_passes, last_passes, section, shown
-from roac.runtime.search.budget import Budget
-from roac.runtime.search.covers import covers_of
-from roac.runtime.search.problem import Candidate
-from roac.runtime.search.stages import ROOM
-from roac.runtime.search.starts import best_start, given_start, natural_frames
 from roac.runtime.sound import SoundMethod
+from roac.search.covers import covers_of
+from roac.search.degrees import Degrees
+from roac.search.problem import Candidate
+from roac.search.stages import ROOM
+from roac.search.starts import best_start, given_start, natural_frames
 
 
 def explain_sound(method: SoundMethod) -> Explanation:
     problem, model = method.problem, method.model
     budget, is_fixed = (
-        Budget(problem),
+        Degrees(problem),
         model.lyapunov.is_fixed,
     )
     frame = natural_frames(problem)[0][0]
@@ -77,15 +77,15 @@ def explain_sound(method: SoundMethod) -> Explanation:
         section("4. Gaussian process mean", [*(means or ["no unknown terms"]), *field, *limits])
     )
     if is_fixed or (problem.size >= SPARSE_FROM and degree == 2):
-        strategy = Strategy(multiplier_degree=model.lyapunov.multiplier_degree or 2)
+        recipe = Recipe(multiplier_degree=model.lyapunov.multiplier_degree or 2)
         template = RegionTemplate(
-            compiled, strategy, start.outline, covers=covers_of(budget, compiled, start.outline)
+            compiled, recipe, start.outline, covers=covers_of(budget, compiled, start.outline)
         )
         step = template.step(template.level)
     else:
         template = RegionTemplate(
             compiled,
-            budget.strategy(degree, compiled),
+            budget.recipe(degree, compiled),
             lyapunov_space(compiled, degree, start.flatness),
         )
         step = template.step(template.outline)

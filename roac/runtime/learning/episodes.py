@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from roac.checker.certificate import Rejected, StoredModel
+from roac.data.datasets import read_data
+from roac.data.observations import Batch
 from roac.dsl.model import Model
 from roac.errors import InputError
 from roac.runtime.certify import finished, new_method
-from roac.runtime.data.datasets import read_data
-from roac.runtime.data.observations import Batch
 from roac.runtime.learning.experiments import Laboratory, Plant
 from roac.runtime.learning.exploration import first_start, next_start, require_safe_start
 from roac.runtime.learning.joining import join_episodes
@@ -27,7 +27,8 @@ from roac.runtime.learning.journal import (
 )
 from roac.runtime.method import Method, numerics
 from roac.runtime.options import Options
-from roac.runtime.outcome import CONTRADICTED, INTERRUPTED, OUT_OF_TIME, Episode, Run
+from roac.runtime.outcome import CONTRADICTED, Episode, Run
+from roac.search.engine import INTERRUPTED, OUT_OF_TIME
 
 
 def learn(

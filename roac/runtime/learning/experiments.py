@@ -7,16 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from roac.compiler.sdp import Floats
+from roac.compiler.sos.sdp import Floats
+from roac.data.columns import Columns, states_of, table_of
+from roac.data.datasets import rows_of
+from roac.data.observations import Batch, Observations
+from roac.data.readings import observe
 from roac.dsl.model import Model
 from roac.dsl.numeric import constant_value
-from roac.runtime.data.columns import states_of, table_of
-from roac.runtime.data.datasets import rows_of
-from roac.runtime.data.observations import Batch, Observations
-from roac.runtime.data.readings import observe
-from roac.runtime.dynamics import Dynamics, Function, plant_terms
-from roac.runtime.options import Columns
-from roac.runtime.simulation import trajectory
+from roac.simulation.dynamics import Dynamics, Function, plant_terms
+from roac.simulation.trajectories import trajectory
 
 # A rig takes a start and the sample times, and gives columns as a CSV file would.
 Rig = Callable[[Floats, Floats], Columns]

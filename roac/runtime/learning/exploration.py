@@ -7,14 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from roac.compiler.scaling import Frame, natural_scales
-from roac.compiler.sdp import Floats
+from roac.compiler.sos.sdp import Floats
 from roac.dsl.model import Model
-from roac.runtime.dynamics import Dynamics, Mask, state_function
+from roac.dsl.printing import format_state
 from roac.runtime.method import Method
-from roac.runtime.rays import WIDE_GRID, directions, first_exit
-from roac.runtime.region import Region
-from roac.runtime.simulation import flow
-from roac.runtime.wording import format_state
+from roac.simulation.dynamics import Dynamics, Mask, state_function
+from roac.simulation.rays import WIDE_GRID, directions, first_exit
+from roac.simulation.region import Region
+from roac.simulation.trajectories import flow
 
 CANDIDATES = 120
 INSET = 0.99  # keeps a start inside after it has been rounded for printing

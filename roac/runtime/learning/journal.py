@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from roac.checker.certificate import Certificate, StoredModel
-from roac.compiler.polynomial import Poly, exponent_table
 from roac.compiler.scaling import Frame
+from roac.compiler.sos.polynomial import Poly, exponent_table
 from roac.compiler.spaces import Flatness
+from roac.data.observations import Batch, Observations
 from roac.dsl.model import Model
 from roac.errors import InputError
-from roac.runtime.data.observations import Batch, Observations
 from roac.runtime.outcome import Episode, Outcome
-from roac.runtime.saved import (
+from roac.runtime.storage.saved import (
     CERTIFICATE,
     EPISODES,
     PLAN,
@@ -26,7 +26,7 @@ from roac.runtime.saved import (
     require_writable,
     write_record,
 )
-from roac.runtime.search.problem import Candidate
+from roac.search.problem import Candidate
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from roac.compiler.sdp import Floats
-from roac.runtime.dynamics import Dynamics
+from roac.compiler.sos.sdp import Floats
 from roac.runtime.method import PLOTTED_SAMPLES, Method
 from roac.runtime.outcome import Outcome, Survey
-from roac.runtime.region import Region
+from roac.simulation.dynamics import Dynamics
+from roac.simulation.region import Region
 
 GRID = 41
 DATA_MARGIN, MARGIN = 3.0, 1.25  # times the reach of the data, and of the region and the starts

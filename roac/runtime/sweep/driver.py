@@ -13,12 +13,12 @@ from roac.dsl import parse
 from roac.dsl.model import Model
 from roac.errors import InputError, SetupError
 from roac.runtime.options import Options
-from roac.runtime.outcome import INTERRUPTED
 from roac.runtime.sweep.cluster import run_on_cluster
 from roac.runtime.sweep.folder import SweepFolder
 from roac.runtime.sweep.grid import Grid
 from roac.runtime.sweep.local import run_locally
 from roac.runtime.sweep.points import NOT_RUN, Findings, Job, Point
+from roac.search.engine import INTERRUPTED
 
 
 def run_sweep(

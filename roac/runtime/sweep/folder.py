@@ -11,7 +11,7 @@ import numpy as np
 from roac.checker.certificate import StoredModel
 from roac.errors import InputError
 from roac.files import atomic_writer
-from roac.runtime import saved
+from roac.runtime.storage import saved
 from roac.runtime.sweep.grid import Grid
 from roac.runtime.sweep.points import Findings, Job, Point
 from roac.runtime.sweep.table import point_folder, to_csv

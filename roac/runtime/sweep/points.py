@@ -14,8 +14,9 @@ from roac.errors import InputError, RoacError
 from roac.files import read_bytes
 from roac.runtime.certify import certify
 from roac.runtime.options import Options
-from roac.runtime.outcome import INTERRUPTED, Run
+from roac.runtime.outcome import Run
 from roac.runtime.sweep.grid import Grid
+from roac.search.engine import INTERRUPTED
 
 # The statuses of points that have no result.
 BAD_INPUT, FAILED, NOT_RUN = "bad input", "failed", "not run"

@@ -1,0 +1,1 @@
+"""The polynomial system that encloses a model around its equilibrium."""

@@ -1,0 +1,273 @@
+"""Encloses the model in a polynomial system, in coordinates y centred on the equilibrium.
+
+The variables are the states y, then one for each uncertain parameter, atom and unknown term, and
+with a reduction one for each state. For every state within the bounds and outside the `forbidden`
+sets, the extra variables have values that respect their `limits` and make `field` hold a positive
+multiple of the true velocity.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from flint import arb, fmpq_mat
+
+from roac.checker.balls import Undefined, ball, enclose, rational
+from roac.checker.certificate import Approximation, Learned, Prior, Reduction, Rejected, Setting
+from roac.checker.effort import spend, words_each
+from roac.checker.enclosure.atoms import Atom, find_atoms
+from roac.checker.enclosure.denominators import clear_denominators
+from roac.checker.enclosure.economy import economised
+from roac.checker.enclosure.equilibrium import parameter_balls
+from roac.checker.enclosure.learned import envelope
+from roac.checker.enclosure.remainders import prove_remainder
+from roac.checker.obligations import Face, Obligation, Sign, System
+from roac.checker.polynomials import BallPolynomial, Ring
+from roac.dsl.expressions import Expr, names_in
+from roac.dsl.model import Model, Unknown
+
+MAX_CORNER_VARIABLES = 4
+NEGLIGIBLE = Fraction(1, 10**9)
+SPARE_DEGREES = 3  # kept in what is still to be multiplied
+Matrix = Sequence[Sequence[Fraction]]
+
+
+@dataclass(frozen=True)
+class Enclosure:
+    """The polynomial system, and each of the model's names as a polynomial in its variables.
+
+    The enclosure holds once the `lemmas` are proved.
+    """
+
+    system: System[BallPolynomial]
+    values: Mapping[str, BallPolynomial]
+    lemmas: Sequence[Obligation[BallPolynomial]]
+
+
+def enclose_system(
+    model: Model, equilibrium: Sequence[arb], setting: Setting, priors: Mapping[str, Prior]
+) -> Enclosure:
+    builder = SystemBuilder(model, equilibrium, setting.axes, setting.cleared, setting.reduction)
+    if len(setting.approximations) != len(builder.atoms):
+        raise Rejected(f"the model needs {len(builder.atoms)} approximations")
+    for atom, approximation in zip(builder.atoms, setting.approximations, strict=True):
+        try:
+            builder.add_atom(atom, approximation)
+        except Rejected as error:
+            raise Rejected(f"approximation {atom.name} is not proved: {error}") from None
+    for unknown in model.unknowns:
+        claim, prior = setting.learned.get(unknown.name), priors.get(unknown.name)
+        if claim is None or prior is None or claim.unit <= 0:
+            raise Rejected(f"nothing is known of '{unknown.name}'")
+        builder.add_unknown(unknown, claim, prior)
+    return builder.finish(setting.pace, setting.corners)
+
+
+def risk_of_each_unknown(model: Model) -> Fraction:
+    return (1 - model.learn.confidence) / len(model.unknowns)
+
+
+def inverse(matrix: Matrix) -> list[list[Fraction]]:
+    exact = fmpq_mat([list(map(rational, row)) for row in matrix])
+    size, used = len(matrix), [entry for entry in exact.entries() if entry]
+    filled = size if len(used) == size else size**2  # even a sparse matrix has a dense inverse
+    spend(filled * (size * words_each(used)) ** 2)
+    try:
+        inverted = exact.inv()
+    except ZeroDivisionError:
+        raise Rejected("the axes are not independent") from None
+    return [[Fraction(int(a.p), int(a.q)) for a in row] for row in inverted.tolist()]
+
+
+def times(matrix: Matrix, vector: Sequence[BallPolynomial]) -> list[BallPolynomial]:
+    total = vector[0].ring.total
+    return [total(v * a for a, v in zip(row, vector, strict=True) if a) for row in matrix]
+
+
+class SystemBuilder:
+    """Takes each of `atoms` in turn, and then the unknown terms."""
+
+    def __init__(
+        self,
+        model: Model,
+        equilibrium: Sequence[arb],
+        axes: Matrix,
+        cleared: bool = False,
+        reduction: Reduction | None = None,
+    ) -> None:
+        self.model, self.axes, self.reduction, size = model, axes, reduction, len(model.states)
+        if len(axes) != size:
+            raise Rejected("the axes must have one row for each state")
+        rates = [state.rate for state in model.states]
+        rates, divisors = clear_denominators(rates) if cleared else (rates, {})
+        self.rates, self.atoms = find_atoms(rates)
+        extra = len(model.uncertain) + len(self.atoms) + len(model.unknowns)
+        self.ring = ring = Ring(size + extra + (size if reduction else 0))
+        self.equilibrium = dict(zip(model.state_names, equilibrium, strict=True))
+        offsets = times(axes, [ring.variable(k) for k in range(size)])
+        self.offsets = dict(zip(model.state_names, offsets, strict=True))
+        self.values = {n: y + ring.constant(self.equilibrium[n]) for n, y in self.offsets.items()}
+        self.forbidden = {
+            f"avoid {k + 1}": ring.expand(unsafe, self.values)
+            for k, unsafe in enumerate(model.avoid)
+        }
+        self.limits: dict[int, BallPolynomial] = {}
+        self.lemmas: list[Obligation[BallPolynomial]] = []
+        self.vanishing = list(range(size))  # variables that are zero at the equilibrium
+        self.steady: list[int] = []  # variables that do not depend on the state
+        self.signs: list[int] = []  # variables in [-1, 1]
+        for parameter in model.uncertain:
+            low, high = (ring.expand(bound, {}) for bound in parameter.bounds)
+            spread = (high - low) * self._new_sign(steady=True)
+            self.values[parameter.name] = (low + high + spread) * Fraction(1, 2)
+        self.denominator = math.prod(
+            self._divide(d, k) ** n for k, (d, n) in enumerate(divisors.items())
+        )
+        for k, (a, b) in enumerate(
+            zip(reduction.low, reduction.high, strict=True) if reduction else ()
+        ):
+            if not a < 0 < b:
+                raise Rejected("the box of the reduction must hold the equilibrium")
+            self.forbidden[f"below the box in y{k + 1}"] = -ring.variable(k) + a
+            self.forbidden[f"above the box in y{k + 1}"] = ring.variable(k) - b
+
+    def range_of(self, expr: Expr) -> arb:
+        """A ball that holds `expr` all over the reduction's box, or else the bounds; or NaN."""
+        box = {
+            s.name: enclose(s.bounds[0]).union(enclose(s.bounds[1]))
+            for s in self.model.states
+            if s.bounds
+        }
+        if self.reduction:
+            y = [
+                ball(a).union(ball(b))
+                for a, b in zip(self.reduction.low, self.reduction.high, strict=True)
+            ]
+            for (name, centre), row in zip(self.equilibrium.items(), self.axes, strict=True):
+                box[name] = sum((ball(a) * side for a, side in zip(row, y, strict=True)), centre)
+        try:
+            return enclose(expr, box | parameter_balls(self.model))
+        except (Undefined, KeyError):
+            return arb("nan")
+
+    def _divide(self, divisor: Expr, index: int) -> Fraction:
+        """Roughly a divisor's value at the equilibrium. It must keep that sign in the region."""
+        value = self.ring.expand(divisor, self.values)
+        rough = Fraction(value.at_origin().mid().str(3, radius=False))
+        if not rough:
+            raise Rejected("a divisor is zero at the equilibrium")
+        if not self.range_of(divisor) * ball(rough) > 0:
+            self.forbidden[f"zero of divisor {index + 1}"] = value * (-1 / rough)
+        return rough
+
+    def _lowered(self, polynomial: BallPolynomial, spare: int = SPARE_DEGREES) -> BallPolynomial:
+        if self.reduction is None:
+            return polynomial
+        degree, parameters = self.reduction.degree + spare, len(self.model.uncertain)
+        return economised(polynomial, self.reduction, degree, parameters, self.signs)
+
+    def _new_variable(self, bound_on_square: BallPolynomial) -> int:
+        index = len(self.model.states) + len(self.limits)
+        self.limits[index] = bound_on_square - self.ring.variable(index) ** 2
+        return index
+
+    def _new_sign(self, steady: bool) -> BallPolynomial:
+        index = self._new_variable(self.ring.constant(1))
+        self.signs.append(index)
+        if steady:
+            self.steady.append(index)
+        return self.ring.variable(index)
+
+    def argument(self, atom: Atom) -> BallPolynomial:
+        return self._lowered(self.ring.expand(atom.reduced, self.values))
+
+    def add_atom(self, atom: Atom, claim: Approximation) -> None:
+        argument = self.argument(atom)
+        centre = argument.at_origin()
+        coefficients = prove_remainder(atom.function, centre, claim)
+        t = argument.without_constant() * (1 / claim.unit)
+        sign = self._new_sign(steady=names_in(atom.argument).isdisjoint(self.model.state_names))
+        polynomial = self.ring.constant(0)
+        for coefficient in reversed(coefficients):
+            polynomial = self._lowered(polynomial * t + self.ring.constant(coefficient))
+        self.values[atom.name] = self._lowered(polynomial + t**claim.order * sign * claim.error)
+        reach = self.range_of(atom.argument) - centre
+        if not reach < ball(claim.high):
+            self.forbidden[f"above interval {atom.name}"] = t - claim.high / claim.unit
+        if not reach > ball(claim.low):
+            self.forbidden[f"below interval {atom.name}"] = -t + claim.low / claim.unit
+
+    def envelope(
+        self, unknown: Unknown, claim: Learned, prior: Prior
+    ) -> tuple[BallPolynomial, BallPolynomial]:
+        """The term's mean, and the bound on z^2 that its statistics give."""
+        offsets = [self.offsets[name] for name in unknown.inputs]
+        centre = [self.equilibrium[name] for name in unknown.inputs]
+        risk = risk_of_each_unknown(self.model)
+        mean, square = envelope(unknown, prior, claim, risk, offsets, centre)
+        return mean, square * claim.unit**-2
+
+    def add_unknown(self, unknown: Unknown, claim: Learned, prior: Prior) -> None:
+        mean, square = self.envelope(unknown, claim, prior)
+        bound, domain = (
+            self.ring.from_terms(t, len(self.axes)) for t in (claim.bound, claim.domain)
+        )
+        name = f"envelope of {unknown.name}"
+        self.lemmas.append(Obligation(name, bound - square, Sign.NONNEGATIVE, {"domain": domain}))
+        self.forbidden[f"beyond the {name}"] = -domain
+        index = self._new_variable(bound)
+        if bound.at_origin().is_zero():
+            self.vanishing.append(index)
+        self.values[unknown.name] = mean + self.ring.variable(index) * claim.unit
+
+    def _velocity(self, state: int) -> BallPolynomial:
+        """Without the terms that add up to the velocity at the equilibrium, which is zero."""
+        rate = self.ring.expand(self.rates[state], self.values) * (1 / Fraction(self.denominator))
+        rest = [m for m in rate.support() if not any(m[k] for k in self.vanishing)]
+        constant = all(k in self.steady for m in rest for k, power in enumerate(m) if power)
+        return rate.without(rest) if constant else rate
+
+    def _reduced(self, rate: BallPolynomial) -> BallPolynomial:
+        """Makes the radii r |y_i y_j| <= r (y_i^2 + y_j^2) / 2 into one term with a new sign."""
+        if self.reduction is None:
+            return rate
+        rate, states = self._lowered(rate, 0), len(self.axes)
+        pairs = {m: r for m, r in rate.radius.terms() if sum(m) == sum(m[:states]) == 2}
+        squares = (
+            self.ring.exact({tuple(2 * (j == k) for j in range(len(m))): r * m[k] / 2})
+            for m, r in pairs.items()
+            for k in range(states)
+        )
+        noise = self.ring.total(squares) * self._new_sign(steady=False)
+        if sum(pairs.values()) < rational(NEGLIGIBLE):
+            return rate
+        return BallPolynomial(rate.centre, rate.radius - self.ring.exact(pairs).centre) + noise
+
+    def finish(self, pace: Fraction, corners: Sequence[int]) -> Enclosure:
+        if pace <= 0:
+            raise Rejected("the pace must be positive")
+        velocity = [self._velocity(k) * (1 / pace) for k in range(len(self.rates))]
+        field = [self._reduced(rate) for rate in times(inverse(self.axes), velocity)]
+        field = [rate.blurred(self.signs, NEGLIGIBLE) for rate in field]
+        bounds, faces = {}, []
+        for state, row, rate in zip(
+            self.model.states, self.axes, times(self.axes, field), strict=True
+        ):
+            if state.bounds is None:
+                continue
+            pivot = row.index(max(row, key=abs))
+            x, unit = self.values[state.name], 1 / abs(row[pivot])
+            low, high = (self.ring.expand(bound, {}) for bound in state.bounds)
+            bounds[f"bounds of {state.name}"] = (x - low) * (high - x) * unit**2
+            for side, bound, sign in (("lower", low, -1), ("upper", high, 1)):
+                value = self.ring.variable(pivot) + (bound - x) * (1 / row[pivot])
+                faces.append(
+                    Face(f"{side} bound of {state.name}", pivot, value, rate * (sign * unit))
+                )
+        affine = [k for k in self.signs if k in corners and all(r.degree_in(k) < 2 for r in field)]
+        forbidden = {name: p.blurred(self.signs, NEGLIGIBLE) for name, p in self.forbidden.items()}
+        system = System(field, bounds, faces, forbidden, self.limits, affine[:MAX_CORNER_VARIABLES])
+        return Enclosure(system, self.values, self.lemmas)

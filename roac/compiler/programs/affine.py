@@ -1,0 +1,143 @@
+"""A program's expressions, exactly, as polynomials that are affine in its decision variables."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import reduce
+
+from flint import fmpq
+
+from roac.checker.certificate import Monomial, Rejected
+from roac.checker.polynomials import BallPolynomial, Ring
+from roac.compiler.sos.bases import TooLarge, monomial_basis
+from roac.dsl.expressions import (
+    Derivative,
+    Expr,
+    Name,
+    Power,
+    Product,
+    Sum,
+    is_transcendental,
+    walk,
+)
+from roac.dsl.model import Decision, Model, State
+from roac.dsl.source import Span
+
+# A decision variable's name, and the monomial of its template that the coefficient belongs to.
+Key = tuple[str, Monomial]
+CONSTANT: Key = ("", ())
+
+
+@dataclass(frozen=True)
+class Affine:
+    """The sum of each coefficient times its part. `use` is where a decision variable is named."""
+
+    parts: Mapping[Key, BallPolynomial]
+    use: Name | None = None
+
+    @staticmethod
+    def total(forms: Iterable[Affine]) -> Affine:
+        parts: dict[Key, BallPolynomial] = {}
+        use = None
+        for form in forms:
+            use = use or form.use
+            for key, part in form.parts.items():
+                parts[key] = parts[key] + part if key in parts else part
+        return Affine(parts, use)
+
+    def map(self, change: Callable[[BallPolynomial], BallPolynomial]) -> Affine:
+        return Affine({key: change(part) for key, part in self.parts.items()}, self.use)
+
+    def times(self, factor: BallPolynomial) -> Affine:
+        return self.map(lambda part: part * factor)
+
+    def support(self) -> set[Monomial]:
+        return {monomial for part in self.parts.values() for monomial in certain_terms(part)}
+
+
+def certain_terms(polynomial: BallPolynomial) -> dict[Monomial, fmpq]:
+    """Every term, however small, but for what irrational numbers leave when they cancel."""
+    radius = polynomial.radius
+    return {tuple(map(int, m)): c for m, c in polynomial.centre.terms() if abs(c) > radius[m]}
+
+
+class Expander:
+    """`names` are the indeterminates: those of `var`, the states and the uncertain parameters."""
+
+    def __init__(self, model: Model, decisions: Iterable[Decision]) -> None:
+        self.model, self.source = model, model.source
+        self.names = (*model.indeterminates, *model.state_names, *(p.name for p in model.uncertain))
+        self.ring = Ring(max(1, len(self.names)))
+        self.values = {name: self.ring.variable(k) for k, name in enumerate(self.names)}
+        self.templates = {decision.name: self._template(decision) for decision in decisions}
+
+    def _template(self, decision: Decision) -> Affine:
+        variables = sorted(map(self.names.index, decision.variables))
+        try:
+            basis = monomial_basis(self.ring.size, variables, *decision.degrees)
+        except TooLarge as error:
+            message = f"'{decision.name}' is too large: {error}"
+            raise self.source.error(message, decision.span) from None
+        monomials = map(tuple, basis.tolist())
+        return Affine({(decision.name, m): self.ring.exact({m: fmpq(1)}) for m in monomials})
+
+    def expand(self, expr: Expr, place: Span) -> Affine:
+        try:
+            return self._expand(expr)
+        except Rejected as error:
+            raise self.source.error(f"cannot expand this: {error}", place) from None
+
+    def _expand(self, expr: Expr) -> Affine:
+        match expr:
+            case Name(name) if name in self.templates:
+                return Affine(self.templates[name].parts, expr)
+            case Sum(terms):
+                return Affine.total(map(self._expand, terms))
+            case Product(factors):
+                return reduce(self._product, map(self._expand, factors))
+            case Power(base, exponent) if exponent > 0:
+                form = self._expand(base)
+                if form.use and exponent > 1:
+                    raise self._not_affine(form.use, form.use, expr.span)
+                return form.map(lambda part: part**exponent)
+            case Power(_, 0):
+                return Affine({CONSTANT: self.ring.constant(1)})
+            case Derivative(argument, None):
+                return self._lie(self._expand(argument), expr.span)
+            case Derivative(argument, str(variable)):
+                return self._derivative(self._expand(argument), variable)
+        return Affine({CONSTANT: self.ring.expand(expr, self.values)})
+
+    def _product(self, first: Affine, second: Affine) -> Affine:
+        if first.use and second.use:
+            raise self._not_affine(first.use, second.use, second.use.span)
+        varying, known = (first, second) if first.use else (second, first)
+        return varying.times(known.parts[CONSTANT])
+
+    def _not_affine(self, first: Name, second: Name, also: Span) -> Exception:
+        message = f"the decision variables '{first.name}' and '{second.name}' are multiplied"
+        hint = "a program must be affine in them; fix one with 'param' or 'let'"
+        return self.source.error(message, first.span, hint, (also,))
+
+    def _derivative(self, form: Affine, variable: str) -> Affine:
+        index = self.names.index(variable)
+        return form.map(lambda part: part.derivative(index))
+
+    def _lie(self, form: Affine, place: Span) -> Affine:
+        terms = [form.times(self.ring.constant(0))]
+        for state in self.model.states:
+            slope = self._derivative(form, state.name)
+            if any(part.support() for part in slope.parts.values()):
+                terms.append(slope.times(self._rate(state, place)))
+        return Affine.total(terms)
+
+    def _rate(self, state: State, place: Span) -> BallPolynomial:
+        for node in walk(state.rate):
+            is_unknown = isinstance(node, Name) and node.name not in self.values
+            if is_unknown or is_transcendental(node):
+                kind = "an unknown" if is_unknown else "a non-polynomial"
+                message = f"'lie' needs polynomial equations, but {state.name}' has {kind} term"
+                hint = "write a polynomial in its place, or use 'roac certify'"
+                raise self.source.error(message, node.span, hint, (place,))
+        return self.ring.expand(state.rate, self.values)

@@ -1,0 +1,1 @@
+"""Positivstellensatz, Gram bases and coefficient matching. It knows nothing of dynamics."""

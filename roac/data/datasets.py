@@ -1,0 +1,62 @@
+"""All of a run's measurements: the model's `data` files, and those given besides."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from roac.compiler.sos.sdp import Floats
+from roac.data.columns import Columns, table_of
+from roac.data.observations import Batch
+from roac.data.readings import observe
+from roac.data.repeats import Repeats
+from roac.data.tables import Table
+from roac.dsl.model import Model
+from roac.dsl.numeric import constant_value
+from roac.errors import InputError
+from roac.simulation.dynamics import Mask
+
+
+def read_data(model: Model, centre: Floats, extra: Sequence[Path | Columns]) -> Batch:
+    """The model's `data` files, and then `extra`."""
+    sources: list[tuple[Path | Columns, dict[str, float]]] = [
+        (model.folder / data.path, {name: constant_value(value) for name, value in data.settings})
+        for data in model.data
+    ]
+    sources += [(source, {}) for source in extra]
+    if sources and not model.unknowns:
+        raise InputError(
+            f"{model.source.name}: data were given, but there is no `unknown` term to learn"
+        )
+    batches: list[Batch] = []
+    repeats: dict[tuple[str, ...], Repeats] = {}
+    for number, (source, settings) in enumerate(sources, 1):
+        table = table_of(model, source, f"data {number}" if len(sources) > 1 else "data")
+        names = _measured_columns(model, table)
+        fresh = np.ones(len(table.lines), dtype=bool)
+        if names:
+            fresh = repeats.setdefault(names, Repeats()).fresh([table.columns[n] for n in names])
+        if not fresh.all():
+            note = (
+                f"{table.path}: {(~fresh).sum()} of its {len(fresh)} rows repeat earlier ones, "
+                f"starting at line {table.lines[fresh.argmin()]}; they were used only once."
+            )
+            batches.append(Batch({}, notes=(note,)))
+        if fresh.any():
+            batches.append(observe(model, centre, rows_of(table, fresh), settings))
+    return Batch.joined(batches, len(centre))
+
+
+def _measured_columns(model: Model, table: Table) -> tuple[str, ...]:
+    """Not the time or the run, which a copy may count afresh."""
+    rates = (f"{name}'" for name in model.state_names)
+    names = (*model.state_names, *rates, *(unknown.name for unknown in model.unknowns))
+    return tuple(name for name in names if name in table.columns)
+
+
+def rows_of(table: Table, rows: Mask | slice) -> Table:
+    columns = {name: column[rows] for name, column in table.columns.items()}
+    return replace(table, columns=columns, lines=table.lines[rows])

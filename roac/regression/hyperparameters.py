@@ -1,0 +1,116 @@
+"""Kernels from scikit-learn, and fitting what the user left out on data that is set aside."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from roac.checker.certificate import Prior
+from roac.compiler.scaling import box
+from roac.compiler.sos.rounding import decimal
+from roac.compiler.sos.sdp import Floats
+from roac.data.observations import Observations
+from roac.dsl.model import Model, Unknown
+from roac.dsl.numeric import constant_value
+from roac.errors import InputError
+
+SET_ASIDE = 4  # one row in this many
+MOST_SET_ASIDE, LEAST_SET_ASIDE = 400, 8
+# In half-widths of the bounds. The envelope reaches little beyond one length scale.
+LENGTHSCALE_RANGE = (0.5, 4.0)
+
+
+def left_out(unknown: Unknown) -> list[str]:
+    """The settings to fit. A polynomial kernel's length scales are the bounds' half-widths."""
+    settings = {
+        "variance": unknown.kernel.variance,
+        "lengthscale": unknown.kernel.lengthscales or unknown.kernel.family == "polynomial",
+        "noise": unknown.noise,
+    }
+    return [name for name, value in settings.items() if not value]
+
+
+def unit_kernel(unknown: Unknown, size: int, bounds: Any = "fixed") -> Any:
+    """The kernel with variance 1, for inputs divided by their length scales."""
+    from sklearn.gaussian_process import kernels
+
+    kernel, scales = unknown.kernel, np.ones(size)
+    if kernel.family == "polynomial":
+        return kernels.DotProduct(float(kernel.offset) ** 0.5 or 1e-12, "fixed") ** kernel.degree
+    if kernel.family == "matern":
+        return kernels.Matern(scales, bounds, float(kernel.smoothness))
+    return kernels.RBF(scales, bounds)
+
+
+def choose_prior(
+    model: Model, unknown: Unknown, centre: Floats, data: Observations
+) -> tuple[Prior, Observations, str | None]:
+    """The settings, the data that were not used for them, and a note if any were fitted."""
+    kernel, columns = unknown.kernel, model.columns_of(unknown)
+    low, high = box(model)
+    scales = np.array(list(map(constant_value, kernel.lengthscales)) or (high - low)[columns] / 2)
+    variance, noise = (constant_value(x) if x else None for x in (kernel.variance, unknown.noise))
+    missing, note = left_out(unknown), None
+    if missing:
+        listed = " and ".join(filter(None, [", ".join(missing[:-1]), missing[-1]]))
+        aside = np.zeros(len(data), dtype=bool)
+        aside[:: max(SET_ASIDE, -(-len(data) // MOST_SET_ASIDE))] = True
+        aside &= np.abs(data.weights) > 0.3 * np.abs(data.weights).max(initial=0)
+        if aside.sum() < LEAST_SET_ASIDE:
+            raise model.source.error(
+                f"there are too few measurements of '{unknown.name}' to fit its {listed}",
+                unknown.span,
+                f"state them here, or give at least {SET_ASIDE * LEAST_SET_ASIDE} measurements",
+            )
+        inputs = (data.states[aside][:, columns] - centre[columns]) / scales
+        variance, factors, noise = _fit(unknown, inputs, data[aside], variance, noise)
+        scales, data = scales * factors, data[~aside]
+        note = (
+            f"The {listed} of '{unknown.name}' came from a fit to {aside.sum()} "
+            "measurements that were set aside and not used again."
+        )
+    digits = 4 if missing else 17
+    lengthscales = tuple(decimal(s, 17 if kernel.lengthscales else digits) for s in scales)
+    stated = (kernel.variance, variance), (unknown.noise, noise)
+    variance_, noise_ = (
+        decimal(float(value or 0), 17 if given else digits) for given, value in stated
+    )
+    return Prior(variance_, lengthscales, noise_), data, note
+
+
+def _fit(
+    unknown: Unknown,
+    inputs: Floats,
+    data: Observations,
+    variance: float | None,
+    noise: float | None,
+) -> tuple[float, Floats, float]:
+    from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+
+    values = data.values / data.weights
+    size = float(np.sqrt(np.mean(values**2))) or 1.0
+
+    def setting(given: float | None, guess: float, *bounds: float) -> tuple[float, Any]:
+        return (guess, bounds) if given is None else (given / size**2, "fixed")
+
+    fits_scales = "lengthscale" in left_out(unknown)
+    shape = unit_kernel(unknown, inputs.shape[1], LENGTHSCALE_RANGE if fits_scales else "fixed")
+    kernel = kernels.ConstantKernel(*setting(variance, 2.0, 1.0, 1e4)) * shape
+    kernel += kernels.WhiteKernel(*setting(noise and noise**2, 0.1, 1e-9, 10))
+    with warnings.catch_warnings(action="ignore"):  # a setting at its limit is no fault
+        try:
+            fitted = GaussianProcessRegressor(kernel, alpha=1e-9).fit(inputs, values / size).kernel_
+        except np.linalg.LinAlgError:
+            raise InputError(
+                f"the settings of '{unknown.name}' could not be fitted; state them"
+            ) from None
+    factors = fitted.k1.k2.length_scale if fits_scales else 1.0
+    # Three standard errors more, since too low a noise would overstate what the data show.
+    cautious = size * np.sqrt(fitted.k2.noise_level) * (1 + 3 / np.sqrt(2 * len(values)))
+    return (
+        fitted.k1.k1.constant_value * size**2,
+        factors * np.ones(inputs.shape[1]),
+        noise or cautious,
+    )

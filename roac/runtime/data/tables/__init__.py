@@ -1,5 +1,0 @@
-"""Tables of measurements, read from CSV files as people and spreadsheets save them."""
-
-from roac.runtime.data.tables.reader import Table, read_table
-
-__all__ = ["Table", "read_table"]

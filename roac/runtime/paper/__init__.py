@@ -1,1 +1,0 @@
-"""The method of Huang and Han's paper, in floating point."""

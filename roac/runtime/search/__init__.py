@@ -1,1 +1,0 @@
-"""Finds a region for a polynomial system, and has the checker accept it."""

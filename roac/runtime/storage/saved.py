@@ -1,0 +1,103 @@
+"""A run's folder. Every file is versioned JSON, and is written whole or not at all."""
+
+from __future__ import annotations
+
+from itertools import count
+from pathlib import Path
+from typing import Any, TypeVar
+
+from roac.checker.certificate import Certificate, Rejected
+from roac.codec import decode, encode, require_format
+from roac.errors import InputError
+from roac.files import read_json, write_json
+from roac.runtime.outcome import Outcome, Run, Survey
+from roac.runtime.storage.strict import strict
+from roac.runtime.storage.vetting import vetted
+
+T = TypeVar("T")
+FORMAT = 1
+RESULT, CERTIFICATE, SURVEY, REPORT = (
+    "result.json",
+    "certificate.json",
+    "survey.json",
+    "report.html",
+)
+PLAN, EPISODES = "run.json", "episodes"
+
+
+def write_record(path: Path, record: Any) -> None:
+    write_json(path, strict({"format": FORMAT, **encode(record)}))
+
+
+def read_record(kind: type[T], path: Path) -> T:
+    content = read_json(path)
+    require_format(content, FORMAT, str(path))
+    return decode(kind, content, f"{path}: {kind.__name__.lower()}")
+
+
+def require_writable(folder: Path) -> None:
+    """Fails before the work, if its result could not be saved or would bury a learning run."""
+    if (folder / PLAN).exists():
+        raise InputError(
+            f"{folder} holds a learning run; continue it with `roac learn --resume`, or choose "
+            "another folder"
+        )
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot save there: {error.strerror}") from None
+
+
+def set_aside(folder: Path) -> Path | None:
+    """Moves an earlier result into a numbered subfolder, and says which."""
+    present = [
+        folder / name for name in (RESULT, CERTIFICATE, SURVEY, REPORT) if (folder / name).exists()
+    ]
+    if not present:
+        return None
+    shelf = next(path for k in count(1) if not (path := folder / f"earlier-{k}").exists())
+    try:
+        shelf.mkdir()
+        for path in present:
+            path.rename(shelf / path.name)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot save there: {error.strerror}") from None
+    return shelf
+
+
+def save_run(folder: Path, run: Run) -> None:
+    """The result goes last, so that where it exists the rest does too."""
+    if run.certificate:
+        write_json(folder / CERTIFICATE, run.certificate.to_json())
+    else:
+        (folder / CERTIFICATE).unlink(missing_ok=True)
+    if run.survey:
+        write_record(folder / SURVEY, run.survey)
+    # A resumed run can void the claim that a page of its earlier result makes.
+    (folder / REPORT).unlink(missing_ok=True)
+    write_json(folder / RESULT, strict(run.outcome.to_json()))
+
+
+def load_run(folder: Path) -> Run:
+    """A saved result that says `certified` is believed only if its certificate still checks."""
+    if not (folder / RESULT).exists():
+        hint = (
+            "finish it with `roac learn --resume`"
+            if (folder / PLAN).exists()
+            else "save one with --out"
+        )
+        raise InputError(f"{folder}: there is no {RESULT}; {hint}")
+    outcome = Outcome.from_json(read_json(folder / RESULT), str(folder / RESULT))
+    model, certificate = outcome.model.parsed(), None
+    if outcome.states != model.state_names or len(outcome.equilibrium) != len(model.states):
+        raise InputError(f"{folder / RESULT}: its states are not those of its model")
+    if outcome.status == "certified":
+        certificate = Certificate.read(folder / CERTIFICATE)
+        try:
+            outcome = vetted(model, outcome, certificate)
+        except Rejected as error:
+            raise InputError(f"{folder / CERTIFICATE}: invalid: {error}") from None
+    elif any(episode.status == "certified" for episode in outcome.episodes):
+        raise InputError(f"{folder / RESULT}: an episode is certified, but the run is not")
+    survey = read_record(Survey, folder / SURVEY) if (folder / SURVEY).exists() else None
+    return Run(model, outcome, certificate, survey)

@@ -1,0 +1,72 @@
+"""A saved result is only a description, so what it says is certified is taken from the proof."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from roac.checker.certificate import Certificate, Rejected
+from roac.checker.check import check
+from roac.checker.enclosure.equilibrium import enclose_equilibrium
+from roac.dsl.model import Model
+from roac.dsl.printing import format_expression
+from roac.runtime import wording
+from roac.runtime.method import numerics
+from roac.runtime.outcome import Episode, Outcome
+from roac.simulation.region import Region
+
+EDGE_POINTS = 200
+INSET = 0.98  # allows for a level set that was rounded for printing
+
+
+def vetted(model: Model, outcome: Outcome, certificate: Certificate) -> Outcome:
+    """The outcome as far as the certificate bears it out. Raises Rejected if the two disagree."""
+    if certificate.region != outcome.region:
+        raise Rejected("it proves another region than the result states")
+    episodes = tuple(
+        _vetted_episode(model, number, episode, certificate)
+        for number, episode in enumerate(outcome.episodes, 1)
+    )
+    check(certificate, model)
+    derived = wording.assumptions(model, certificate.priors)
+    # Those that follow tell how the data were prepared, which no certificate shows.
+    further = outcome.assumptions[len(derived) :] if derived else ()
+    with numerics():
+        centre = tuple(map(float, enclose_equilibrium(model, certificate.equilibrium)))
+        region = Region(model, centre, certificate.region)
+        volume, volume_error = region.volume()
+        if not all(_lies_within(region, text) for text in _level_sets(model, outcome)):
+            outcome = replace(outcome, level=None, level_set=None, level_set_volume=None)
+    return replace(
+        outcome,
+        method="sound",
+        equilibrium=centre,
+        volume=volume,
+        volume_error=volume_error,
+        probability=wording.probability(model),
+        assumptions=(*derived, *further),
+        episodes=episodes,
+    )
+
+
+def _vetted_episode(model: Model, number: int, episode: Episode, proof: Certificate) -> Episode:
+    is_certified = episode.status == "certified"
+    if is_certified != bool(episode.region) or not set(episode.region) <= set(proof.region):
+        raise Rejected(f"it does not prove what the result states of episode {number}")
+    return replace(episode, probability=wording.probability(model) if is_certified else None)
+
+
+def _level_sets(model: Model, outcome: Outcome) -> list[str]:
+    """Those that the outcome names, outright or by a level of V."""
+    texts = [outcome.level_set] if outcome.level_set else []
+    if outcome.level is not None:
+        written = model.lyapunov.function
+        texts.append(f"{outcome.level!r} - ({format_expression(written)})" if written else "-1")
+    return texts
+
+
+def _lies_within(region: Region, text: str) -> bool:
+    """In floating point: a level set that a barrier has enlarged is not in the certificate."""
+    inner = Region(region.model, region.centre, [text])
+    if not inner.contains(region.centre[None])[0]:
+        return False
+    return bool(region.contains(inner.states(INSET * inner.outline(EDGE_POINTS).points)).all())

@@ -1,0 +1,1 @@
+"""From a model to a certificate or a refutation; the paper's search; solving programs."""

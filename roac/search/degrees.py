@@ -1,0 +1,96 @@
+"""Degrees that fit the size of a problem, and a refusal for those that cannot fit in memory."""
+
+from __future__ import annotations
+
+import math
+
+from roac.backends.solve import available_memory, estimate_memory
+from roac.compiler.approximation import Accuracy
+from roac.compiler.pipeline import Compiled
+from roac.compiler.planning import plan_field
+from roac.compiler.sos.bases import TooLarge
+from roac.compiler.templates import SPARSE_FROM, Recipe
+from roac.search.problem import Problem
+
+# Orders of Gram matrices: a search solves with one about a hundred times, a level a few times.
+QUICK_ORDER = 45
+SEARCH_ORDER = 70
+LEVEL_ORDER = 130
+ATOM_DEGREES = {1: 13, 2: 7, 3: 5, 4: 5}
+
+
+def gram_order(states: int, degree: int) -> int:
+    """The order of a dense Gram matrix for an identity of this degree."""
+    return math.comb(states + (degree + 1) // 2, states) - 1
+
+
+class Degrees:
+    def __init__(self, problem: Problem) -> None:
+        self.model, self.size, self.solver = problem.model, problem.size, problem.engine.solver
+        self.search_accuracy = Accuracy(1e-3, ATOM_DEGREES.get(self.size, 3))
+        plan = plan_field(self.model, self.search_accuracy.field_degree)
+        self.has_atoms, self.field_degree = bool(plan.atoms), plan.field_degree
+        self.envelope_degree = max(
+            (t.bound_degree + 2 for t in problem.learned.values()), default=0
+        )
+
+    def identity_degree(self, lyapunov_degree: int) -> int:
+        return max(lyapunov_degree + max(self.field_degree - 1, 2), self.envelope_degree)
+
+    def order(self, lyapunov_degree: int) -> int:
+        return gram_order(self.size, self.identity_degree(lyapunov_degree))
+
+    def default_degree(self) -> int:
+        """The highest degree of V whose search takes seconds."""
+        highest = {1: 4, 2: 6}.get(self.size, 4)
+        return next((d for d in range(highest, 2, -2) if self.order(d) <= 1.2 * SEARCH_ORDER), 2)
+
+    def level_accuracy(self, lyapunov_degree: int) -> Accuracy:
+        degrees = range(24, 3, -2)
+        degree = next((d for d in degrees if gram_order(self.size, d) <= LEVEL_ORDER), 4)
+        return Accuracy(2e-6, min(15, max(3, degree - lyapunov_degree + 1)))
+
+    def is_quick(self, degree: int) -> bool:
+        """Whether rounds are cheap enough to polish the last digits."""
+        return self.order(degree) + (20 if self.has_atoms else 0) <= QUICK_ORDER
+
+    def is_slow(self, degree: int) -> bool:
+        """Whether the field's high degree makes rounds slow enough to want a stand-in."""
+        is_high = self.identity_degree(degree) > degree + 2 and not self.envelope_degree
+        return is_high and self.size > 2 and self.order(degree) > QUICK_ORDER
+
+    def recipe(self, degree: int, compiled: Compiled) -> Recipe:
+        """For a search. A shape must fit within the bounds anyway, so inflow gains it nothing."""
+        roomy = gram_order(self.size, degree + 4) <= QUICK_ORDER
+        faces = compiled.system.faces if self.model.lyapunov.shape is None else ()
+        # In its own frame the region reaches about 1. A stage cannot take it to a far face.
+        faces = [
+            f for f in faces if abs(f.value.at_origin()) < (1.6 if self.envelope_degree else 3)
+        ]
+        cheap = (f for f in faces if self.size <= 3 or f.outflow.degree() <= degree + 1)
+        inflow = (
+            tuple(face.name for face in cheap) if self.order(degree) <= 1.2 * SEARCH_ORDER else ()
+        )
+        return Recipe(inflow, self.model.lyapunov.multiplier_degree or (4 if roomy else 2))
+
+    def require_memory(self, degree: int, setting: str, variables: int | None = None) -> None:
+        """Refuses before anything is built. `variables` is the most that share a Gram block."""
+        variables = variables or self.size
+        if variables >= SPARSE_FROM and degree == 2 and setting == "lyapunov":
+            return  # the level search splits it, and asks again
+        multiplier = self.model.lyapunov.multiplier_degree or 2
+        if degree + multiplier > max(self.identity_degree(degree), degree + 2):
+            remedy = f"lower multiplier_degree = {multiplier}"
+        elif degree > 2:
+            remedy = f"lower the degree in `{setting}` from {degree}"
+        else:
+            remedy = f"lower the equations' degree, {self.field_degree}, or use fewer states"
+        total = max(self.identity_degree(degree), degree + multiplier)
+        order, rows = gram_order(variables, total), math.comb(variables + total, total)
+        needed, available = estimate_memory([order], rows, self.solver), available_memory()
+        if needed > available:
+            raise TooLarge(
+                f"{self.model.source.name}: the SDP would have a block of order {order} and {rows} "
+                f"equations, and need {needed / 2**30:.3g} GiB where {available / 2**30:.3g} GiB "
+                f"is available; {remedy}"
+            )

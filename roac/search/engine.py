@@ -1,0 +1,100 @@
+"""What every search runs on: a solver, a clock and somewhere to report progress."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from roac.backends.choice import estimate_seconds
+from roac.backends.names import DEFAULT_SOLVERS
+from roac.backends.solution import Solution, Status
+from roac.backends.solve import require_solver, solve
+from roac.compiler.sos.matching import Step
+from roac.compiler.sos.polynomial import Poly
+from roac.compiler.sos.sdp import Floats, Sdp
+
+# Takes a line of text, and whether it is a milestone that is worth keeping on the screen.
+Progress = Callable[[str, bool], None]
+# Why a search stopped early.
+INTERRUPTED, OUT_OF_TIME = "interrupted", "the time limit was reached"
+
+
+class OutOfTime(Exception):
+    """The time limit has passed. Searches catch this and return what they have."""
+
+
+class Engine:
+    def __init__(
+        self,
+        solver: str = "auto",
+        time_limit: float | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        require_solver(solver)
+        self.solver = solver
+        self.heading = ""
+        self._progress = progress
+        self.began = time.perf_counter()
+        self.deadline = math.inf if time_limit is None else self.began + time_limit
+        self.solves = 0
+        self.work = 0.0  # the seconds that the solves should have taken: the same on every run
+        self.failure = ""  # why the latest failed solve failed
+        self._spent = {"compile": 0.0, "solve": 0.0, "check": 0.0}
+
+    def report(self, text: str, is_milestone: bool = False) -> None:
+        if self._progress:
+            self._progress(f"{self.heading}: {text}" if self.heading else text, is_milestone)
+
+    @contextmanager
+    def allowing(self, seconds: float) -> Iterator[None]:
+        """Sets the time limit aside, for the little work that finishes a result."""
+        deadline, self.deadline = self.deadline, time.perf_counter() + seconds
+        try:
+            yield
+        finally:
+            self.deadline = deadline
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.perf_counter()
+
+    @contextmanager
+    def timing(self, part: str) -> Iterator[None]:
+        """Time spent in an inner part is not counted for the outer one too."""
+        began, before = time.perf_counter(), sum(self._spent.values())
+        try:
+            yield
+        finally:
+            inner = sum(self._spent.values()) - before
+            self._spent[part] += time.perf_counter() - began - inner
+
+    def timings(self) -> dict[str, float]:
+        return {"total": time.perf_counter() - self.began, **self._spent}
+
+    def require_time(self) -> None:
+        if self.seconds_left <= 0:
+            raise OutOfTime
+
+    def solve(self, sdp: Sdp, tolerance: float = 1e-8) -> Solution:
+        self.require_time()
+        self.solves += 1
+        self.work += min(estimate_seconds(sdp, name) for name in DEFAULT_SOLVERS)
+        limit = self.seconds_left if math.isfinite(self.deadline) else None
+        with self.timing("solve"):
+            solution = solve(sdp, self.solver, limit, tolerance)
+        if solution.status is Status.TIMED_OUT:
+            raise OutOfTime
+        if solution.status is Status.FAILED:
+            self.failure = solution.detail
+        return solution
+
+    def maximise(
+        self, step: Step, point: Floats, objective: Poly | None, tolerance: float = 1e-7
+    ) -> Floats | None:
+        """`point` with the step's variables solved for, or None."""
+        with self.timing("compile"):
+            sdp = step.sdp(point, objective)
+        solution = self.solve(sdp, tolerance)
+        return step.moved(point, solution.x) if solution.usable and solution.x is not None else None

@@ -1,0 +1,184 @@
+"""The largest level of a fixed V: bracketed by rays, settled by SOS, and then proved."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from roac.checker.certificate import Piece, Rejected
+from roac.compiler.pipeline import Compiled
+from roac.compiler.regions import exact_terms_of
+from roac.compiler.sos.polynomial import Poly
+from roac.compiler.sos.rounding import decimal
+from roac.compiler.templates import Recipe, RegionTemplate
+from roac.dsl.printing import format_expression, format_number, format_state
+from roac.search.covers import covers_of
+from roac.search.degrees import LEVEL_ORDER, Degrees, gram_order
+from roac.search.newton import settle, start_multipliers
+from roac.search.problem import FARTHEST, Candidate, Problem
+from roac.search.prover import (
+    Draft,
+    Proved,
+    as_terms,
+    cover_terms,
+    draft_of,
+    prove,
+    prove_nearly,
+)
+from roac.simulation.rays import along, directions
+
+RAY_BACKOFF = 2e-5
+CLOSE_ENOUGH = 0.9995  # of the level at which V is seen to fail
+ATTEMPTS = 7
+
+
+def ceiling_of(problem: Problem, given: Candidate) -> float:
+    """The level at which the user's V is seen to fail. Raises Rejected if no level can hold."""
+    rays = directions(problem.size, 200)
+    radii = np.minimum(np.geomspace(1e-2, 1e3, 120), problem.box(given.frame).exit(rays)[:, None])
+    if (below := along(given.outline, rays)(radii) < 0).any():
+        step, ray = np.argwhere(below.T)[0]
+        where = problem.states(given.frame, rays[ray] * radii[ray, step])
+        raise Rejected(
+            "V is below its value at the equilibrium at "
+            f"{format_state(problem.model.state_names, where)}, so every level set has a part "
+            "there; narrow the bounds to leave it out"
+        )
+    if not (ceiling := problem.first_failure(given)[0]) > 0:
+        raise Rejected("V does not decrease strictly near the equilibrium")
+    return ceiling
+
+
+class LevelSearch:
+    """With `as_written`, the start is the user's V, and the region is printed in its terms."""
+
+    def __init__(
+        self, problem: Problem, budget: Degrees, as_written: bool, offer: Callable[[Proved], None]
+    ) -> None:
+        self.problem, self.budget, self.as_written, self.offer = problem, budget, as_written, offer
+        self.engine = problem.engine
+
+    def run(self, start: Candidate, ceiling: float) -> Proved:
+        """No level above `ceiling` is valid. Raises Rejected if none is proved."""
+        if np.isinf(ceiling):
+            try:
+                return self.everywhere(start)
+            except Rejected:
+                ceiling = self._level_at(start, 1e3)
+        fixed_degree = self.problem.model.lyapunov.multiplier_degree
+        recipe = Recipe(multiplier_degree=fixed_degree or 2)
+        best: Proved | None = None
+        reached, trial, failure = 0.0, ceiling, Rejected("no level of V has a sum-of-squares proof")
+        for _ in range(ATTEMPTS):
+            self.engine.report(f"level search below {trial:.6g}")
+            try:
+                proved, level = self._near(start, trial, recipe, at_ceiling=trial == ceiling)
+                if level > reached:
+                    best, reached, before = proved, level, reached
+                    self.offer(proved)
+                    if level < 1.002 * before:
+                        break
+                elif best:
+                    break
+            except Rejected as error:
+                failure, level = error, 0.0
+                if best:
+                    break
+            raised = recipe.multiplier_degree + 2
+            total = start.outline.degree() + raised
+            if level > CLOSE_ENOUGH * ceiling:
+                break
+            if level and level < 0.7 * trial:  # scales and intervals were fitted to a larger set
+                trial = 1.3 * level
+            elif (
+                not fixed_degree
+                and raised <= 6
+                and gram_order(self.problem.size, total) <= LEVEL_ORDER
+            ):
+                recipe = Recipe(multiplier_degree=raised)
+            elif level:
+                break
+            else:
+                trial /= 30
+        if best is None:
+            raise failure
+        return best
+
+    def everywhere(self, start: Candidate) -> Proved:
+        """A proof that V decreases at every state, so that any level holds."""
+        recipe = Recipe(everywhere=True)
+        compiled = self.problem.compile(
+            start.at_level(self._level_at(start, 1)), 1.0, self.budget.search_accuracy
+        )
+        level = self._level_at(start, FARTHEST)
+        if self.as_written:
+            draft = self._draft(compiled, recipe, start.at_level(level), level, ())
+        else:
+            draft = draft_of(self.problem, compiled, recipe, start, level=decimal(level, 1))
+        proved = prove(self.problem, draft)
+        self.offer(proved)
+        return proved
+
+    def _level_at(self, start: Candidate, radius: float) -> float:
+        return float(start.outline(radius * directions(self.problem.size, 100)).min())
+
+    def _near(
+        self, start: Candidate, trial: float, recipe: Recipe, at_ceiling: bool
+    ) -> tuple[Proved, float]:
+        """The best level that can be proved with approximations fitted to the level `trial`."""
+        problem = self.problem
+        candidate = problem.rescaled(start.at_level(trial))
+        compiled = problem.compile(
+            candidate, 1.03, self.budget.level_accuracy(start.outline.degree())
+        )
+        covers = covers_of(self.budget, compiled, candidate.outline)
+
+        def draft_at(share: float) -> Draft:
+            scaled = [cover * (1 / share) for cover in covers]
+            return self._draft(compiled, recipe, candidate.at_level(share), trial * share, scaled)
+
+        if at_ceiling and not covers:
+            try:
+                return prove(problem, draft_at(1 - RAY_BACKOFF)), trial * (1 - RAY_BACKOFF)
+            except Rejected:
+                pass
+        with self.engine.timing("compile"):
+            template = RegionTemplate(compiled, recipe, candidate.outline, covers=covers)
+            step = template.step(template.level)
+        point = template.program.origin()
+        for group in (template.outline, template.level, *template.covers):
+            point[group.place] = 1
+        start_multipliers(point, template.coupled)
+        settled = settle(self.engine, step, point, template.level, 1e-3, 3.0)
+        found = 0.5 if settled is None else float(settled[template.level.start])
+        found = min(found, 1.0) if at_ceiling else found
+        proved, share = prove_nearly(
+            problem, lambda share: draft_at(found * share), 1e-4 if covers else 1e-5
+        )
+        return proved, trial * found * share
+
+    def _draft(
+        self,
+        compiled: Compiled,
+        recipe: Recipe,
+        candidate: Candidate,
+        level: float,
+        covers: Sequence[Poly],
+    ) -> Draft:
+        written = self.problem.model.lyapunov.function
+        if written is None or not self.as_written:
+            return draft_of(self.problem, compiled, recipe, candidate, covers)
+        exact = compiled.enclosure.system.field[0].ring.expand(written, compiled.enclosure.values)
+        # At an irrational equilibrium, terms that are truly zero come out as tiny balls.
+        terms = {
+            m: c for m, c in exact_terms_of(exact).items() if not exact.coefficient(m).contains(0)
+        }
+        floor = terms.pop((0,) * compiled.size, Fraction(0))
+        stated = decimal(level, 8) + (decimal(float(floor), 16) if floor else 0)
+        region = f"{format_number(stated)} - ({format_expression(written)})"
+        piece = Piece(
+            compiled.setting, as_terms(terms, compiled.size), cover_terms(covers, compiled.size)
+        )
+        return Draft(candidate, compiled, recipe, region, piece, float(stated))

@@ -1,0 +1,88 @@
+"""Finds the largest value of a number that multiplies a multiplier, in a few solves.
+
+Bisection needs a solve for each bit. Linearising the product about the last multiplier and
+maximising the number is Newton's method, which doubles the bits each time.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from roac.compiler.sos.matching import Step
+from roac.compiler.sos.polynomial import Poly, quadratic_part
+from roac.compiler.sos.program import Group, SosProgram
+from roac.compiler.sos.sdp import Floats
+from roac.compiler.templates import Inscribed
+from roac.search.engine import Engine
+from roac.simulation.rays import Box, along, directions, lowest, outline, trace
+
+NEWTON_STEPS = 12
+
+
+def start_multipliers(point: Floats, groups: Sequence[Group]) -> None:
+    for group in groups:
+        if group.kind == "gram":
+            group.set_matrix(point, np.eye(len(group.basis)))
+
+
+def settle(
+    engine: Engine,
+    step: Step,
+    point: Floats,
+    number: Group,
+    precision: float,
+    ceiling: float = np.inf,
+) -> Floats | None:
+    """`point` with `number` at its largest positive value, or None if there seems to be none."""
+    for _ in range(NEWTON_STEPS):
+        before = point[number.start]
+        after = engine.maximise(step, point, number.polynomial, min(1e-7, precision / 100))
+        if after is None:
+            return None
+        point, change = after, after[number.start] / before - 1
+        if abs(change) < precision:
+            return point
+        if point[number.start] > ceiling and before > ceiling / 4:
+            point[number.start] = ceiling
+            return point
+        # The linearisation holds only so far.
+        point[number.start] = np.clip(point[number.start], before / 4, before * 4)
+    return point if abs(change) < 0.1 else None
+
+
+def shape_level_by_rays(pieces: Sequence[Poly], shape: Poly, box: Box) -> float:
+    """The shape's least value found on the region's edge: a close bound from above."""
+    edge = outline(pieces, box, 400)
+    rays = edge.rays
+    try:  # the narrowest directions of the quadratic parts, which random rays would miss
+        pencil = np.linalg.solve(quadratic_part(shape), -quadratic_part(pieces[-1]))
+        axes = np.linalg.eig(pencil).eigenvectors.real.T
+        rays = np.vstack([rays, axes, -axes])
+    except np.linalg.LinAlgError:
+        pass
+    rays = np.vstack([rays, np.eye(shape.size), -np.eye(shape.size), directions(shape.size, 200)])
+
+    def on_edge(rays: Floats) -> Floats:
+        return along(shape, rays)(trace(pieces, box, edge.stretch, rays).radii[:, None])[:, 0]
+
+    return lowest(on_edge, rays / np.linalg.norm(rays, axis=1, keepdims=True), 14)[0]
+
+
+def shape_level(engine: Engine, pieces: Sequence[Poly], shape: Poly, box: Box) -> float | None:
+    """The largest b with {shape <= b} in the region, by rays and then, for one piece, by SOS."""
+    floor = shape.at_origin()
+    estimate = shape_level_by_rays(pieces, shape - floor, box)
+    if not 0 < estimate < np.inf:  # no level set of the shape surrounds the equilibrium within it
+        return None
+    if len(pieces) > 1 or shape.size < 3:
+        return estimate + floor
+    program = SosProgram(shape.size)
+    barrier = pieces[0] * (1 / pieces[0].at_origin())
+    fit = Inscribed(program, barrier, (shape - floor) * (1 / estimate), shape.size)
+    point = program.origin()
+    point[fit.size.start] = 1
+    start_multipliers(point, fit.coupled)
+    settled = settle(engine, Step(program), point, fit.size, 1e-6)
+    return floor + estimate * (1.0 if settled is None else min(1.0, float(settled[fit.size.start])))

@@ -1,0 +1,222 @@
+"""A model made ready for a search, and the candidate regions that a search passes along."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from roac.compiler.approximation import Accuracy
+from roac.compiler.equilibrium import Equilibrium
+from roac.compiler.learned import LearnedTerm
+from roac.compiler.pipeline import Compiled, compile_system
+from roac.compiler.scaling import Frame, in_frame
+from roac.compiler.sos.polynomial import Poly
+from roac.compiler.sos.rounding import decimal
+from roac.compiler.sos.sdp import Floats
+from roac.compiler.spaces import Flatness
+from roac.compiler.templates import SPARSE_FROM
+from roac.dsl.expressions import Expr
+from roac.dsl.model import Model
+from roac.search.engine import Engine
+from roac.search.newton import shape_level_by_rays
+from roac.simulation.dynamics import Dynamics, Mask
+from roac.simulation.rays import Box, Outline, along, directions, first_exit, lowest, outline
+
+SLIVER = 0.1  # the least eigenvalue of the correlation of a region's coordinates
+FARTHEST = 1e6  # natural lengths; a basin that reaches this far is treated as unbounded
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """The region {`outline` <= 1} in `frame`. V is `lyapunov`, or else the outline itself."""
+
+    frame: Frame
+    outline: Poly
+    lyapunov: Poly | None = None
+    flatness: Flatness | None = None
+
+    @property
+    def barrier(self) -> Poly:
+        return -self.outline + 1
+
+    def at_level(self, level: float) -> Candidate:
+        return replace(self, outline=self.outline * (1 / level))
+
+    def stretched(self, scales: Floats) -> Candidate:
+        frame, factors = self.frame.stretched(scales)
+        lyapunov = self.lyapunov and self.lyapunov.stretched(factors)
+        return Candidate(frame, self.outline.stretched(factors), lyapunov, self.flatness)
+
+    def sheared(self, shear: Floats) -> Candidate:
+        """With y = `shear` y', or nearly."""
+        axes = (self.frame.matrix @ shear).tolist()
+        frame = Frame(tuple(tuple(decimal(a, 4) for a in row) for row in axes))
+        change = np.tril(np.linalg.solve(self.frame.matrix, frame.matrix))
+        change[np.abs(change) < 1e-14] = 0
+        lyapunov = self.lyapunov and self.lyapunov.composed(change)
+        return Candidate(frame, self.outline.composed(change), lyapunov)
+
+
+class Problem:
+    def __init__(
+        self,
+        model: Model,
+        equilibrium: Equilibrium,
+        engine: Engine,
+        learned: Mapping[str, LearnedTerm] | None = None,
+    ) -> None:
+        self.model, self.equilibrium, self.engine = model, equilibrium, engine
+        self.learned = learned or {}
+        self.size = len(model.states)
+        self.dynamics = Dynamics(model, {name: term.mean for name, term in self.learned.items()})
+        self.slopes = equilibrium.slopes.copy()
+        for name, term in self.learned.items():
+            inputs = np.eye(len(term.columns), dtype=np.int16)
+            gain = self.dynamics.gain(equilibrium.point[None], name)[0]
+            self.slopes[:, term.columns] += np.outer(
+                gain, term.mean_in_offsets.coefficients(inputs)
+            )
+
+    def in_frame(self, frame: Frame, expr: Expr) -> Poly:
+        return in_frame(self.model, self.equilibrium.centre, frame, expr)
+
+    def shape(self, frame: Frame) -> Poly | None:
+        """The user's shape, centred on the equilibrium if it was written a little beside it."""
+        if self.model.lyapunov.shape is None:
+            return None
+        shape = self.in_frame(frame, self.model.lyapunov.shape)
+        shape = shape.select(shape.exponents.sum(axis=1) > 1)
+        if not (shape(np.vstack([np.eye(self.size), directions(self.size, 200)])) > 0).all():
+            message = "the shape must grow in every direction from the equilibrium"
+            raise self.model.source.error(
+                message, self.model.lyapunov.shape.span, "use a sum of squares of all the states"
+            )
+        return shape
+
+    def box(self, frame: Frame) -> Box:
+        point = self.equilibrium.point
+        return Box(frame.matrix, self.dynamics.low - point, self.dynamics.high - point)
+
+    def states(self, frame: Frame, y: Floats) -> Floats:
+        return self.equilibrium.point + y @ frame.matrix.T
+
+    def outline(self, candidate: Candidate) -> Outline:
+        return outline([candidate.barrier], self.box(candidate.frame))
+
+    def merit(self, candidate: Candidate) -> float:
+        """The logarithm of what the user wants large: the shape's level, or else the volume."""
+        frame = candidate.frame
+        if (shape := self.shape(frame)) is None:
+            return self.outline(candidate).log_volume + float(np.linalg.slogdet(frame.matrix)[1])
+        level = shape_level_by_rays([candidate.barrier], shape, self.box(frame))
+        return float(np.log(max(level, 1e-300)))
+
+    def rescaled(self, candidate: Candidate) -> Candidate:
+        """In a frame where the region reaches about 1 along each axis, and is no thin sliver.
+
+        On a sliver the monomials are nearly dependent, and solvers stall. Sparse systems, marginal
+        modes and learned terms all need their axes left as they are.
+        """
+        if self.size < SPARSE_FROM and not (candidate.flatness or self.learned):
+            stretch = self.outline(candidate).stretch
+            lengths = np.linalg.norm(stretch, axis=1)
+            correlation = stretch @ stretch.T / np.outer(lengths, lengths)
+            if np.linalg.eigvalsh(correlation)[0] < SLIVER:
+                strong = np.where(np.abs(correlation) > 0.2, correlation, 0)  # keeps symmetries
+                kept = strong if np.linalg.eigvalsh(strong)[0] > 1e-3 else correlation
+                candidate = candidate.sheared(lengths[:, None] * np.linalg.cholesky(kept))
+        return candidate.stretched(self.outline(candidate).extents)
+
+    def worst_rate(self, frame: Frame, function: Poly, y: Floats) -> Floats:
+        """The function's greatest rate of change, over parameters and the learned terms' errors."""
+        x = self.states(frame, y)
+        gradient = np.column_stack([function.derivative(k)(y) for k in range(self.size)])
+        gradient = gradient @ np.linalg.inv(frame.matrix)
+        with np.errstate(all="ignore"):
+            rates = [
+                (gradient * self.dynamics.velocity(x, c)).sum(axis=1) for c in self.dynamics.corners
+            ]
+            worst = np.max(rates, axis=0)
+            for name, term in self.learned.items():
+                sensitivity = (gradient * self.dynamics.gain(x, name)).sum(axis=1)
+                worst = worst + np.abs(sensitivity) * term.error_bound(x)
+        return worst
+
+    def first_failure(self, candidate: Candidate, rounds: int = 12) -> tuple[float, Floats]:
+        """The least value of V found where it stops decreasing or the state is unsafe, and where.
+
+        No level above it is valid. It is infinite if no such point is found.
+        """
+        unit = directions(self.size, 64 if self.size < 3 else 200)
+        for grid in (np.geomspace(1e-3, FARTHEST, 46), np.geomspace(1e-9, 2e-3, 32)):
+            values, radii = self._failures(candidate, unit, grid, 2)
+            if radii.min() > 1e-3:
+                break
+        found = [(unit[values.argmin()], grid)]
+        if 0 < values.min() < np.inf:  # look again, more closely, around that level set
+            unbounded = np.full(self.size, np.inf)
+            space = Box(candidate.frame.matrix, -unbounded, unbounded)
+            edge = outline([-candidate.outline + values.min()], space, 60)
+            near = min(edge.radii.max(), 10 * np.median(edge.radii)) * np.linspace(0.05, 1.3, 26)
+
+            def level_on(rays: Floats) -> Floats:
+                passes = 3 if len(rays) > 200 else 6
+                return self._failures(candidate, rays @ edge.stretch.T, near, passes)[0]
+
+            cloud = directions(self.size, 360 if self.size < 3 else 600)
+            best = lowest(level_on, cloud, rounds if self.size > 2 else 4)[1]
+            found.append((best @ edge.stretch.T, near))
+        exact = [(*self._failures(candidate, ray[None], grid, 10), ray) for ray, grid in found]
+        level, radius, ray = min(exact, key=lambda entry: entry[0][0])
+        return float(level[0]), ray * min(radius[0], FARTHEST)
+
+    def _failures(
+        self, candidate: Candidate, rays: Floats, grid: Floats, passes: int
+    ) -> tuple[Floats, Floats]:
+        """V and the radius where each ray first fails."""
+        frame, function = candidate.frame, candidate.outline
+
+        def inside(radii: Floats) -> Mask:
+            y = (rays[:, None] * radii[:, :, None]).reshape(-1, self.size)
+            safe = self.dynamics.is_safe(self.states(frame, y))
+            return (safe & (self.worst_rate(frame, function, y) < 0)).reshape(radii.shape)
+
+        radii = first_exit(inside, np.broadcast_to(grid, (len(rays), len(grid))), passes)
+        fails = np.isfinite(radii)
+        values = along(function, rays)(np.where(fails, radii, 0)[:, None])[:, 0]
+        return np.where(fails, values, np.inf), radii
+
+    def compile(self, candidate: Candidate, room: float, accuracy: Accuracy) -> Compiled:
+        """The polynomial system that holds out to `room` times the candidate's size."""
+        frame, edge = candidate.frame, self.outline(candidate)
+        rates = np.abs(self.worst_rate(frame, candidate.lyapunov or candidate.outline, edge.points))
+        pace = float(np.median(rates[np.isfinite(rates)])) if np.isfinite(rates).any() else 1.0
+        reach = self.states(frame, room * np.vstack([edge.points, _farthest(edge)]))
+        reach = np.clip(reach, self.dynamics.low, self.dynamics.high)
+        if candidate.flatness:
+            accuracy = replace(accuracy, order=2 * candidate.flatness.order)
+        with self.engine.timing("compile"):
+            return compile_system(
+                self.model,
+                self.equilibrium,
+                self.learned,
+                frame,
+                reach,
+                pace or 1.0,
+                accuracy,
+                self.engine.maximise,
+            )
+
+
+def _farthest(edge: Outline) -> Floats:
+    """Where the fitted ellipsoid reaches furthest along each axis and each difference of two."""
+    size = len(edge.stretch)
+    if size <= 3:
+        return np.zeros((0, size))
+    first, second = np.triu_indices(size, 1)
+    unit = np.eye(size)
+    normals = np.vstack([unit, unit[first] - unit[second]]) @ edge.stretch
+    points = normals / np.linalg.norm(normals, axis=1, keepdims=True) @ edge.stretch.T
+    return np.vstack([points, -points]) * np.median(edge.radii)

@@ -1,0 +1,183 @@
+"""Solves a user's own `program`, raising its multipliers' degree as needed, or an SDPA file."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from roac.backends.sdpa_file import solve_sdpa_file
+from roac.backends.solution import Status
+from roac.backends.solve import available_memory, estimate_memory
+from roac.checker.balls import working_precision
+from roac.compiler.programs.lowering import Layout, lower, natural_degree
+from roac.compiler.programs.requirements import UserProgram, read_program
+from roac.compiler.programs.units import choose_units
+from roac.compiler.sos.bases import TooLarge
+from roac.compiler.sos.sdp import Sdp
+from roac.dsl import load
+from roac.dsl.limits import MAX_DEGREE
+from roac.dsl.model import Model
+from roac.errors import InputError
+from roac.search.engine import OUT_OF_TIME, Engine, OutOfTime
+from roac.search.programs.answers import NUMERICAL_VERDICT, ONLY_NUMERICAL, Judge
+from roac.search.programs.exactness import TOLERANCE
+from roac.search.programs.outcome import ProgramOutcome
+
+__all__ = ["ProgramOutcome", "solve_file", "solve_program"]
+
+SDPA_SUFFIXES = (".dat-s", ".dat", ".sdpa")
+LEAST_DEFAULT_LIMIT = 6
+CHEAP_ORDER = 20  # up to here, a degree that gains nothing does not end the search
+IMPROVEMENT = 1e-5
+ENTRY_BYTES = 1000  # for each Gram entry, in exact arithmetic
+
+
+def solve_file(
+    path: str | os.PathLike[str],
+    engine: Engine,
+    overrides: Mapping[str, str] | None = None,
+    max_multiplier_degree: int | None = None,
+) -> ProgramOutcome:
+    """Solves a `.roa` file's program, or an SDPA file in SDPA's sense of primal."""
+    file = Path(path)
+    if file.suffix.lower() not in SDPA_SUFFIXES:
+        return solve_program(load(file, overrides), engine, max_multiplier_degree)
+    if overrides or max_multiplier_degree is not None:
+        raise InputError(f"{file}: an SDPA file has no parameters or multipliers to set")
+    limit = max(0.0, engine.seconds_left) if math.isfinite(engine.deadline) else None
+    engine.solves += 1
+    with engine.timing("solve"):
+        solution = solve_sdpa_file(file, engine.solver, limit)
+    if solution.usable:
+        rough = ("The solver stopped short of full accuracy.",) * (solution.status != Status.SOLVED)
+        value = solution.objective
+        outcome = ProgramOutcome("feasible", None, value, value, notes=(ONLY_NUMERICAL, *rough))
+    elif solution.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        outcome = ProgramOutcome(solution.status.value, solution.detail, notes=(NUMERICAL_VERDICT,))
+    elif solution.status is Status.TIMED_OUT:
+        outcome = ProgramOutcome("undecided", OUT_OF_TIME)
+    else:
+        outcome = ProgramOutcome("undecided", f"the solver failed ({solution.detail})")
+    return timed(outcome, engine)
+
+
+def solve_program(
+    model: Model, engine: Engine, max_multiplier_degree: int | None = None
+) -> ProgramOutcome:
+    """`max_multiplier_degree` overrides the setting of that name in the block."""
+    with working_precision():
+        return timed(ProgramSearch(model, engine, max_multiplier_degree).run(), engine)
+
+
+def timed(outcome: ProgramOutcome, engine: Engine) -> ProgramOutcome:
+    return replace(outcome, solves=engine.solves, timings=engine.timings())
+
+
+class ProgramSearch:
+    """Tries each of `degrees` until the program is feasible and its optimum stops improving."""
+
+    def __init__(self, model: Model, engine: Engine, limit: int | None = None) -> None:
+        if limit is not None and (limit % 2 or not 0 <= limit <= MAX_DEGREE):
+            raise InputError(
+                f"the multipliers' highest degree must be even, from 0 to {MAX_DEGREE}, not {limit}"
+            )
+        self.engine = engine
+        with engine.timing("compile"):
+            self.program: UserProgram = read_program(model)
+            self.units = choose_units(self.program)
+        first = natural_degree(self.program)
+        if limit is None and model.program:
+            limit = model.program.max_multiplier_degree
+        if limit is None:
+            limit = max(LEAST_DEFAULT_LIMIT, first + 4)
+        self.degrees = range(min(first, limit), limit + 1 if self.program.has_conditions else 1, 2)
+
+    def lowered(self, degree: int) -> tuple[Sdp, Layout]:
+        with self.engine.timing("compile"):
+            return lower(self.program, self.units, degree, self._admit)
+
+    def _admit(self, orders: Sequence[int], rows: int) -> None:
+        needed = estimate_memory(orders, rows, self.engine.solver)
+        needed += ENTRY_BYTES * sum(order**2 for order in orders)
+        if needed > 2**26 and needed > (available := available_memory()):
+            raise TooLarge(
+                f"the SDP would have a block of order {max(orders)} and {rows} equations, "
+                f"and need {needed / 2**30:.3g} GiB where {available / 2**30:.3g} GiB is available"
+            )
+
+    def run(self) -> ProgramOutcome:
+        best: ProgramOutcome | None = None
+        latest, notes = None, []
+        for degree in self.degrees:
+            try:
+                self.engine.require_time()
+                self.engine.report(f"solving with multipliers of degree {degree}")
+                sdp, layout = self.lowered(degree)
+                found = self._attempt(sdp, layout, best)
+            except (OutOfTime, TooLarge) as error:
+                if isinstance(error, TooLarge) and latest is None:
+                    raise
+                if isinstance(error, OutOfTime) and best is None:
+                    return ProgramOutcome("undecided", OUT_OF_TIME)
+                cause = "is too large" if isinstance(error, TooLarge) else "ran out of time"
+                notes.append(f"The search stopped because multiplier degree {degree} {cause}.")
+                break
+            latest = found or latest
+            if found and found.status == "feasible":
+                if best and best.exact and not found.exact:
+                    notes.append(
+                        f"At multiplier degree {best.multiplier_degree}, an objective of "
+                        f"{best.objective:.10g} was verified exactly."
+                    )
+                best = found
+                if not sdp.objective.any():
+                    break
+                if degree == self.degrees[-1] and self.program.has_conditions:
+                    notes.append("A higher max_multiplier_degree may improve the objective.")
+            elif (found and found.status == "unbounded") or (
+                found and found.multiplier_degree is None
+            ):
+                return found
+            elif best and max((block.order for block in sdp.blocks), default=0) > CHEAP_ORDER:
+                break
+        outcome = best or latest
+        assert outcome is not None
+        if outcome.status == "infeasible":
+            notes.append("A higher max_multiplier_degree may make it feasible.")
+        return replace(outcome, notes=(*outcome.notes, *notes))
+
+    def _attempt(
+        self, sdp: Sdp, layout: Layout, best: ProgramOutcome | None
+    ) -> ProgramOutcome | None:
+        """None if this degree does not improve on `best`."""
+        judge = Judge(self.program, layout, self.engine)
+        if judge.refusal:
+            return judge.refusal
+        # The objective is rescaled, because solvers' tolerances are partly absolute.
+        weight = np.abs(sdp.objective).max(initial=0.0) or 1.0
+        scaled = replace(sdp, objective=sdp.objective / weight, offset=0.0)
+        solution = self.engine.solve(judge.reduced(scaled), TOLERANCE)
+        if solution.status is Status.UNBOUNDED:
+            return self._unbounded(judge, judge.without_point(solution))
+        if solution.x is None:
+            return judge.without_point(solution)
+        if best and best.numerical_objective is not None:
+            value, before = judge.optimum(solution.x) or 0.0, best.numerical_objective
+            gain = value - before if sdp.maximize else before - value
+            if gain <= IMPROVEMENT * (abs(before - sdp.offset) + 0.01 * weight):
+                return None
+        return judge.with_point(solution.x, solution.status)
+
+    def _unbounded(self, judge: Judge, verdict: ProgramOutcome) -> ProgramOutcome:
+        """A ray counts only if the program is feasible, by the same standard as any other."""
+        plain = Judge(replace(self.program, objective=None), judge.layout, self.engine)
+        solution = self.engine.solve(plain.exact.sdp, TOLERANCE)
+        if solution.x is None:
+            return plain.without_point(solution)
+        found = plain.with_point(solution.x, solution.status)
+        return verdict if found.status == "feasible" else found

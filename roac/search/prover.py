@@ -1,0 +1,161 @@
+"""Turns a region that looks right in floating point into a certificate that the checker accepts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from roac.checker.certificate import (
+    Certificate,
+    Monomial,
+    Piece,
+    Proof,
+    Rejected,
+    StoredModel,
+    Term,
+)
+from roac.checker.check import check, derive
+from roac.checker.obligations import Obligation
+from roac.checker.polynomials import BallPolynomial
+from roac.compiler.pipeline import Compiled
+from roac.compiler.regions import format_terms, in_offsets, offset_names, transformed
+from roac.compiler.sos.polynomial import Poly
+from roac.compiler.sos.putinar import Putinar
+from roac.compiler.sos.rounding import MarginProblem, exact_terms
+from roac.compiler.spaces import Space, lyapunov_space
+from roac.compiler.templates import Recipe
+from roac.search.problem import Candidate, Problem
+
+Task = tuple[Obligation[BallPolynomial], Putinar]
+LEAST_MARGIN = 2e-10
+REDUCTIONS = 4
+BACKOFFS = (1e-5, 1e-4, 1e-3, 1e-2, 0.1, 0.5)
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """A region as it will be printed, and all of its piece of a certificate but the proofs."""
+
+    candidate: Candidate
+    compiled: Compiled
+    recipe: Recipe
+    region: str
+    piece: Piece
+    level: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Proved:
+    """A draft, and its certificate. `status` is the checker's word."""
+
+    draft: Draft
+    certificate: Certificate
+    status: str
+
+
+def as_terms(terms: Mapping[Monomial, Fraction], size: int) -> tuple[Term, ...]:
+    return tuple(Term(m + (0,) * (size - len(m)), c) for m, c in terms.items())
+
+
+def draft_of(
+    problem: Problem,
+    compiled: Compiled,
+    recipe: Recipe,
+    candidate: Candidate,
+    covers: Sequence[Poly] = (),
+    level: Fraction = Fraction(1),
+) -> Draft:
+    """Rounds {outline <= `level`} to rationals. Each of `covers` is at most 1 there."""
+    frame, flatness, size = candidate.frame, candidate.flatness, compiled.size
+
+    def rounded(polynomial: Poly, is_lyapunov: bool) -> dict[Monomial, Fraction]:
+        if is_lyapunov and flatness:
+            space = lyapunov_space(compiled, polynomial.degree(), flatness, polynomial)
+        else:
+            space = Space(polynomial.exponents)
+        return space.exact_member(polynomial)
+
+    is_level_set = candidate.lyapunov is None
+    shorten = not (is_level_set and flatness)
+    outline = in_offsets(rounded(candidate.outline, is_level_set), frame, shorten)
+    barrier = {(0,) * problem.size: level} | {m: -c for m, c in outline.items()}
+    region = format_terms(barrier, offset_names(problem.model.state_names, problem.equilibrium))
+    if candidate.lyapunov is None:
+        lyapunov = transformed(outline, frame.axes)
+    else:
+        lyapunov = rounded(candidate.lyapunov, True)
+    piece = Piece(compiled.setting, as_terms(lyapunov, size), cover_terms(covers, size))
+    return Draft(candidate.at_level(float(level)), compiled, recipe, region, piece)
+
+
+def cover_terms(covers: Sequence[Poly], size: int) -> tuple[tuple[Term, ...], ...]:
+    return tuple(exact_terms(-cover.resized(size) + 1, 12) for cover in covers)
+
+
+def tasks_of(problem: Problem, draft: Draft) -> list[Task]:
+    """The checker's obligations for a draft, each with its rule of expansion."""
+    asked = derive(problem.model, draft.compiled.enclosure, draft.region, draft.piece)
+    degree = draft.candidate.outline.degree()
+    return [draft.recipe.task(obligation, problem.size, degree) for obligation in asked]
+
+
+def certificate_of(problem: Problem, draft: Draft, proofs: dict[str, Proof]) -> Certificate:
+    return Certificate(
+        StoredModel.of(problem.model),
+        problem.equilibrium.coordinates,
+        {unknown: term.prior for unknown, term in problem.learned.items()},
+        (draft.region,),
+        (replace(draft.piece, proofs=proofs),),
+    )
+
+
+def prove(problem: Problem, draft: Draft) -> Proved:
+    """Raises Rejected if an obligation has no proof, or if the checker refuses the one found."""
+    engine = problem.engine
+    with engine.timing("compile"):
+        tasks = tasks_of(problem, draft)
+    proofs: dict[str, Proof] = {}
+    # The likeliest to fail goes first.
+    for task in sorted(tasks, key=lambda task: not task[0].name.startswith("V decreases")):
+        name, known = task[0].name, draft.compiled.lemma_proofs
+        proofs |= {name: known[name]} if name in known else _prove_one(problem, task)
+        if name.startswith("envelope"):
+            known[name] = proofs[name]
+    certificate = certificate_of(problem, draft, proofs)
+    with engine.timing("check"):
+        return Proved(draft, certificate, check(certificate, problem.model))
+
+
+def prove_nearly(
+    problem: Problem, draft_at: Callable[[float], Draft], least: float = 0.0
+) -> tuple[Proved, float]:
+    """Backs off from level 1, by `least` or more, until a proof checks. Gives that level too."""
+    for backoff in (b for b in BACKOFFS if b >= least):
+        try:
+            return prove(problem, draft_at(1 - backoff)), 1 - backoff
+        except Rejected as error:
+            failure = error
+    raise failure
+
+
+def _prove_one(problem: Problem, task: Task) -> dict[str, Proof]:
+    """Where some squares are forced to vanish, drops their monomials and solves again."""
+    engine, (obligation, rule) = problem.engine, task
+    for _ in range(REDUCTIONS):
+        with engine.timing("compile"):
+            margin_problem = MarginProblem([(obligation, rule)])
+            sdp = margin_problem.sdp()
+        solution = engine.solve(sdp, 1e-9)
+        if solution.x is None or solution.objective is None:
+            break
+        vanished = margin_problem.vanished(solution.x)
+        with engine.timing("compile"):
+            if solution.objective > LEAST_MARGIN and (
+                margin_problem.reaches_every_term() or not vanished
+            ):
+                return margin_problem.proofs(solution.x)
+        if solution.objective < -1e-7 or not vanished:
+            break
+        rule = replace(rule, banned=rule.banned | vanished)
+    raise Rejected(f"no sum-of-squares proof of '{obligation.name}' was found")

@@ -1,0 +1,89 @@
+"""A witness that no level of the user's V is valid."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+from itertools import product
+
+import numpy as np
+from flint import arb
+
+from roac.checker.balls import ball, enclose
+from roac.checker.enclosure.equilibrium import jacobian
+from roac.compiler.sos.polynomial import quadratic_part
+from roac.compiler.sos.rounding import decimal
+from roac.search.problem import Candidate, Problem
+from roac.search.refutation.witnesses import Parameters, Refutation, rates_at
+from roac.search.starts import given_start
+from roac.simulation.rays import directions
+
+# V is refuted only if it fails at each of these distances along one curve, in natural lengths.
+DISTANCES = tuple(Fraction(1, 10**k) for k in (2, 4, 6, 8, 10))
+
+
+def failure_of_v(problem: Problem, parameters: Parameters) -> Refutation | None:
+    """A curve into the equilibrium along which V is not positive, or rises."""
+    start, model = given_start(problem), problem.model
+    written, names = model.lyapunov.function, model.state_names
+    assert written is not None and problem.equilibrium.balls is not None
+    rates = rates_at(problem, parameters)
+    at_rest = dict(zip(names, problem.equilibrium.balls, strict=True))
+    floor = enclose(written, at_rest)
+
+    def value_and_rate(y: list[Fraction]) -> tuple[dict[str, arb], arb, arb]:
+        offsets = (sum(a * b for a, b in zip(row, y, strict=True)) for row in start.frame.axes)
+        x = {
+            name: at_rest[name] + ball(Fraction(d)) for name, d in zip(names, offsets, strict=True)
+        }
+        gradient = jacobian([written], names, x)
+        rate = sum((gradient[0, k] * enclose(r, x) for k, r in enumerate(rates)), arb(0))
+        return x, enclose(written, x) - floor, rate
+
+    values = {name: float(enclose(value)) for name, value in parameters.items()}
+    for ray, powers in _suspects(problem, start, values):
+        found = [
+            value_and_rate([a * s**k for a, k in zip(ray, powers, strict=True)]) for s in DISTANCES
+        ]
+        for words, fails in (
+            ("is not above its value at the equilibrium", lambda v, _: v <= 0),
+            ("increases", lambda _, rate: rate > 0),
+            ("does not decrease", lambda _, rate: rate >= 0),
+        ):
+            if all(fails(v, rate) for _, v, rate in found[2:]):
+                x, v, rate = next(entry for entry in found if fails(*entry[1:]))
+                point = [float(value) for value in x.values()]
+                shown = ", ".join(f"{name} = {a:.6g}" for name, a in zip(names, point, strict=True))
+                reason = (
+                    f"the given V {words} at {shown}, and on a curve from there towards the "
+                    "equilibrium, so no level of it is valid; the equilibrium may still be stable"
+                )
+                return Refutation(
+                    "V", reason, {"point": point, "V": float(v + floor), "rate": float(rate)}
+                )
+    return None
+
+
+def _suspects(
+    problem: Problem, start: Candidate, parameters: Mapping[str, float]
+) -> Iterator[tuple[list[Fraction], tuple[int, ...]]]:
+    """Curves y_i = a_i s^k_i on which V seems to fail for small s."""
+    size, function, frame = problem.size, start.outline, start.frame
+    form = quadratic_part(function)
+    decay = -form @ frame.slopes(problem.slopes)
+    spectra = [np.linalg.eigh(matrix) for matrix in (form, decay + decay.T)]
+    least = min(values[0] / (np.abs(values).max() + 1e-300) for values, _ in spectra)
+    if least > 1e-9 and not parameters and function.exponents.sum(axis=1).min() > 1:
+        return
+    unit = np.eye(size)
+    rays = np.vstack([unit, -unit, directions(size, 720), *(axes.T for _, axes in spectra)])
+    choices = product((1, 2, 3), repeat=size) if size <= 4 else [(1,) * size]
+    for powers in (choice for choice in choices if min(choice) == 1):
+        y = rays * 1e-4 ** np.array(powers)
+        gradient = np.column_stack([function.derivative(k)(y) for k in range(size)])
+        velocity = problem.dynamics.velocity(problem.states(frame, y), parameters)
+        with np.errstate(all="ignore"):
+            rates = (gradient @ np.linalg.inv(frame.matrix) * velocity).sum(axis=1)
+        for scores in (-function(y), np.nan_to_num(rates)):
+            if scores.max() >= 0:
+                yield [decimal(a, 9) for a in rays[scores.argmax()]], powers

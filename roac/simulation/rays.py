@@ -1,0 +1,171 @@
+"""Geometry along rays from the equilibrium. It guides searches and sizes; no proof rests on it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from roac.compiler.sos.polynomial import Poly, monomial_values, quadratic_part
+from roac.compiler.sos.sdp import Floats
+from roac.simulation.dynamics import Mask
+
+RadialTest = Callable[[Floats], Mask]  # radii, one row for each ray, to whether each is inside
+WIDE_GRID = np.geomspace(1e-7, 1e7, 100)
+
+
+@cache
+def directions(size: int, count: int) -> Floats:
+    """Unit vectors, evenly spread in the plane and seeded at random beyond it."""
+    if size == 1:
+        return np.array([[1.0], [-1.0]])
+    if size == 2:
+        angles = 2 * np.pi * (np.arange(count) + 0.5) / count
+        return np.column_stack([np.cos(angles), np.sin(angles)])
+    half = np.random.default_rng(0).normal(size=(count // 2, size))
+    half /= np.linalg.norm(half, axis=1, keepdims=True)
+    return np.concatenate([half, -half])
+
+
+def first_exit(inside: RadialTest, grid: Floats, passes: int = 7) -> Floats:
+    """The last radius inside on each ray; infinite where the whole of its `grid` row is."""
+    rays, held = np.arange(len(grid)), inside(grid)
+    index = held.argmin(axis=1)
+    near, far = np.where(index > 0, grid[rays, index - 1], 0.0), grid[rays, index]
+    for _ in range(passes):
+        radii = near[:, None] + (far - near)[:, None] * np.linspace(0, 1, 7)
+        steps = np.cumprod(inside(radii[:, 1:-1]), axis=1).sum(axis=1)
+        near, far = radii[rays, steps], radii[rays, steps + 1]
+    return np.where(held.all(axis=1), np.inf, near)
+
+
+def along(polynomial: Poly, rays: Floats) -> Callable[[Floats], Floats]:
+    """The polynomial's values as a function of the radii on `rays`."""
+    degrees = polynomial.exponents.sum(axis=1)
+    by_degree = (degrees[:, None] == np.arange(polynomial.degree(), -1, -1)) * polynomial.weights[
+        :, None
+    ]
+    coefficients = monomial_values(polynomial.exponents, rays) @ by_degree
+
+    def values(radii: Floats) -> Floats:
+        total = np.zeros(radii.shape)
+        for column in coefficients.T:
+            total = total * radii + column[:, None]
+        return total
+
+    return values
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """The states' bounds as seen from y: `low` <= `matrix` y <= `high`."""
+
+    matrix: Floats
+    low: Floats
+    high: Floats
+
+    def exit(self, rays: Floats) -> Floats:
+        speeds = rays @ self.matrix.T
+        with np.errstate(divide="ignore", invalid="ignore"):
+            radii = np.where(speeds > 0, self.high, self.low) / speeds
+        return np.where(speeds == 0, np.inf, radii).min(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """Where rays first leave a region. The rays are `stretch` times unit vectors."""
+
+    stretch: Floats
+    rays: Floats
+    radii: Floats
+    on_bounds: Mask
+
+    @property
+    def points(self) -> Floats:
+        return self.rays * self.radii[:, None]
+
+    @property
+    def log_cell(self) -> float:
+        """The logarithm of the volume that radii of 1 would enclose."""
+        size = len(self.stretch)
+        ball = size / 2 * math.log(math.pi) - math.lgamma(size / 2 + 1)
+        return float(ball + np.linalg.slogdet(self.stretch)[1])
+
+    @property
+    def log_volume(self) -> float:
+        return self.log_cell + float(np.log(np.mean(self.radii ** len(self.stretch))))
+
+    @property
+    def extents(self) -> Floats:
+        """How far the region reaches along each axis. Rays alone miss that in many dimensions."""
+        spread = np.linalg.norm(self.stretch, axis=1) * np.median(self.radii)
+        reached = np.abs(self.points).max(axis=0)
+        return np.maximum(reached, spread) if len(self.stretch) > 3 else reached
+
+
+def trace(pieces: Sequence[Poly], box: Box, stretch: Floats, rays: Floats) -> Outline:
+    profiles, limit = [along(piece, rays) for piece in pieces], box.exit(rays)
+    grid = np.minimum(np.tile(WIDE_GRID, (len(rays), 1)), limit[:, None])
+
+    def inside(radii: Floats) -> Mask:
+        return np.asarray(np.any([profile(radii) >= 0 for profile in profiles], axis=0))
+
+    radii = np.minimum(first_exit(inside, grid), grid[:, -1])
+    return Outline(stretch, rays, np.maximum(radii, 1e-300), radii >= limit)
+
+
+def outline(pieces: Sequence[Poly], box: Box, count: int = 0) -> Outline:
+    """Traces the union of the sets {piece >= 0}, with rays spread to suit its proportions."""
+    size = pieces[0].size
+    count = count or (720 if size < 3 else 3000)
+    curvature = -quadratic_part(pieces[-1])
+    if size > 3 and pieces[-1].degree() == 2 and np.linalg.eigvalsh(curvature)[0] > 0:
+        spread = np.linalg.inv(curvature) * abs(pieces[-1].at_origin())
+        stretch = np.asarray(np.linalg.cholesky(spread), dtype=float)
+        return trace(pieces, box, stretch, directions(size, count) @ stretch.T)
+    stretch = np.identity(size)
+    for _ in range(3):
+        points = trace(pieces, box, stretch, directions(size, 80 * size) @ stretch.T).points
+        moments = size * points.T @ points / len(points)
+        moments += np.diag(1e-12 * np.diag(moments) + 1e-300)  # in case the points lie in a plane
+        stretch = np.asarray(np.linalg.cholesky(moments), dtype=float)
+    return trace(pieces, box, stretch, directions(size, count) @ stretch.T)
+
+
+def volume(pieces: Sequence[Poly], box: Box, log_unit: float = 0.0) -> tuple[float, float]:
+    """The union's volume and its standard error, counting where rays come back into it."""
+    size = pieces[0].size
+    edge = outline(pieces, box, 2000 if size < 3 else 8000 if size < 8 else 2000)
+    measures = edge.radii**size
+    if len(pieces) > 1 or pieces[0].degree() > 2:
+        end = np.minimum(box.exit(edge.rays), 4 * edge.radii.max())
+        radii = np.linspace(edge.radii, end, 129, axis=1)
+        middles = (radii[:, 1:] + radii[:, :-1]) / 2
+        inside = np.any([along(piece, edge.rays)(middles) >= 0 for piece in pieces], axis=0)
+        measures = measures + (inside * np.diff(radii**size, axis=1)).sum(axis=1)
+    if size == 1:
+        error = 1e-6 * measures.mean()
+    elif size == 2:
+        error = abs(measures[::2].mean() - measures.mean()) + 1e-5 * measures.mean()
+    else:
+        pairs = measures.reshape(2, -1).mean(axis=0)
+        error = pairs.std() / math.sqrt(len(pairs))
+    cell = math.exp(min(edge.log_cell + log_unit, 600))
+    return float(cell * measures.mean()), float(cell * error)
+
+
+def lowest(value: Callable[[Floats], Floats], rays: Floats, rounds: int) -> tuple[float, Floats]:
+    """The least value over directions, and its direction, by shrinking a cloud around the best."""
+    values, random = value(rays), np.random.default_rng(0)
+    size, spread = rays.shape[1], 0.3 if rays.shape[1] > 2 else 0.02
+    for _ in range(rounds if size > 1 else 0):
+        best = np.argsort(values)[:6]
+        parents = np.repeat(rays[best], 4 + 2 * min(size, 10), axis=0)
+        trials = parents + spread * random.normal(size=parents.shape) / math.sqrt(size)
+        trials /= np.linalg.norm(trials, axis=1, keepdims=True)
+        rays, values = np.vstack([rays[best], trials]), np.append(values[best], value(trials))
+        spread *= 0.3 if size == 2 else 0.7
+    return float(values.min()), rays[values.argmin()]
