@@ -22,12 +22,17 @@ RATIONAL = re.compile(r"-?\d{1,2000}(/[1-9]\d{0,2000}|(\.\d{1,2000})?([eE][-+]?\
 def encode(value: Any) -> Any:
     """Fractions become strings, so that no JSON reader rounds them."""
     if dataclasses.is_dataclass(value):
-        return {f.name: encode(getattr(value, f.name)) for f in dataclasses.fields(value)}
+        return {_key(f): encode(getattr(value, f.name)) for f in dataclasses.fields(value)}
     if isinstance(value, dict):
         return {key: encode(item) for key, item in value.items()}
     if isinstance(value, tuple | list):
         return [encode(item) for item in value]
     return str(value) if isinstance(value, Fraction) else value
+
+
+def _key(field: dataclasses.Field[Any]) -> str:
+    """A field may name its own key, for one that Python keeps as a word of its own."""
+    return str(field.metadata.get("key", field.name))
 
 
 def decode(kind: type[T], value: Any, where: str) -> T:
@@ -75,11 +80,10 @@ def _decode(kind: Any, value: Any, where: str) -> Any:
 def _decode_record(kind: type, value: dict[str, Any], where: str) -> Any:
     found = {}
     for field in dataclasses.fields(kind):
-        if field.name in value:
-            hint = _hints(kind)[field.name]
-            found[field.name] = _decode(hint, value[field.name], f"{where}.{field.name}")
+        if (key := _key(field)) in value:
+            found[field.name] = _decode(_hints(kind)[field.name], value[key], f"{where}.{key}")
         elif field.default is field.default_factory:  # both are MISSING: the key is required
-            raise InputError(f"{where}: the key '{field.name}' is missing")
+            raise InputError(f"{where}: the key '{key}' is missing")
     try:
         return kind(**found)
     except InputError as error:  # a record may check its own shape

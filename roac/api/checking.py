@@ -50,7 +50,7 @@ def check(certificate: Result | PathLike, *, model: Model | PathLike | None = No
     expected = None if model is None else as_model(model)._parsed
     proof = _certificate_of(certificate)
     try:
-        status = checker.check(proof, expected)
+        status = checker.check(proof, expected).status
     except Rejected as error:
         return Verdict("invalid", proof.model, str(error))
     proved = proof.model.parsed()

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from roac.checker.balls import working_precision
 from roac.checker.certificate import Certificate, Piece, Rejected
+from roac.checker.claim import Claim
 from roac.checker.effort import allowance
 from roac.checker.enclosure.equilibrium import enclose_equilibrium, require_as_written
 from roac.checker.enclosure.system import Enclosure, enclose_system
@@ -16,8 +17,8 @@ from roac.dsl import parse_expression
 from roac.dsl.model import Model
 
 
-def check(certificate: Certificate, expected: Model | None = None) -> str:
-    """Returns "certified", or raises Rejected with the step that fails.
+def check(certificate: Certificate, expected: Model | None = None) -> Claim:
+    """Returns what the certificate proves, or raises Rejected with the step that fails.
 
     With `expected`, the certificate must also be about that model.
     """
@@ -26,6 +27,13 @@ def check(certificate: Certificate, expected: Model | None = None) -> str:
         raise Rejected(f"the certificate is for another model than {expected.source.name}")
     if not model.states or not certificate.region:
         raise Rejected("there must be a system and a region")
+    if (
+        model.is_map
+        or any(p.varies for p in model.uncertain)
+        or any(u.law is None for u in model.inputs)
+        or not all(u.vanishes for u in model.unknowns)
+    ):
+        raise Rejected("the theorem does not cover this kind of system")
     with working_precision(), allowance():
         equilibrium = enclose_equilibrium(model, certificate.equilibrium)
         require_as_written(model, equilibrium)
@@ -34,7 +42,9 @@ def check(certificate: Certificate, expected: Model | None = None) -> str:
                 enclosure = enclose_system(model, equilibrium, piece.setting, certificate.priors)
                 for obligation in derive(model, enclosure, region, piece):
                     _require_proof(obligation, piece, len(model.states))
-    return "certified"
+    probability = float(model.learn.confidence) if model.unknowns else 1.0
+    centre = tuple(map(float, equilibrium))
+    return Claim(model, certificate.region, centre, probability, certificate.priors)
 
 
 def _require_proof(obligation: Obligation[BallPolynomial], piece: Piece, states: int) -> None:

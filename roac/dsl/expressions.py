@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from typing import Literal
 
 from roac.dsl.source import Span
 
@@ -57,8 +58,27 @@ class Power(Node):
 
 @dataclass(frozen=True)
 class Call(Node):
+    """One of `FUNCTIONS`, or `sign`, which at 0 stands for any value in [-1, 1]."""
+
     function: str
     argument: Expr
+
+
+@dataclass(frozen=True)
+class Extremum(Node):
+    """`clip(x, low, high)` is the greater of `low` and the lesser of `high` and `x`."""
+
+    function: Literal["min", "max"]
+    operands: tuple[Expr, ...]
+
+
+@dataclass(frozen=True)
+class Table(Node):
+    """Linear between its constant, rising `points`, and flat beyond them."""
+
+    argument: Expr
+    points: tuple[Expr, ...]
+    values: tuple[Expr, ...]
 
 
 @dataclass(frozen=True)
@@ -69,13 +89,15 @@ class Derivative(Node):
     variable: str | None
 
 
-Expr = Number | Pi | Name | Sum | Product | Power | Call | Derivative
+Expr = Number | Pi | Name | Sum | Product | Power | Call | Extremum | Table | Derivative
 
 
 def children(expr: Expr) -> tuple[Expr, ...]:
     match expr:
-        case Sum(parts) | Product(parts):
+        case Sum(parts) | Product(parts) | Extremum(_, parts):
             return parts
+        case Table(argument, points, values):
+            return (argument, *points, *values)
         case Power(part) | Call(_, part) | Derivative(part):
             return (part,)
     return ()
@@ -87,6 +109,11 @@ def map_children(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
             return replace(expr, terms=tuple(map(change, terms)))
         case Product(factors):
             return replace(expr, factors=tuple(map(change, factors)))
+        case Extremum(_, operands):
+            return replace(expr, operands=tuple(map(change, operands)))
+        case Table(argument, points, values):
+            points, values = tuple(map(change, points)), tuple(map(change, values))
+            return replace(expr, argument=change(argument), points=points, values=values)
         case Power(base):
             return replace(expr, base=change(base))
         case Call(_, argument) | Derivative(argument):
@@ -112,10 +139,16 @@ def substitute(expr: Expr, values: Mapping[str, Expr]) -> Expr:
     return map_children(expr, lambda child: substitute(child, values))
 
 
+def is_kink(node: Expr) -> bool:
+    """Whether this node is defined by pieces."""
+    is_call = isinstance(node, Call) and node.function in ("abs", "sign")
+    return is_call or isinstance(node, Extremum | Table)
+
+
 def is_transcendental(node: Expr) -> bool:
     """Whether this node applies a function to, or divides by, something that is not constant."""
-    applies = isinstance(node, Call) or (isinstance(node, Power) and node.exponent < 0)
-    return applies and bool(names_in(node))
+    divides = isinstance(node, Power) and node.exponent < 0
+    return (divides or isinstance(node, Call | Extremum | Table)) and bool(names_in(node))
 
 
 def is_polynomial(expr: Expr) -> bool:

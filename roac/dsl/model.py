@@ -17,7 +17,10 @@ from roac.dsl.source import Source
 
 @dataclass(frozen=True)
 class State(Node):
-    """A state, its constant bounds (both or neither), its equation and its equilibrium guess."""
+    """A state, its constant bounds (both or neither), its equation and its equilibrium guess.
+
+    For a map, `rate` is the step: the next state less this one.
+    """
 
     name: str
     bounds: tuple[Expr, Expr] | None
@@ -27,10 +30,38 @@ class State(Node):
 
 @dataclass(frozen=True)
 class Uncertain(Node):
-    """A constant known only to lie within its bounds."""
+    """A constant known only to lie within its bounds, or if it `varies`, any signal within them."""
 
     name: str
     bounds: tuple[Expr, Expr]
+    varies: bool = False
+
+
+@dataclass(frozen=True)
+class Input(Node):
+    """An actuator. `law` is of the states alone, and is given before it is clipped to `limits`."""
+
+    name: str
+    limits: tuple[Expr, Expr] | None = None
+    law: Expr | None = None
+
+
+@dataclass(frozen=True)
+class Design(Node):
+    """The `design` block: the law's degree, and the least decay rate at the set point."""
+
+    degree: int | None = None
+    rate: float | None = None
+
+
+@dataclass(frozen=True)
+class Sensor(Node):
+    """How a state is logged. Each setting is a constant, or None where the sensor is ideal."""
+
+    state: str
+    resolution: Expr | None = None
+    noise: Expr | None = None
+    delay: Expr | None = None
 
 
 @dataclass(frozen=True)
@@ -51,7 +82,10 @@ class Kernel(Node):
 
 @dataclass(frozen=True)
 class Unknown(Node):
-    """A term to be learned: a function of the states in `inputs`, zero at the equilibrium."""
+    """A term to be learned: a function of the states in `inputs`.
+
+    If it `vanishes`, it is zero at the equilibrium.
+    """
 
     name: str
     inputs: tuple[str, ...]
@@ -59,6 +93,7 @@ class Unknown(Node):
     noise: Expr | None = None
     norm_bound: Expr | None = None
     mean_degree: int | None = None
+    vanishes: bool = True
 
 
 @dataclass(frozen=True)
@@ -135,7 +170,8 @@ class Model:
     `source` and `overrides` (the texts given to `--set`) are enough to build it again. `folder`
     is where its data files are looked for. Each unsafe set is where its entry in `avoid` is
     nonnegative. `indeterminates` are the names declared with `var`. `parameters` and `lets`
-    list the names that were inlined, with their values.
+    list the names that were inlined, with their values. `uncertain` holds the disturbances too.
+    An input with a law is inlined in the rates, clipped; one without stays there as a name, clipped.
     """
 
     source: Source = field(compare=False, repr=False)
@@ -155,6 +191,10 @@ class Model:
     plant: tuple[tuple[str, Expr], ...] = ()
     indeterminates: tuple[str, ...] = ()
     program: Program | None = None
+    is_map: bool = False
+    inputs: tuple[Input, ...] = ()
+    design: Design = Design()
+    sensors: tuple[Sensor, ...] = ()
 
     @property
     def state_names(self) -> tuple[str, ...]:

@@ -9,7 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from roac.dsl.expressions import Call, Expr, Name, Number, Pi, Power, Product, Sum, names_in
+from roac.dsl.expressions import (
+    Call,
+    Expr,
+    Extremum,
+    Name,
+    Number,
+    Pi,
+    Power,
+    Product,
+    Sum,
+    Table,
+    names_in,
+)
 
 Values = Mapping[str, Any]
 Evaluator = Callable[[Values], Any]
@@ -64,6 +76,13 @@ def _compile(expr: Expr) -> Evaluator | np.float64:
             return _apply(lambda value: _power(value, exponent), _compile(base))
         case Call(function, argument):
             return _apply(getattr(np, _NUMPY_NAMES.get(function, function)), _compile(argument))
+        case Extremum("min", operands):
+            return _chain(operands, np.minimum, math.inf)
+        case Extremum("max", operands):
+            return _chain(operands, np.maximum, -math.inf)
+        case Table(argument, points, values):
+            across, up = (list(map(constant_value, row)) for row in (points, values))
+            return _apply(lambda value: np.interp(value, across, up), _compile(argument))
     raise ValueError("expand 'diff' and 'lie' before evaluating an expression")
 
 

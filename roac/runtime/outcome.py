@@ -65,6 +65,13 @@ class Outcome:
     volume: float | None = None
     volume_error: float | None = None
     shape_level: float | None = None
+    measured: tuple[str, ...] = ()  # which of `level`, `level_set` and `shape_level` are not proved
+    settling_set: tuple[str, ...] | None = None
+    settling_volume: float | None = None
+    settling_bounds: dict[str, tuple[float, ...]] | None = None
+    is_global: bool = field(default=False, metadata={"key": "global"})
+    time: str = "continuous"
+    controller: dict[str, str] | None = None
     probability: float | None = None
     intersection_probability: float | None = None
     converging_share: float | None = None

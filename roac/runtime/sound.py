@@ -37,7 +37,7 @@ def describe(problem: Problem, proved: Proved, level_set: Proved | None = None) 
     if level_set and level_set is not proved and _sticks_out(problem, level_set, proved):
         with problem.engine.timing("check"):
             certificate = _union([level_set.certificate, certificate])
-            status = check(certificate, model)
+            status = check(certificate, model).status
     terms = {term.monomial: term.coefficient for term in draft.piece.lyapunov}
     names = offset_names(model.state_names, problem.equilibrium)
     outcome = blank_outcome(
@@ -163,6 +163,6 @@ class SoundMethod(Method):
         """One event covers every episode, so their union keeps the full confidence."""
         union = _union([run.certificate for run in runs if run.certificate])
         with self.engine.timing("check"):
-            status = check(union, self.model)
+            status = check(union, self.model).status
         outcome = replace(runs[-1].outcome, status=status, region=union.region)
         return Run(self.model, with_sizes(self, outcome), union)

@@ -124,7 +124,7 @@ def prove(problem: Problem, draft: Draft) -> Proved:
             known[name] = proofs[name]
     certificate = certificate_of(problem, draft, proofs)
     with engine.timing("check"):
-        return Proved(draft, certificate, check(certificate, problem.model))
+        return Proved(draft, certificate, check(certificate, problem.model).status)
 
 
 def prove_nearly(

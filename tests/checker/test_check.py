@@ -208,5 +208,5 @@ def test_layout_and_search_settings_do_not_make_another_model():
 @pytest.mark.parametrize(("name", "probability"), [("atoms", 1), ("learned", 0.95)])
 def test_certificates_of_format_1_still_check(name, probability):
     path = TESTS / "fixtures" / "format1" / f"certificate_{name}.json"
-    assert check(Certificate.read(path)) == "certified"
+    assert check(Certificate.read(path)).status == "certified"
     assert roac.check(path).probability == probability

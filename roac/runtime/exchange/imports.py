@@ -107,7 +107,7 @@ def _proved(known: Problem, step: SoundStep, sdp: Sdp, x: Floats) -> Run:
         piece = replace(draft.piece, proofs=round_proofs(step.plans, sdp, x))
         certificate = replace(step.draft, pieces=(piece,))
         with engine.timing("check"):
-            proved = Proved(draft, certificate, check(certificate, problem.model))
+            proved = Proved(draft, certificate, check(certificate, problem.model).status)
     else:
         compiled, recipe, candidate = draft.compiled, draft.recipe, draft.candidate
         proved, _ = prove_nearly(
@@ -142,5 +142,5 @@ def _restored(known: Problem, step: SoundStep, x: Floats) -> tuple[Problem, Draf
     lyapunov = read_out(step.lyapunov, x) if step.lyapunov else None
     candidate = Candidate(frame, read_out(step.outline, x), lyapunov, step.flatness)
     recipe = Recipe(step.inflow, step.multiplier_degree, step.everywhere)
-    draft = Draft(candidate, compiled, recipe, draft.region[0], draft.pieces[0], step.level)
-    return Problem(model, equilibrium, known.engine, learned), draft
+    restored = Draft(candidate, compiled, recipe, draft.region[0], draft.pieces[0], step.level)
+    return Problem(model, equilibrium, known.engine, learned), restored

@@ -84,6 +84,6 @@ def _believed(point: Point, job: Job, settings: Mapping[str, str]) -> Point:
     try:
         if not (run and run.certificate and run.certificate.region == run.outcome.region):
             raise Rejected("it does not prove the region that is stated")
-        return replace(point, status=check(run.certificate, job.model_at(settings)))
+        return replace(point, status=check(run.certificate, job.model_at(settings)).status)
     except (Rejected, InputError) as error:
         return Point(point.index, FAILED, f"the worker's certificate is invalid: {error}")

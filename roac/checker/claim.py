@@ -1,0 +1,48 @@
+"""What the checker has verified. Every proved statement that roac prints is read from here."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from roac.checker.certificate import Prior
+from roac.dsl.model import Model
+from roac.dsl.printing import format_expression
+
+
+@dataclass(frozen=True)
+class Claim:
+    """From every state in `region`, `model` stays within its bounds and avoids its unsafe sets.
+
+    It converges to `equilibrium`, unless there is a `settling_set`. Then it enters that set in
+    finite time and stays there, `settling_bounds` hold the set, and `equilibrium` is None. A set is
+    the states within the bounds where one of its polynomials is nonnegative.
+
+    The region holds `level_set`, the states within the bounds where the model's V is at most
+    `level`, and every state where its shape is at most `shape_level`.
+    """
+
+    model: Model
+    region: tuple[str, ...]
+    equilibrium: tuple[float, ...] | None
+    probability: float = 1.0
+    priors: dict[str, Prior] = field(default_factory=dict)
+    settling_set: tuple[str, ...] | None = None
+    settling_bounds: dict[str, tuple[float, ...]] | None = None
+    is_global: bool = False
+    level: float | None = None
+    level_set: str | None = None
+    shape_level: float | None = None
+
+    @property
+    def status(self) -> str:
+        return "certified"
+
+    @property
+    def time(self) -> str:
+        return "discrete" if self.model.is_map else "continuous"
+
+    @property
+    def controller(self) -> dict[str, str] | None:
+        """Each input's law, before it is clipped."""
+        laws = {u.name: format_expression(u.law) for u in self.model.inputs if u.law is not None}
+        return laws or None
