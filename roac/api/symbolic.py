@@ -20,7 +20,7 @@ from roac.errors import InputError
 
 Term: TypeAlias = sympy.Expr | float | Fraction
 Interval = tuple[Term, Term]
-RESERVED = frozenset({"pi", *FUNCTIONS, *KEYWORDS})
+RESERVED = frozenset({"pi", *FUNCTIONS, *KEYWORDS}) - {"input", "disturbance", "sensor"}
 
 
 def from_sympy(
@@ -32,22 +32,30 @@ def from_sympy(
     avoid: Sequence[sympy.Rel] = (),
     lyapunov: sympy.Expr | None = None,
     degree: int | None = None,
+    discrete: bool = False,
+    inputs: Mapping[sympy.Symbol, Interval | None] | None = None,
+    control: Mapping[sympy.Symbol, Term] | None = None,
+    disturbances: Mapping[sympy.Symbol, Interval] | None = None,
     extra: str = "",
     name: str = "<sympy>",
 ) -> Model:
     """The system in which each key of `equations` is a state, and its value is that state's rate.
 
+    If the system is `discrete`, each value is the next state. `inputs` gives each input's limits,
+    or None, `control` their laws, and `disturbances` the bounds of each disturbance.
     A parameter is a value, or an interval if it is uncertain. `avoid` holds inequalities.
     `lyapunov` and `degree` are V and `degree` of the `lyapunov` block. `extra` is more `.roa`
     text, such as an `unknown` block for a symbol that the equations use.
     """
     if not isinstance(equations, Mapping) or not equations:
         raise InputError("equations: expected each state's rate, such as {x: -x + x**3}")
-    writer = _Writer()
+    writer, mark = _Writer(), "+" if discrete else "'"
     lines = [
         *writer.states(equations, bounds or {}),
         *writer.parameters(parameters or {}),
-        *(f"{writer.name(x)}' = {writer.term(f, f'{x}′')}" for x, f in equations.items()),
+        *writer.signals("input", inputs or {}),
+        *writer.signals("disturbance", disturbances or {}),
+        *(f"{writer.name(x)}{mark} = {writer.term(f, f'{x}{mark}')}" for x, f in equations.items()),
         *(
             f"equilibrium {writer.name(x)} = {writer.term(guess, 'equilibrium')}"
             for x, guess in (equilibrium or {}).items()
@@ -57,6 +65,8 @@ def from_sympy(
     settings = {"V": lyapunov, "degree": degree}
     if block := [f"  {k} = {writer.term(v, k)}" for k, v in settings.items() if v is not None]:
         lines += ["lyapunov {", *block, "}"]
+    if laws := writer.laws(control or {}):
+        lines += ["control {", *laws, "}"]
     parsed = dsl.parse("\n".join([*lines, extra]), name)
     symbols = [writer.symbols.get(state, sympy.Symbol(state)) for state in parsed.state_names]
     return Model(parsed, symbols)
@@ -90,7 +100,7 @@ class _Writer:
         for symbol in sorted(term.atoms(sympy.Symbol), key=str):
             self.name(symbol)
         try:
-            return format_expression(symbolic.from_sympy(term))
+            return format_expression(symbolic.from_sympy(term), self.symbols)
         except InputError as error:
             raise InputError(f"{what}: {error}") from None
 
@@ -116,6 +126,21 @@ class _Writer:
                 yield f"param {name} in {self.interval(value, name)}"
             else:
                 yield f"param {name} = {self.term(value, name)}"
+
+    def signals(
+        self, keyword: str, limits: Mapping[sympy.Symbol, Interval | None]
+    ) -> Iterator[str]:
+        if not isinstance(limits, Mapping):
+            raise InputError(f"{keyword}s: expected limits by symbol, such as {{u: (-1, 1)}}")
+        for symbol, ends in limits.items():
+            name = self.name(symbol)
+            within = "" if ends is None else f" in {self.interval(ends, name)}"
+            yield f"{keyword} {name}{within}"
+
+    def laws(self, control: Mapping[sympy.Symbol, Term]) -> list[str]:
+        if not isinstance(control, Mapping):
+            raise InputError("control: expected each input's law, such as {u: -2*x}")
+        return [f"  {self.name(u)} = {self.term(law, f'law of {u}')}" for u, law in control.items()]
 
     def unsafe_set(self, relation: sympy.Rel) -> str:
         if getattr(relation, "rel_op", None) not in ("<", "<=", ">", ">="):

@@ -9,7 +9,18 @@ from dataclasses import replace
 from fractions import Fraction
 
 from roac.dsl import constants
-from roac.dsl.expressions import Call, Derivative, Expr, Name, Number, Pi, Power, Product, Sum
+from roac.dsl.expressions import (
+    Call,
+    Derivative,
+    Expr,
+    Name,
+    Number,
+    Pi,
+    Power,
+    Product,
+    Sum,
+    map_children,
+)
 from roac.dsl.expressions import children as children_of
 from roac.dsl.limits import MAX_EXPONENT, MAX_NODES
 from roac.dsl.mistakes import FatalMistake, Mistake
@@ -37,7 +48,7 @@ class Arithmetic:
         return _CONSTANT if isinstance(expr, Number | Pi) else self._known[id(expr)][1]
 
     def value(self, expr: Expr) -> float | None:
-        """The approximate value of `expr`, or None if it is not constant."""
+        """The approximate value of `expr`, or None if it is not one number."""
         if isinstance(expr, Number):
             return constants.approximate(expr.value)
         if isinstance(expr, Name | Pi):
@@ -53,23 +64,16 @@ class Arithmetic:
 
     def adopt(self, expr: Expr, span: Span) -> Expr:
         """A copy of a tree from another text, with every node placed at `span`."""
-        parts = tuple(self.adopt(child, span) for child in children_of(expr))
-        match expr:
-            case Sum() | Product():
-                return self._add(type(expr)(parts, span=span))
-            case Power():
-                return self._add(replace(expr, base=parts[0], span=span))
-            case Call() | Derivative():
-                return self._add(replace(expr, argument=parts[0], span=span))
-        return replace(expr, span=span)
+        placed = replace(map_children(expr, lambda child: self.adopt(child, span)), span=span)
+        return self.add(placed) if children_of(placed) else placed
 
     def sum(self, terms: Sequence[Expr], span: Span) -> Expr:
         terms = _fold_leading(terms, operator.add)
-        return terms[0] if len(terms) == 1 else self._add(Sum(tuple(terms), span=span))
+        return terms[0] if len(terms) == 1 else self.add(Sum(tuple(terms), span=span))
 
     def product(self, factors: Sequence[Expr], span: Span) -> Expr:
         factors = _fold_leading(factors, operator.mul)
-        return factors[0] if len(factors) == 1 else self._add(Product(tuple(factors), span=span))
+        return factors[0] if len(factors) == 1 else self.add(Product(tuple(factors), span=span))
 
     def negative(self, expr: Expr, span: Span) -> Expr:
         factors = expr.factors if isinstance(expr, Product) else (expr,)
@@ -88,15 +92,16 @@ class Arithmetic:
     def integer_power(self, base: Expr, exponent: int, span: Span) -> Expr:
         if isinstance(base, Number):
             return Number(constants.rational_power(base.value, exponent, span), span=span)
-        return self._add(Power(base, exponent, span=span))
+        return self.add(Power(base, exponent, span=span))
 
     def call(self, function: str, argument: Expr, span: Span) -> Expr:
-        return self._add(Call(function, argument, span=span))
+        return self.add(Call(function, argument, span=span))
 
     def derivative(self, argument: Expr, variable: str | None, span: Span) -> Expr:
-        return self._add(Derivative(argument, variable, span=span))
+        return self.add(Derivative(argument, variable, span=span))
 
-    def _add(self, node: Expr) -> Expr:
+    def add(self, node: Expr) -> Expr:
+        """Accept `node`, whose children were made here."""
         parts = children_of(node)
         self._links_made += len(parts)
         self._check_allowance(self._links_made, node.span)

@@ -5,12 +5,27 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from itertools import pairwise
+from typing import TypeVar
 
-from roac.dsl.expressions import Call, Expr, Power, Product, Sum
+from roac.dsl.expressions import (
+    Call,
+    Expr,
+    Extremum,
+    Number,
+    Pi,
+    Power,
+    Product,
+    Sum,
+    Table,
+    children,
+    names_in,
+)
 from roac.dsl.limits import MAX_DIGITS, MAX_MAGNITUDE
 from roac.dsl.mistakes import Mistake
 from roac.dsl.source import Span
 
+_Real = TypeVar("_Real", float, Fraction)
 _DIGITS_BOUND = 10**MAX_DIGITS
 _TOO_LONG = f"this number needs more than the limit of {MAX_DIGITS:,} digits"
 
@@ -49,8 +64,8 @@ def check_magnitude(value: float, span: Span) -> None:
         raise Mistake(f"this constant is larger than the limit of {MAX_MAGNITUDE:g}", span)
 
 
-def value_of(node: Expr, parts: Sequence[float]) -> float:
-    """The value of a constant `node`, from the values of its children."""
+def value_of(node: Expr, parts: Sequence[float]) -> float | None:
+    """The value of a constant `node`, from those of its children. `sign(0)` has no one value."""
     try:
         match node:
             case Sum():
@@ -59,6 +74,12 @@ def value_of(node: Expr, parts: Sequence[float]) -> float:
                 return math.prod(parts)
             case Power(_, exponent):
                 return parts[0] ** exponent
+            case Extremum(function):
+                return min(parts) if function == "min" else max(parts)
+            case Table():
+                return interpolate(parts[0], parts[1:])
+            case Call("sign"):
+                return math.copysign(1, parts[0]) if parts[0] else None
             case Call(function):
                 return _apply(function, parts[0], node.span)
     except ZeroDivisionError:
@@ -66,6 +87,34 @@ def value_of(node: Expr, parts: Sequence[float]) -> float:
     except OverflowError:
         return math.inf
     return 0.0  # the derivative of a constant
+
+
+def interpolate(argument: _Real, table: Sequence[_Real]) -> _Real:
+    """`table` holds the points, and then their values."""
+    points, heights = table[: len(table) // 2], table[len(table) // 2 :]
+    for (left, low), (right, high) in pairwise(zip(points, heights, strict=True)):
+        if left < argument <= right:
+            return low + (high - low) * (argument - left) / (right - left)
+    return heights[0] if argument <= points[0] else heights[-1]
+
+
+def exceeds(first: Expr, second: Expr) -> bool:
+    """Whether both are constant and `first` is the greater: exactly, if both are rational."""
+    if isinstance(first, Number) and isinstance(second, Number):
+        return first.value > second.value
+    if names_in(first) or names_in(second):
+        return False
+    return _estimate(first) > _estimate(second)
+
+
+def _estimate(expr: Expr) -> float:
+    if isinstance(expr, Number | Pi):
+        return approximate(expr.value) if isinstance(expr, Number) else math.pi
+    try:
+        value = value_of(expr, [_estimate(child) for child in children(expr)])
+    except (Mistake, ValueError):
+        value = None
+    return math.nan if value is None else value
 
 
 def _apply(function: str, argument: float, span: Span) -> float:

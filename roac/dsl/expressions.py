@@ -10,6 +10,8 @@ from typing import Literal
 from roac.dsl.source import Span
 
 FUNCTIONS = ("sin", "cos", "tan", "exp", "log", "sqrt", "abs", "tanh", "atan", "sinh", "cosh")
+# Unlike the `FUNCTIONS`, these are not reserved: a declared name hides one.
+KINKS = ("min", "max", "clip", "sign", "interp")
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,17 @@ class Derivative(Node):
     variable: str | None
 
 
-Expr = Number | Pi | Name | Sum | Product | Power | Call | Extremum | Table | Derivative
+@dataclass(frozen=True)
+class Application(Node):
+    """In a program only: a template, with `arguments` in place of its variables."""
+
+    template: Expr
+    arguments: tuple[Expr, ...]
+
+
+Expr = (
+    Number | Pi | Name | Sum | Product | Power | Call | Extremum | Table | Derivative | Application
+)
 
 
 def children(expr: Expr) -> tuple[Expr, ...]:
@@ -98,6 +110,8 @@ def children(expr: Expr) -> tuple[Expr, ...]:
             return parts
         case Table(argument, points, values):
             return (argument, *points, *values)
+        case Application(template, arguments):
+            return (template, *arguments)
         case Power(part) | Call(_, part) | Derivative(part):
             return (part,)
     return ()
@@ -114,6 +128,8 @@ def map_children(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
         case Table(argument, points, values):
             points, values = tuple(map(change, points)), tuple(map(change, values))
             return replace(expr, argument=change(argument), points=points, values=values)
+        case Application(template, arguments):
+            return replace(expr, template=change(template), arguments=tuple(map(change, arguments)))
         case Power(base):
             return replace(expr, base=change(base))
         case Call(_, argument) | Derivative(argument):

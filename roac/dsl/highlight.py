@@ -7,12 +7,13 @@ from typing import Any, ClassVar
 from pygments import token
 from pygments.lexer import RegexLexer, bygroups, words
 
-from roac.dsl.expressions import FUNCTIONS
+from roac.dsl.expressions import FUNCTIONS, KINKS
 from roac.dsl.lines import BLOCKS, KEYWORDS, PROGRAM_KEYWORDS
 from roac.dsl.tokens import MINUS_SIGNS, NAME, NUMBER, PRIMES
 
-_CALLED = (*FUNCTIONS, "diff", "lie", "rbf", "polynomial", "matern")
-_PRIME = f"['{PRIMES}]"
+_CALLED = (*FUNCTIONS, *KINKS, "diff", "lie", "rbf", "polynomial", "matern")
+# What follows a state's name on the left of its equation.
+_MARK = rf"(?:['{PRIMES}]|[+⁺](?= *=))"
 
 
 class RoaLexer(RegexLexer):
@@ -30,12 +31,12 @@ class RoaLexer(RegexLexer):
             (r"[{};]", token.Punctuation),
             (words(BLOCKS, suffix=r"(?=\s*\{)"), token.Keyword),
             (
-                words(KEYWORDS + PROGRAM_KEYWORDS, suffix=rf"\b(?! *(=|{_PRIME}))"),
+                words(KEYWORDS + PROGRAM_KEYWORDS, suffix=rf"\b(?! *(=|{_MARK}))"),
                 token.Keyword,
                 "rest",
             ),
             (rf"{NAME}(?= *=(?!=))", token.Name.Attribute, "rest"),
-            (rf"{NAME} *{_PRIME}", token.Name.Variable, "rest"),
+            (rf"{NAME} *{_MARK}", token.Name.Variable, "rest"),
             (r"(?=.)", token.Text, "rest"),
         ],
         "rest": [

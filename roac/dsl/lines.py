@@ -9,9 +9,12 @@ from roac.dsl.mistakes import Mistakes
 from roac.dsl.tokens import Token
 
 OPERATORS = frozenset({"+", "-", "*", "/", "^", "=", "==", "<", "<=", ">", ">=", ","})
-KEYWORDS = ("state", "param", "let", "equilibrium", "avoid", "unknown", "data", "var")
+KEYWORDS = (
+    *("state", "param", "let", "input", "disturbance"),
+    *("equilibrium", "avoid", "unknown", "sensor", "data", "var"),
+)
 PROGRAM_KEYWORDS = ("scalar", "poly", "sos", "require", "maximize", "minimize")
-BLOCKS = ("chebyshev", "lyapunov", "barrier", "learn", "plant", "program")
+BLOCKS = ("chebyshev", "lyapunov", "barrier", "learn", "plant", "control", "design", "program")
 
 # Braces after one of these are TeX's, as in x^{2}, and do not open a block.
 _BEFORE_OPERAND = OPERATORS | {"(", "["}
@@ -61,9 +64,9 @@ def _lines(tokens: Sequence[Token]) -> Iterator[tuple[list[Token], Token | None]
         kind = token.kind
         if kind == "newline":
             unfinished = brackets > 0 or (line and line[-1].kind in OPERATORS)
-            if unfinished and not _starts_statement(tokens[index + 1 : index + 3]):
+            if unfinished and not _starts_statement(tokens[index + 1 : index + 4]):
                 continue
-        elif kind == "{" and line and _expects_operand(line[-1]):
+        elif kind == "{" and line and _expects_operand(line):
             tex_braces += 1
             line.append(token)
             continue
@@ -80,8 +83,15 @@ def _lines(tokens: Sequence[Token]) -> Iterator[tuple[list[Token], Token | None]
     yield line, None
 
 
-def _expects_operand(token: Token) -> bool:
-    return token.kind in _BEFORE_OPERAND or token.text.endswith("_")
+def opens_equation(tokens: Sequence[Token]) -> bool:
+    """Whether the tokens begin as `x'` or `x+ =` does, whatever the first word is."""
+    kinds = [token.kind for token in tokens[1:3]]
+    return kinds[:1] == ["'"] or kinds == ["+", "="]
+
+
+def _expects_operand(line: Sequence[Token]) -> bool:
+    is_sensor = len(line) == 2 and line[0].text == "sensor"
+    return line[-1].kind in _BEFORE_OPERAND or (line[-1].text.endswith("_") and not is_sensor)
 
 
 def _starts_statement(tokens: Sequence[Token]) -> bool:
@@ -90,7 +100,7 @@ def _starts_statement(tokens: Sequence[Token]) -> bool:
         return False
     if tokens[0].text in KEYWORDS + PROGRAM_KEYWORDS and tokens[1].kind in ("NAME", "STRING"):
         return tokens[1].text not in ("in", "is", "on")
-    return tokens[1].kind in ("'", "{")
+    return tokens[1].kind == "{" or opens_equation(tokens)
 
 
 def _declares(line: Sequence[Token]) -> bool:

@@ -171,7 +171,7 @@ class Model:
     is where its data files are looked for. Each unsafe set is where its entry in `avoid` is
     nonnegative. `indeterminates` are the names declared with `var`. `parameters` and `lets`
     list the names that were inlined, with their values. `uncertain` holds the disturbances too.
-    An input with a law is inlined in the rates, clipped; one without stays there as a name, clipped.
+    Each input is inlined in the rates, clipped: its law if it has one, and otherwise its name.
     """
 
     source: Source = field(compare=False, repr=False)

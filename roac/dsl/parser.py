@@ -7,21 +7,23 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from roac.dsl import programs, searches, system, unknowns, values
+from roac.dsl import equations, programs, searches, sensors, system, unknowns, values
 from roac.dsl.decoding import decode, normalise_lines
+from roac.dsl.definitions import define, read_laws
 from roac.dsl.expressions import Expr
 from roac.dsl.limits import MAX_FILE_BYTES, MAX_POLYNOMIAL_LENGTH
 from roac.dsl.mistakes import Mistakes, did_you_mean
-from roac.dsl.model import Model
+from roac.dsl.model import Input, Model
 from roac.dsl.polynomials import read_expanded
-from roac.dsl.scope import Scope
+from roac.dsl.scope import PrintedScope, Scope
 from roac.dsl.source import Source, Span, printable
-from roac.dsl.symbols import DESCRIPTIONS, Symbol, declare_symbols
+from roac.dsl.symbols import DESCRIPTIONS, Kind, Symbol, declare_symbols
 from roac.dsl.syntax import Block, Outline, read_expression, read_outline
 from roac.errors import InputError
 from roac.files import read_bytes
 
 _LONG_EXPRESSION = 500
+_PARAMETERS: tuple[Kind, ...] = ("param", "uncertain", "disturbance")
 
 
 def load(path: str | os.PathLike[str], overrides: Mapping[str, str] | None = None) -> Model:
@@ -42,8 +44,8 @@ def parse(
     overrides = dict(overrides or {})
     outline = read_outline(mistakes)
     scope = Scope(declare_symbols(outline, mistakes), mistakes, outline.doubtful)
-    scope.define(_read_overrides(overrides, scope))
-    model = _read_model(scope, outline)
+    inputs = define(scope, _read_overrides(overrides, scope), read_laws(scope, outline))
+    model = _read_model(scope, outline, inputs)
     if not mistakes and not model.states and not model.program:
         hint = "declare one with 'state x', and give its equation as x' = ..."
         mistakes.add("there are no states, and no program", Span(), hint)
@@ -58,37 +60,42 @@ def parse_expression(text: str, names: Sequence[str], label: str = "<expression>
     if len(text) > _LONG_EXPRESSION and (polynomial := read_expanded(text, names)):
         return polynomial
     mistakes = Mistakes(Source(label, text))
-    scope = Scope({name: Symbol(name, "state") for name in names}, mistakes)
+    scope = PrintedScope({name: Symbol(name, "state") for name in names}, mistakes)
     with mistakes.recovering():
         syntax = read_expression(text)
-        return values.restrict(scope, scope.expression(syntax), syntax.span, label, "state")
+        expr = scope.expression(syntax)
+        return values.restrict(scope, expr, syntax.span, label, "state", single_valued=not names)
     raise mistakes.error()
 
 
 def open_rates(model: Model, names: Collection[str]) -> tuple[Expr, ...]:
-    """The states' equations, with the parameters and `let`s in `names` left as names."""
+    """The states' rates, with the parameters, `let`s and inputs in `names` left as names.
+
+    An input is still clipped to its limits.
+    """
     mistakes = Mistakes(model.source)
     outline = read_outline(mistakes)
     scope = Scope(declare_symbols(outline, mistakes), mistakes)
-    overrides = _read_overrides(model.overrides, scope)
-    settable = [symbol.name for symbol in scope.of_kind("param", "uncertain", "let")]
+    overrides, laws = _read_overrides(model.overrides, scope), read_laws(scope, outline)
+    settable = [symbol.name for symbol in scope.of_kind(*_PARAMETERS, "let", "input")]
     for name in names:
         if name not in settable:
             hint = did_you_mean(name, settable)
             raise InputError(
                 f"{model.source.name} has no parameter or 'let' {name!r}. {hint}".strip()
             )
-        scope.symbols[name] = Symbol(name, "uncertain")
-    scope.define({name: value for name, value in overrides.items() if name not in names})
-    equations = {
-        equation.parts[0].text: equation.parts[1] for equation in outline.of_kind("equation")
-    }
+        overrides.pop(name, None)
+        laws.pop(name, None)
+        if scope.symbols[name].kind != "input":
+            scope.symbols[name] = Symbol(name, "uncertain")
+    define(scope, overrides, laws)
+    written = {equation.parts[0].text: equation for equation in equations.equations_of(outline)}
     with mistakes.recovering():
-        return tuple(scope.expression(equations[name]) for name in model.state_names)
+        return tuple(equations.rate_of(scope, written[name]) for name in model.state_names)
     raise mistakes.error()
 
 
-def _read_model(scope: Scope, outline: Outline) -> Model:
+def _read_model(scope: Scope, outline: Outline, inputs: tuple[Input, ...]) -> Model:
     def block(name: str) -> Block | None:
         blocks = outline.blocks_named(name)
         for repeat in blocks[1:]:
@@ -99,7 +106,8 @@ def _read_model(scope: Scope, outline: Outline) -> Model:
     parameters = system.read_parameters(scope)
     states = system.read_states(scope, outline)
     lyapunov = searches.read_lyapunov(scope, block("lyapunov"))
-    plant = block("plant")
+    plant, control = block("plant"), block("control")
+    system.check_laws(scope, inputs, control)
     lets = [symbol.name for symbol in scope.of_kind("let") if symbol.name in scope.values]
     return Model(
         scope.mistakes.source,
@@ -117,11 +125,15 @@ def _read_model(scope: Scope, outline: Outline) -> Model:
         plant=unknowns.read_plant(scope, plant.body if plant else ()),
         indeterminates=tuple(symbol.name for symbol in scope.of_kind("var")),
         program=programs.read_program(scope, block("program"), states),
+        is_map=equations.is_map(outline),
+        inputs=inputs,
+        design=searches.read_design(scope, block("design")),
+        sensors=sensors.read_sensors(scope, outline),
     )
 
 
 def _read_overrides(overrides: Mapping[str, str], scope: Scope) -> dict[str, Expr]:
-    parameters = [symbol.name for symbol in scope.of_kind("param", "uncertain")]
+    parameters = [symbol.name for symbol in scope.of_kind(*_PARAMETERS)]
     for name in overrides:
         if name in parameters:
             continue

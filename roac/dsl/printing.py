@@ -2,10 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 
-from roac.dsl.expressions import Call, Derivative, Expr, Name, Number, Pi, Power, Product, Sum
+from roac.dsl.constants import exceeds
+from roac.dsl.expressions import (
+    Application,
+    Call,
+    Derivative,
+    Expr,
+    Extremum,
+    Name,
+    Number,
+    Pi,
+    Power,
+    Product,
+    Sum,
+    Table,
+)
 from roac.dsl.limits import MAX_DIGITS
 
 _DIGITS_BOUND = 10 ** (MAX_DIGITS - 1)
@@ -29,66 +44,87 @@ def format_number(value: Fraction) -> str:
     return "-" * (value < 0) + (scientific if value and len(scientific) < len(plain) else plain)
 
 
-def format_expression(expr: Expr) -> str:
-    """Text with the value of `expr`. If the parser made `expr`, it parses to an equal tree."""
-    match expr:
-        case Number(value):
-            return format_number(value)
-        case Pi():
-            return "pi"
-        case Name(name):
-            return name
-        case Sum(terms):
-            return _sum(terms)
-        case Product(factors):
-            return _product(factors)
-        case Power(base, exponent):
-            return f"{_operand(base, bracket_power=True)}^{exponent}"
-        case Call(function, argument):
-            return f"{function}({format_expression(argument)})"
-        case Derivative(argument, variable):
-            inner = format_expression(argument)
-            return f"lie({inner})" if variable is None else f"diff({inner}, {variable})"
+def format_expression(expr: Expr, declared: Collection[str] = ()) -> str:
+    """Text with the value of `expr`. If the parser made `expr`, it parses to an equal tree.
+
+    Text that is to stand in a file needs the names `declared` there, which may hide `clip`.
+    """
+    return _Printer("clip" not in declared).text(expr)
 
 
-def _sum(terms: Sequence[Expr]) -> str:
-    pieces: list[str] = []
-    for term in terms:
-        text = _operand(term) if isinstance(term, Sum) else format_expression(term)
-        if pieces:
-            text = f"- {text[1:]}" if text.startswith("-") else f"+ {text}"
-        pieces.append(text)
-    return " ".join(pieces) or "0"
+@dataclass(frozen=True)
+class _Printer:
+    has_clip: bool
 
+    def text(self, expr: Expr) -> str:
+        match expr:
+            case Number(value):
+                return format_number(value)
+            case Pi():
+                return "pi"
+            case Name(name):
+                return name
+            case Sum(terms):
+                return self._sum(terms)
+            case Product(factors):
+                return self._product(factors)
+            case Power(base, exponent):
+                return f"{self._operand(base, bracket_power=True)}^{exponent}"
+            case Call(function, argument):
+                return f"{function}({self.text(argument)})"
+            case Extremum("max", (low, Extremum("min", (high, argument)))) if (
+                self.has_clip and not exceeds(low, high)
+            ):
+                return f"clip({self._list((argument, low, high))})"
+            case Extremum(function, operands):
+                return f"{function}({self._list(operands)})"
+            case Table(argument, points, values):
+                rows = f"[{self._list(points)}], [{self._list(values)}]"
+                return f"interp({self.text(argument)}, {rows})"
+            case Application(template, arguments):
+                return f"{self.text(template)}({self._list(arguments)})"
+            case Derivative(argument, variable):
+                inner = self.text(argument)
+                return f"lie({inner})" if variable is None else f"diff({inner}, {variable})"
 
-def _product(factors: Sequence[Expr]) -> str:
-    if not factors:
-        return "1"
-    first, *rest = factors
-    head = format_number(first.value) if isinstance(first, Number) else _operand(first)
-    tail = "".join(map(_later_factor, rest))
-    # -(x*y) would parse as one flat product, so a lone nested product keeps its factor of -1.
-    if head == "-1" and tail.startswith("*") and not isinstance(rest[0], Number | Product):
-        return f"-{tail[1:]}"
-    return head + tail
+    def _list(self, entries: Sequence[Expr]) -> str:
+        return ", ".join(map(self.text, entries))
 
+    def _sum(self, terms: Sequence[Expr]) -> str:
+        pieces: list[str] = []
+        for term in terms:
+            text = self._operand(term) if isinstance(term, Sum) else self.text(term)
+            if pieces:
+                text = f"- {text[1:]}" if text.startswith("-") else f"+ {text}"
+            pieces.append(text)
+        return " ".join(pieces) or "0"
 
-def _later_factor(factor: Expr) -> str:
-    match factor:
-        case Power(base, -1):
-            return f"/{_operand(base)}"
-        case Number(value) if value.numerator == 1 and value.denominator > 1:
-            return f"/{value.denominator}"
-    return f"*{_operand(factor)}"
+    def _product(self, factors: Sequence[Expr]) -> str:
+        if not factors:
+            return "1"
+        first, *rest = factors
+        head = format_number(first.value) if isinstance(first, Number) else self._operand(first)
+        tail = "".join(map(self._later_factor, rest))
+        # -(x*y) would parse as one flat product, so a lone nested product keeps its factor of -1.
+        if head == "-1" and tail.startswith("*") and not isinstance(rest[0], Number | Product):
+            return f"-{tail[1:]}"
+        return head + tail
 
+    def _later_factor(self, factor: Expr) -> str:
+        match factor:
+            case Power(base, -1):
+                return f"/{self._operand(base)}"
+            case Number(value) if value.numerator == 1 and value.denominator > 1:
+                return f"/{value.denominator}"
+        return f"*{self._operand(factor)}"
 
-def _operand(expr: Expr, bracket_power: bool = False) -> str:
-    text = format_expression(expr)
-    if isinstance(expr, Number):
-        loose = text.startswith("-") or "/" in text
-    else:
-        loose = isinstance(expr, Sum | Product) or (bracket_power and isinstance(expr, Power))
-    return f"({text})" if loose else text
+    def _operand(self, expr: Expr, bracket_power: bool = False) -> str:
+        text = self.text(expr)
+        if isinstance(expr, Number):
+            loose = text.startswith("-") or "/" in text
+        else:
+            loose = isinstance(expr, Sum | Product) or (bracket_power and isinstance(expr, Power))
+        return f"({text})" if loose else text
 
 
 def format_state(names: Sequence[str], values: Iterable[float], digits: int = 4) -> str:

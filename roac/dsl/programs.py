@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from roac.dsl import values
-from roac.dsl.expressions import Derivative, Expr, walk
+from roac.dsl.expressions import Application, Derivative, Expr, Name, walk
 from roac.dsl.mistakes import Mistake
 from roac.dsl.model import Decision, Program, Requirement, State
 from roac.dsl.scope import Scope
@@ -55,7 +55,7 @@ def _read_template(scope: Scope, statement: Syntax) -> Decision:
     name, variables, degrees = statement.parts
     seen: dict[str, Span] = {}
     for variable in variables.parts:
-        scope.lookup(variable, "var", "state", "uncertain")
+        scope.lookup(variable, "var", "state", "uncertain", "disturbance")
         values.claim(seen, variable, f"'{variable.text}' is listed twice")
     is_sos = statement.kind == "sos"
     what = "the degree of a sum of squares" if is_sos else "a degree"
@@ -95,9 +95,22 @@ def _read_requirements(
 
 
 def _checked(scope: Scope, expr: Expr, place: Span, what: str, states: Sequence[State]) -> Expr:
-    values.restrict(scope, expr, place, what, "var", "state", "uncertain", "decision")
+    values.restrict(
+        scope, expr, place, what, "var", "state", "uncertain", "disturbance", "decision"
+    )
     for node in walk(expr):
         if isinstance(node, Derivative) and node.variable is None and not states:
             hint = "declare states, and give each an equation"
             raise Mistake("'lie' needs equations to differentiate along", node.span, hint)
+        if isinstance(node, Application):
+            _check_arguments(scope, node, place)
     return values.require_polynomial(scope, expr, place, what)
+
+
+def _check_arguments(scope: Scope, application: Application, place: Span) -> None:
+    for argument in application.arguments:
+        for node in walk(argument):
+            if isinstance(node, Name) and scope.symbols[node.name].kind == "decision":
+                message = f"a template's argument cannot depend on '{node.name}'"
+                hint = "a program must be affine in its decision variables"
+                raise values.mistake_within(message, node.span, place, hint)

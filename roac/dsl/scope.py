@@ -6,35 +6,15 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
-from graphlib import CycleError, TopologicalSorter
 
+from roac.dsl import hints, kinks
 from roac.dsl.arithmetic import Arithmetic
 from roac.dsl.constants import literal_value
-from roac.dsl.expressions import FUNCTIONS, Expr, Name, Number, Pi
+from roac.dsl.expressions import FUNCTIONS, KINKS, Application, Expr, Name, Number, Pi
 from roac.dsl.mistakes import AlreadyReported, Mistake, Mistakes, count, did_you_mean
 from roac.dsl.source import Span
 from roac.dsl.symbols import DESCRIPTIONS, Kind, Symbol
 from roac.dsl.syntax import Syntax
-
-_FUNCTION_HINTS = {
-    "ln": "the natural logarithm is 'log'",
-    "log10": "write log(x)/log(10)",
-    "log2": "write log(x)/log(2)",
-    "arctan": "did you mean 'atan'?",
-    "pow": "write a^b",
-    "sec": "write 1/cos(x)",
-    "cot": "write cos(x)/sin(x)",
-    **dict.fromkeys(("sat", "sign", "sgn"), "a smooth stand-in is tanh(k*x)"),
-    **dict.fromkeys(("min", "max"), "write (a + b - abs(a - b))/2 for min, and + for max"),
-    **dict.fromkeys(("asin", "arcsin"), "write atan(x/sqrt(1 - x^2))"),
-    **dict.fromkeys(("acos", "arccos"), "write pi/2 - atan(x/sqrt(1 - x^2))"),
-}
-_NAME_HINTS = {
-    "e": "write exp(x) for e^x",
-    "t": "equations cannot depend on time; if 't' is something else, declare it",
-    "V": "in 'learn', V is the function given as lyapunov { V = ... }",
-    **dict.fromkeys(("inf", "Inf", "oo"), "leave out the bounds of an unbounded state"),
-}
 
 
 class Scope:
@@ -57,17 +37,6 @@ class Scope:
         inner = copy(self)
         inner.values = {**self.values, name: value}
         return inner
-
-    def define(self, overrides: Mapping[str, Expr]) -> None:
-        """Resolve every parameter and `let`, each after those it uses."""
-        for name, value in overrides.items():
-            symbol = self.symbols[name]
-            self.symbols[name] = replace(symbol, kind="param", definition=None)
-            self.values[name] = self.arithmetic.adopt(value, symbol.span)
-        pending = {s.name: s.definition for s in self.of_kind("param", "let") if s.definition}
-        for name in self._in_order_of_use(pending):
-            with self.mistakes.recovering():
-                self.values[name] = self.expression(pending[name])
 
     def lookup(self, name: Syntax, *kinds: Kind) -> Symbol:
         """The symbol called `name`, which must be of one of `kinds`."""
@@ -103,11 +72,18 @@ class Scope:
     def _operands(self, node: Syntax) -> Sequence[Syntax]:
         if node.kind == "call":
             function = node.parts[0].text
-            known = function in (*FUNCTIONS, "diff", "lie") and function not in self.symbols
-            return node.parts[1:2] if known else ()
+            if symbol := self._callee(function):
+                return node.parts[1:] if symbol.kind == "decision" and symbol.inputs else ()
+            if function in KINKS and function not in self.doubtful:
+                return kinks.operands(node)
+            return node.parts[1:2] if function in (*FUNCTIONS, "diff", "lie") else ()
         if node.kind in ("sum", "product", "power", "signed", "group"):
             return [part for part in node.parts if part.kind != "operator"]
         return ()
+
+    def _callee(self, name: str) -> Symbol | None:
+        """The declared name that `name(...)` refers to, if it is not a built-in function."""
+        return self.symbols.get(name)
 
     def _attempt(self, node: Syntax, parts: list[Expr]) -> Expr | None:
         try:
@@ -142,8 +118,7 @@ class Scope:
                         parts[index] = build.integer_power(parts[index], -1, place)
                 return build.sum(parts, span) if node.kind == "sum" else build.product(parts, span)
             case "list":
-                hint = "group with ( ); an uncertain constant is 'param NAME in [LOW, HIGH]'"
-                raise Mistake("expected an expression, found a list", span, hint)
+                raise hints.misplaced_list(node)
         found = "a comparison" if node.kind == "comparison" else "a setting"
         raise Mistake(f"expected an expression, found {found}", span)
 
@@ -152,7 +127,7 @@ class Scope:
             value = self.values[name]
             return replace(value, span=span) if isinstance(value, Number | Name | Pi) else value
         if name in self.symbols:
-            if self.symbols[name].kind in ("param", "let"):
+            if self.symbols[name].kind in ("param", "let", "input"):
                 raise AlreadyReported
             return Name(name, span=span)
         if name in ("pi", "π"):
@@ -161,22 +136,13 @@ class Scope:
             raise AlreadyReported
         if name in FUNCTIONS:
             raise Mistake(f"'{name}' is a function", span, f"write {name}(x), or {name}(x)^2")
-        raise Mistake(f"unknown name '{name}'", span, self._name_hint(name))
-
-    def _name_hint(self, name: str) -> str:
-        for cut in range(1, len(name)):
-            left, right = name[:cut], name[cut:]
-            if right in self.symbols and left in self.symbols:
-                return f"did you mean {left}*{right}?"
-            if right in self.symbols and left in FUNCTIONS:
-                return f"did you mean {left}({right})?"
-        return did_you_mean(name, [*self.symbols, "pi"]) or _NAME_HINTS.get(name, "")
+        raise Mistake(f"unknown name '{name}'", span, hints.for_name(name, self.symbols))
 
     def _call(self, node: Syntax, parts: list[Expr]) -> Expr:
         head, *arguments = node.parts
         function, span = head.text, node.span
-        if symbol := self.symbols.get(function):
-            return self._applied_symbol(symbol, node)
+        if symbol := self._callee(function):
+            return self._applied_symbol(symbol, node, parts)
         if function in (*FUNCTIONS, "diff", "lie"):
             wanted = 2 if function == "diff" else 1
             if len(arguments) != wanted:
@@ -187,11 +153,11 @@ class Scope:
             return self._derivative(parts[0], arguments[1:], span)
         if function in self.doubtful:
             raise AlreadyReported
+        if function in KINKS:
+            return kinks.read_call(self.arithmetic, node, parts, self.comma_hint(span))
         if function == "pi":
             raise Mistake("'pi' is a number, not a function", head.span, "write pi*(...)")
-        hint = _FUNCTION_HINTS.get(function) or did_you_mean(function, FUNCTIONS)
-        hint = hint or f"the functions are {', '.join(FUNCTIONS)}"
-        raise Mistake(f"unknown function '{function}'", head.span, hint)
+        raise Mistake(f"unknown function '{function}'", head.span, hints.for_function(function))
 
     def _derivative(self, argument: Expr, variables: Sequence[Syntax], span: Span) -> Expr:
         if not variables:
@@ -201,36 +167,36 @@ class Scope:
         variable = self.lookup(variables[0], "var", "state")
         return self.arithmetic.derivative(argument, variable.name, span)
 
-    def _applied_symbol(self, symbol: Symbol, call: Syntax) -> Expr:
+    def _applied_symbol(self, symbol: Symbol, call: Syntax, parts: list[Expr]) -> Expr:
         name, given = symbol.name, tuple(argument.text for argument in call.parts[1:])
         if not symbol.inputs:
             hint = f"write just {name}" if given == ("t",) else f"to multiply, write {name}*(...)"
+            if name in KINKS:
+                hint = f"a declared name hides the function; rename it to use {name}(...)"
             message = f"'{name}' is {DESCRIPTIONS[symbol.kind]}, not a function"
             raise Mistake(message, call.parts[0].span, hint)
-        if given != symbol.inputs:
-            hint = f"write {name}({', '.join(symbol.inputs)}), or just {name}"
-            message = f"'{name}' can only be applied to its declared inputs"
-            raise Mistake(message, call.span, hint, (symbol.span,))
-        return Name(name, span=call.span)
+        if given == symbol.inputs:
+            return Name(name, span=call.span)
+        if len(parts) == len(symbol.inputs):
+            template = Name(name, span=call.parts[0].span)
+            return self.arithmetic.add(Application(template, tuple(parts), span=call.span))
+        message = f"'{name}' can only be applied to its declared inputs"
+        if symbol.kind == "decision":
+            message = f"'{name}' takes {count(len(symbol.inputs), 'argument')}, not {len(given)}"
+        hint = f"write {name}({', '.join(symbol.inputs)}), or just {name}"
+        raise Mistake(message, call.span, hint, (symbol.span,))
 
     def comma_hint(self, span: Span) -> str:
         """A hint for a list of the wrong length, if a decimal comma would explain it."""
         text = self.mistakes.source.text[span.start : span.end]
         return "decimals need a point, as in 0.5" if re.search(r"[0-9],[0-9]", text) else ""
 
-    def _in_order_of_use(self, definitions: Mapping[str, Syntax]) -> list[str]:
-        uses = {
-            name: {
-                n.text: n.span for n in body.walk() if n.kind == "name" and n.text in definitions
-            }
-            for name, body in definitions.items()
-        }
-        while True:
-            try:
-                return list(TopologicalSorter(uses).static_order())
-            except CycleError as error:
-                cycle = error.args[1][::-1]
-                path = " -> ".join(cycle if len(cycle) < 8 else [*cycle[:5], "...", cycle[-1]])
-                message = f"'{cycle[0]}' is defined in terms of itself"
-                self.mistakes.add(message, uses[cycle[0]][cycle[1]], path)
-                uses.update({name: {} for name in cycle})
+
+class PrintedScope(Scope):
+    """The states, for one expression that roac may have printed.
+
+    There an input is written with `clip`, even if a state has that name.
+    """
+
+    def _callee(self, name: str) -> Symbol | None:
+        return None if name in KINKS else super()._callee(name)

@@ -1,4 +1,4 @@
-"""The blocks that steer a search: `chebyshev`, `lyapunov`, `barrier` and `learn`."""
+"""The blocks that steer a search: `chebyshev`, `lyapunov`, `barrier`, `design` and `learn`."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from fractions import Fraction
 from roac.dsl import limits, values
 from roac.dsl.expressions import Expr
 from roac.dsl.mistakes import Mistake
-from roac.dsl.model import Learn, Lyapunov, State
+from roac.dsl.model import Design, Learn, Lyapunov, State
 from roac.dsl.scope import Scope
 from roac.dsl.syntax import Block, Syntax
 from roac.dsl.system import check_within
@@ -48,6 +48,14 @@ def read_lyapunov(scope: Scope, block: Block | None) -> Lyapunov:
     return Lyapunov(function, **settings, span=block.header.span)
 
 
+def read_design(scope: Scope, block: Block | None) -> Design:
+    if block is None:
+        return Design()
+    readers = {"degree": values.integer(1, limits.MAX_LAW_DEGREE), "rate": _positive_number}
+    settings = values.read_settings(scope, block.body, readers, "'design'")
+    return Design(**settings, span=block.header.span)
+
+
 def read_learn(
     scope: Scope, block: Block | None, states: Sequence[State], lyapunov: Lyapunov
 ) -> Learn:
@@ -66,7 +74,7 @@ def read_learn(
     readers = {
         "episodes": values.integer(1, limits.MAX_EPISODES),
         "samples": values.integer(1, limits.MAX_SAMPLES),
-        "duration": _duration,
+        "duration": _positive_number,
         "start": start,
         "safe": _safe,
         "confidence": _confidence,
@@ -78,7 +86,7 @@ def read_learn(
     return Learn(**settings, span=block.header.span)
 
 
-def _duration(scope: Scope, syntax: Syntax, what: str) -> float:
+def _positive_number(scope: Scope, syntax: Syntax, what: str) -> float:
     return values.number(scope, values.positive(scope, syntax, what))
 
 

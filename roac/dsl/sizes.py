@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from roac.dsl import limits
-from roac.dsl.expressions import Call, Expr, Power, Product, Sum
+from roac.dsl.expressions import Call, Expr, Extremum, Power, Product, Sum, Table
 from roac.dsl.mistakes import Mistake
 from roac.dsl.source import Span
 
@@ -45,7 +45,8 @@ def size_of(node: Expr, parts: Sequence[Size]) -> Size:
         power = abs(node.exponent)
         degree, exponent = degree * power, exponent * max(power, 1)
         count = math.comb(count + power - 1, power)
-    if names and (isinstance(node, Call) or (isinstance(node, Power) and node.exponent < 0)):
+    divides = isinstance(node, Power) and node.exponent < 0
+    if names and (divides or isinstance(node, Call | Extremum | Table)):
         count, atoms = 1, 1
     if count > 1 and degree <= limits.MAX_DEGREE:
         count = min(count, math.comb(names.bit_count() + atoms + degree, degree))

@@ -8,14 +8,20 @@ from collections.abc import Collection, Sequence
 
 from roac.dsl.expressions import FUNCTIONS
 from roac.dsl.limits import MAX_DEPTH, MAX_NAME_LENGTH
-from roac.dsl.lines import BLOCKS, KEYWORDS, OPERATORS, PROGRAM_KEYWORDS
+from roac.dsl.lines import BLOCKS, KEYWORDS, OPERATORS, PROGRAM_KEYWORDS, opens_equation
 from roac.dsl.mistakes import Mistake, did_you_mean
 from roac.dsl.source import Span
 from roac.dsl.tokens import Token
 
 _CLOSING = {"(": ")", "[": "]"}
 _COMPARISONS = ("<=", ">=", "<", ">", "==")
-_OTHER_WORDS = {"const": "param", "constant": "param", "parameter": "param", "unsafe": "avoid"}
+_OTHER_WORDS = {
+    **dict.fromkeys(("const", "constant", "parameter"), "param"),
+    "unsafe": "avoid",
+    "noise": "disturbance",
+}
+# What marks a name as that of a next state, as in x_next.
+NEXT = r"_?(?:next|new|plus)$|^next_|_k?p1$|_k1$|_$"
 _STRAY_HINTS = {
     "%": "comments start with '#'",
     "|": "write abs(x) for |x|",
@@ -27,6 +33,11 @@ _STRAY_HINTS = {
     ".": "operators are + - * / ^, with no dot before them",
     "&": "separate conditions with commas",
     "\ufffd": "the file's encoding lost a character here; save it as UTF-8",
+}
+_DECLARATIONS = {
+    "state": ("a state", "write 'state x', 'state x, y' or 'state x in [-1, 1]'"),
+    "input": ("an input", "write 'input u in [-1, 1]', and give its law as control { u = ... }"),
+    "disturbance": ("a disturbance", "write 'disturbance w in [-1, 1]'"),
 }
 _DESCRIPTIONS = {
     "NAME": "a name",
@@ -47,7 +58,7 @@ def check_opening(tokens: Sequence[Token], block: str | None, has_body: bool) ->
         return
     if block is None:
         _check_top_level(tokens, has_body)
-    elif second == "'":
+    elif opens_equation(tokens):
         raise Mistake("an equation cannot be inside a block", _join(first, tokens[1]))
     elif second != "=" and not (block == "program" and first.text in PROGRAM_KEYWORDS):
         if block == "program":
@@ -60,10 +71,14 @@ def check_opening(tokens: Sequence[Token], block: str | None, has_body: bool) ->
 def _check_top_level(tokens: Sequence[Token], has_body: bool) -> None:
     first, second = tokens[0], tokens[1].kind if len(tokens) > 1 else ""
     word = first.text
+    _check_next_state(tokens)
     if word == "data" and second != "STRING" and not _is_equation(tokens):
         span = _join(tokens[1], tokens[-1]) if second else first.span
         raise Mistake("expected a path in double quotes", span, 'write data "run.csv"')
-    if second == "'" or (word in KEYWORDS and second != "="):
+    if word == "control" and second == "NAME":
+        hint = "declare it with 'input u', and give its law as control { u = ... }"
+        raise Mistake("expected '{' after 'control'", first.span, hint)
+    if opens_equation(tokens) or (word in KEYWORDS and second != "="):
         return
     if word in BLOCKS and second != "=":
         if not has_body or second:
@@ -89,7 +104,24 @@ def _check_top_level(tokens: Sequence[Token], has_body: bool) -> None:
 
 
 def _is_equation(tokens: Sequence[Token]) -> bool:
-    return [token.kind for token in tokens[1:3]] == ["'", "="]
+    return [token.kind for token in tokens[1:3]] in (["'", "="], ["+", "="])
+
+
+def _check_next_state(tokens: Sequence[Token]) -> None:
+    """Check for the other ways in which people write the left side of a map."""
+    equals = next((k for k, token in enumerate(tokens[:8]) if token.kind == "="), 0)
+    if not equals:
+        return
+    first, last = tokens[0], tokens[equals - 1]
+    index = "".join(token.text for token in tokens[1:equals])
+    name = first.text if index and index[0] != "{" else re.sub(NEXT, "", first.text)
+    if index == "+" and first.end < last.start and last.end == tokens[equals].start:
+        hint = f"write {name}+ = {name} + ... for the next state"
+        raise Mistake("'+=' is not an operator", _join(last, tokens[equals]), hint)
+    is_indexed = re.fullmatch(r"[(\[{]\w+\+1[)\]}]|\^\+|\^\{\+\}", index)
+    if name and (is_indexed or (not index and name != first.text)):
+        hint = f"write {name}+ = ..., with plain {name} for the present state"
+        raise Mistake("the next state is written with '+'", _join(first, last), hint)
 
 
 def check_tokens(tokens: Sequence[Token]) -> None:
@@ -180,9 +212,9 @@ def _slip(tokens: Sequence[Token], index: int, expected: Collection[str]) -> Mis
         return Mistake("expected '=', found '=='", token.span, "a single '=' gives a value")
     if kind == "," and after == "NAME" and "$END" in expected:
         return Mistake("unexpected ','", token.span, "separate statements with ';' or a new line")
-    if keyword == "state" and kind in ("=", "(", "[", "NAME", *_COMPARISONS):
-        hint = "write 'state x', 'state x, y' or 'state x in [-1, 1]'"
-        return Mistake(f"unexpected '{token.text}' in the declaration of a state", token.span, hint)
+    if keyword in _DECLARATIONS and kind in ("=", "(", "[", "NAME", *_COMPARISONS):
+        what, hint = _DECLARATIONS[keyword]
+        return Mistake(f"unexpected '{token.text}' in the declaration of {what}", token.span, hint)
     return None
 
 

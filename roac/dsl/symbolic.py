@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from itertools import pairwise
 
 import sympy
 
+from roac.dsl import kinks
 from roac.dsl.arithmetic import Arithmetic
 from roac.dsl.expressions import (
     FUNCTIONS,
     Call,
     Derivative,
     Expr,
+    Extremum,
     Name,
     Number,
     Pi,
     Power,
     Product,
     Sum,
+    Table,
 )
 from roac.dsl.limits import MAX_DEPTH
 from roac.dsl.mistakes import Mistake
@@ -28,11 +32,15 @@ from roac.errors import InputError
 
 _TO_SYMPY = {name: getattr(sympy, "Abs" if name == "abs" else name) for name in FUNCTIONS}
 _FROM_SYMPY = {function: name for name, function in _TO_SYMPY.items()}
+_KINKS = (sympy.Min, sympy.Max, sympy.sign)
 _NOWHERE = Span()
 
 
 def to_sympy(expr: Expr, symbols: Mapping[str, sympy.Expr] | None = None) -> sympy.Expr:
-    """`expr` in SymPy, which simplifies as it builds. Names not in `symbols` are real symbols."""
+    """`expr` in SymPy, which simplifies as it builds. Names not in `symbols` are real symbols.
+
+    SymPy takes sign(0) for 0, where a model allows any value in [-1, 1].
+    """
     given = symbols or {}
 
     def symbol(name: str) -> sympy.Expr:
@@ -52,6 +60,12 @@ def to_sympy(expr: Expr, symbols: Mapping[str, sympy.Expr] | None = None) -> sym
                 return sympy.Mul(*map(convert, factors))
             case Power(base, exponent):
                 return sympy.Pow(convert(base), exponent)
+            case Extremum(function, operands):
+                return (sympy.Min if function == "min" else sympy.Max)(*map(convert, operands))
+            case Table(argument, points, values):
+                return _ramps(convert(argument), [*map(convert, points)], [*map(convert, values)])
+            case Call("sign", argument):
+                return sympy.sign(convert(argument))
             case Call(function, argument):
                 return _TO_SYMPY[function](convert(argument))
             case Derivative(argument, str(variable)):
@@ -59,6 +73,15 @@ def to_sympy(expr: Expr, symbols: Mapping[str, sympy.Expr] | None = None) -> sym
         raise ValueError("expand 'lie' before converting an expression to SymPy")
 
     return convert(expr)
+
+
+def _ramps(x: sympy.Expr, points: Sequence[sympy.Expr], values: Sequence[sympy.Expr]) -> sympy.Expr:
+    """A table as its first value, plus the rise along each of its segments."""
+    rises = (
+        (high - low) / (right - left) * (sympy.Max(left, sympy.Min(right, x)) - left)
+        for (left, low), (right, high) in pairwise(zip(points, values, strict=True))
+    )
+    return sympy.Add(values[0], *rises)
 
 
 def from_sympy(expression: sympy.Expr | Fraction | float) -> Expr:
@@ -91,10 +114,10 @@ def _convert(node: sympy.Basic, build: Arithmetic, depth: int) -> Expr:
         return Pi()
     if node is sympy.E:
         return build.call("exp", Number(Fraction(1)), _NOWHERE)
-    if not (node.is_Add or node.is_Mul or node.is_Pow or node.func in _FROM_SYMPY):
+    if not (node.is_Add or node.is_Mul or node.is_Pow or node.func in (*_FROM_SYMPY, *_KINKS)):
         if not node.args:
             raise Mistake(f"{node} is not a finite real number that roac knows", _NOWHERE)
-        known = f"the functions are {', '.join(FUNCTIONS)}"
+        known = f"the functions are {', '.join(FUNCTIONS)}, Min, Max and sign"
         raise Mistake(f"'{node.func.__name__}' is not supported; {known}", _NOWHERE)
     parts = [_convert(argument, build, depth + 1) for argument in node.args]
     if node.is_Add:
@@ -105,4 +128,8 @@ def _convert(node: sympy.Basic, build: Arithmetic, depth: int) -> Expr:
         return build.call("sqrt", parts[0], _NOWHERE)
     if node.is_Pow:
         return build.power(parts[0], parts[1], _NOWHERE)
+    if node.func is sympy.sign:
+        return kinks.sign(build, parts[0], _NOWHERE)
+    if node.func in _KINKS:
+        return kinks.extremum(build, "min" if node.func is sympy.Min else "max", parts, _NOWHERE)
     return build.call(_FROM_SYMPY[node.func], parts[0], _NOWHERE)

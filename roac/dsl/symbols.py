@@ -12,10 +12,14 @@ from roac.dsl.mistakes import FatalMistake, Mistake, Mistakes
 from roac.dsl.source import Span
 from roac.dsl.syntax import Outline, Syntax
 
-Kind = Literal["state", "param", "uncertain", "let", "unknown", "var", "decision"]
+Kind = Literal[
+    "state", "input", "disturbance", "param", "uncertain", "let", "unknown", "var", "decision"
+]
 
 DESCRIPTIONS: dict[Kind, str] = {
     "state": "a state",
+    "input": "an input",
+    "disturbance": "a disturbance",
     "param": "a parameter",
     "uncertain": "an uncertain parameter",
     "let": "a named expression",
@@ -23,6 +27,7 @@ DESCRIPTIONS: dict[Kind, str] = {
     "var": "an indeterminate",
     "decision": "a decision variable",
 }
+_BOUNDED: dict[str, Kind] = {"states": "state", "inputs": "input", "disturbances": "disturbance"}
 
 
 @dataclass(frozen=True)
@@ -59,12 +64,12 @@ def declare_symbols(outline: Outline, mistakes: Mistakes) -> dict[str, Symbol]:
 
 
 def _declarations(outline: Outline) -> Iterator[Symbol]:
-    for statement in outline.of_kind("states"):
+    for statement in (s for s in outline.statements if s.kind in _BOUNDED):
         # In `state x, y in [-1, 1]` the bounds are those of both.
         bounds = None
         for state in reversed(statement.parts):
             bounds = state.parts[1] if len(state.parts) > 1 else bounds
-            yield _symbol(state.parts[0], "state", bounds)
+            yield _symbol(state.parts[0], _BOUNDED[statement.kind], bounds)
     for statement in outline.of_kind("parameters"):
         for parameter in statement.parts:
             name, definition = parameter.parts

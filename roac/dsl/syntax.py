@@ -6,14 +6,13 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import lark
 
 from roac.dsl import slips
-from roac.dsl.lines import KEYWORDS, PROGRAM_KEYWORDS, Statement, split_statements
+from roac.dsl.lines import KEYWORDS, PROGRAM_KEYWORDS, Statement, opens_equation, split_statements
 from roac.dsl.mistakes import Mistake, Mistakes
 from roac.dsl.source import Span
 from roac.dsl.tokens import Token, tokenize
@@ -85,17 +84,19 @@ def _add_statement(outline: Outline, statement: Statement, mistakes: Mistakes) -
             slips.check_opening(tokens, block, has_body=statement.body is not None)
             return _parse(tokens)
         names = [token.text for token in tokens if token.kind == "NAME"]
-        outline.unparsed.update(name.text for name, sign in pairwise(tokens) if sign.kind == "'")
-        if len(tokens) < 2 or tokens[1].kind != "'":
+        starts = (tokens[index : index + 3] for index in range(len(tokens)))
+        outline.unparsed.update(start[0].text for start in starts if opens_equation(start))
+        if not opens_equation(tokens):
             outline.doubtful.update(names)
-            # It may be an equation written as dx/dt or x_dot.
+            # It may be an equation written as dx/dt, x_dot or x_next.
             outline.unparsed.update(re.sub(r"^d|_?dot$", "", name) for name in names[:1])
+            outline.unparsed.update(re.sub(slips.NEXT, "", name) for name in names[:1])
         return None
 
     header = attempt(statement.tokens, None)
     if header is None:
         outline.doubtful.update(token.text for line in statement.body or () for token in line)
-    elif header.kind in ("block", "unknown"):
+    elif header.kind in ("block", "unknown", "sensor"):
         body = [attempt(line, _block_name(header)) for line in statement.body or ()]
         outline.blocks.append(Block(header, tuple(filter(None, body))))
     else:
@@ -115,7 +116,7 @@ def _parse(tokens: Sequence[Token]) -> Syntax:
     for index, token in enumerate(tokens):
         kind = token.kind
         if kind == "NAME" and index == 0:
-            is_name = len(tokens) > 1 and tokens[1].kind in ("'", "=")
+            is_name = opens_equation(tokens) or (len(tokens) > 1 and tokens[1].kind == "=")
             if token.text in KEYWORDS + PROGRAM_KEYWORDS and not is_name:
                 kind = token.text
         elif kind == "NAME" and token.text in _INNER_KEYWORDS and "NAME" not in parser.choices():

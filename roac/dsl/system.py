@@ -1,18 +1,19 @@
-"""The statements that describe the system: states, equations, parameters, sets and data."""
+"""The statements that describe the system: states, parameters, sets and data."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from fractions import Fraction
 
 from roac.dsl import values
-from roac.dsl.expressions import Expr, Name, Number, walk
+from roac.dsl.equations import read_rates
+from roac.dsl.expressions import Expr, Number
 from roac.dsl.mistakes import Mistake
-from roac.dsl.model import DataFile, State, Uncertain
+from roac.dsl.model import DataFile, Input, State, Uncertain
 from roac.dsl.scope import Scope
 from roac.dsl.source import Span
 from roac.dsl.symbols import Symbol
-from roac.dsl.syntax import Outline
-from roac.dsl.unknowns import check_affine
+from roac.dsl.syntax import Block, Outline
 
 _ZERO = Number(Fraction(0))
 
@@ -30,15 +31,25 @@ def read_parameters(scope: Scope) -> tuple[tuple[str, Expr], ...]:
 
 
 def read_uncertain(scope: Scope) -> tuple[Uncertain, ...]:
-    bounds = _bounds_of(scope, scope.of_kind("uncertain"))
-    return tuple(Uncertain(name, bounds[name], span=scope.symbols[name].span) for name in bounds)
+    """The uncertain parameters and the disturbances."""
+    symbols = scope.of_kind("uncertain", "disturbance")
+    for symbol in symbols:
+        if not symbol.definition:
+            hint = f"write 'disturbance {symbol.name} in [LOW, HIGH]'"
+            scope.mistakes.add(f"the disturbance '{symbol.name}' needs bounds", symbol.span, hint)
+    bounds = _bounds_of(scope, symbols)
+    return tuple(
+        Uncertain(s.name, bounds[s.name], varies=s.kind == "disturbance", span=s.span)
+        for s in symbols
+        if s.name in bounds
+    )
 
 
 def read_states(scope: Scope, outline: Outline) -> tuple[State, ...]:
     """Every state. Zero stands in for a faulty equation, so that later checks can go on."""
     symbols = scope.of_kind("state")
     bounds = _bounds_of(scope, symbols)
-    rates = _read_rates(scope, outline)
+    rates = read_rates(scope, outline)
     guesses = _read_guesses(scope, outline, bounds)
     return tuple(
         State(
@@ -50,6 +61,15 @@ def read_states(scope: Scope, outline: Outline) -> tuple[State, ...]:
         )
         for s in symbols
     )
+
+
+def check_laws(scope: Scope, inputs: Sequence[Input], control: Block | None) -> None:
+    places = {entry.parts[0].text: entry.span for entry in (control.body if control else ())}
+    for actuator in inputs:
+        if actuator.law:
+            with scope.mistakes.recovering():
+                what = f"the law of '{actuator.name}'"
+                values.restrict(scope, actuator.law, places[actuator.name], what, "state")
 
 
 def read_avoid(scope: Scope, outline: Outline) -> tuple[Expr, ...]:
@@ -72,7 +92,7 @@ def read_data(scope: Scope, outline: Outline) -> tuple[DataFile, ...]:
         seen: dict[str, Span] = {}
         for name, value in (assignment.parts for assignment in assignments):
             with scope.mistakes.recovering():
-                scope.lookup(name, "param", "uncertain", "let")
+                scope.lookup(name, "param", "uncertain", "let", "input", "disturbance")
                 values.claim(seen, name, f"'{name.text}' is set twice")
                 settings.append((name.text, values.constant(scope, value, f"'{name.text}'")))
         files.append(DataFile(path.text, tuple(settings), span=statement.span))
@@ -86,40 +106,6 @@ def _bounds_of(scope: Scope, symbols: list[Symbol]) -> dict[str, tuple[Expr, Exp
             with scope.mistakes.recovering():
                 bounds[symbol.name] = values.bounds(scope, symbol.definition, symbol.name)
     return bounds
-
-
-def _read_rates(scope: Scope, outline: Outline) -> dict[str, Expr]:
-    rates = {}
-    seen: dict[str, Span] = {}
-    unbounded = {symbol.name for symbol in scope.of_kind("state") if not symbol.definition}
-    for name, right in (equation.parts for equation in outline.of_kind("equation")):
-        with scope.mistakes.recovering():
-            scope.lookup(name, "state")
-            values.claim(seen, name, f"'{name.text}' has two equations")
-            rate = scope.expression(right)
-            values.restrict(scope, rate, right.span, "an equation", "state", "uncertain", "unknown")
-            check_affine(scope, rate, right.span)
-            _check_bounded(scope, rate, unbounded)
-            rates[name.text] = rate
-    for symbol in scope.of_kind("state"):
-        if symbol.name not in seen and symbol.name not in scope.doubtful | outline.unparsed:
-            message = f"the state '{symbol.name}' has no equation"
-            scope.mistakes.add(message, symbol.span, f"add {symbol.name}' = ...")
-    return rates
-
-
-def _check_bounded(scope: Scope, rate: Expr, unbounded: set[str]) -> None:
-    """Report each of the `unbounded` states at its first use in a non-polynomial term."""
-    for term in values.non_polynomial_terms(scope, rate):
-        for node in walk(term):
-            if isinstance(node, Name) and node.name in unbounded:
-                unbounded.remove(node.name)
-                scope.mistakes.add(
-                    f"'{node.name}' needs bounds, because a non-polynomial term uses it",
-                    term.span,
-                    f"declare it as 'state {node.name} in [LOW, HIGH]'",
-                    (scope.symbols[node.name].span,),
-                )
 
 
 def _read_guesses(

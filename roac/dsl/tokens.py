@@ -18,6 +18,7 @@ INVISIBLE = "\u200b\u200c\u200d\u200e\u200f\u2060\u2061\ufeff\u00ad"
 # One character for one, so that offsets still refer to the text as written.
 _LOOKALIKES = {
     "-": MINUS_SIGNS,
+    "+": "⁺",
     "'": PRIMES,
     '"': "“”„″",
     "*": "×·⋅∙∗\u2062",

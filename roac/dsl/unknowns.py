@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 from roac.dsl import values
-from roac.dsl.expressions import Call, Expr, Name, Power, Product, children, walk
+from roac.dsl.expressions import Call, Expr, Extremum, Name, Power, Product, Table, children, walk
 from roac.dsl.mistakes import Mistake, did_you_mean
 from roac.dsl.model import Kernel, Unknown
 from roac.dsl.scope import Scope
@@ -37,6 +37,7 @@ def _read_unknown(scope: Scope, header: Syntax, body: Sequence[Syntax]) -> Unkno
         "noise": values.positive,
         "norm_bound": values.positive,
         "mean_degree": values.integer(1),
+        "vanishes": values.boolean,
     }
     settings = values.read_settings(scope, body, readers, "an unknown term")
     names = tuple(given.text for given in inputs.parts)
@@ -95,7 +96,7 @@ def check_affine(scope: Scope, rate: Expr, place: Span) -> None:
             return None
         if isinstance(node, Product) and len(found) > 1:
             where = f"be multiplied by '{found[1].name}'"
-        elif isinstance(node, Call):
+        elif isinstance(node, Call | Extremum | Table):
             where = "be inside a function"
         elif isinstance(node, Power) and node.exponent != 1:
             where = "be in a divisor" if node.exponent < 0 else "be raised to a power"

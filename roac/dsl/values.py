@@ -6,7 +6,16 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-from roac.dsl.expressions import Derivative, Expr, Name, Number, children, is_transcendental, walk
+from roac.dsl.expressions import (
+    Call,
+    Derivative,
+    Expr,
+    Name,
+    Number,
+    children,
+    is_transcendental,
+    walk,
+)
 from roac.dsl.limits import MAX_DEGREE
 from roac.dsl.mistakes import Mistake, count, did_you_mean
 from roac.dsl.scope import Scope
@@ -15,6 +24,7 @@ from roac.dsl.symbols import DESCRIPTIONS, Kind
 from roac.dsl.syntax import Syntax
 
 Reader = Callable[[Scope, Syntax, str], Any]
+EQUATION_KINDS: tuple[Kind, ...] = ("state", "input", "disturbance", "uncertain", "unknown")
 
 
 def read_settings(
@@ -41,9 +51,15 @@ def claim(seen: dict[str, Span], name: Syntax, message: str) -> None:
     seen[name.text] = name.span
 
 
-def restrict(scope: Scope, expr: Expr, place: Span, what: str, *kinds: Kind) -> Expr:
+def restrict(
+    scope: Scope, expr: Expr, place: Span, what: str, *kinds: Kind, single_valued: bool = True
+) -> Expr:
     """`expr`, written at `place`, which may use only names of the given kinds."""
     for node in walk(expr):
+        is_sign = isinstance(node, Call) and node.function == "sign"
+        if single_valued and is_sign and scope.arithmetic.value(children(node)[0]) == 0:
+            message = f"{what} cannot use sign(0)"
+            raise mistake_within(message, node.span, place, "it is any value in [-1, 1]")
         if isinstance(node, Derivative) and "decision" not in kinds:
             message = "'diff' and 'lie' can only be used in a program's requirements and objective"
             raise Mistake(message, node.span)
@@ -79,12 +95,13 @@ def require_polynomial(scope: Scope, expr: Expr, place: Span, what: str) -> Expr
 
 
 def state_polynomial(scope: Scope, syntax: Syntax, what: str) -> Expr:
-    return of_states(scope, scope.expression(syntax), syntax.span, what)
+    expr = of_states(scope, scope.expression(syntax), syntax.span, what)
+    return require_polynomial(scope, expr, syntax.span, what)
 
 
 def of_states(scope: Scope, expr: Expr, place: Span, what: str) -> Expr:
-    """`expr`, which must be a polynomial in the states alone, and not a constant."""
-    require_polynomial(scope, restrict(scope, expr, place, what, "state"), place, what)
+    """`expr`, which must be of the states alone, and not a constant."""
+    restrict(scope, expr, place, what, "state")
     if scope.arithmetic.value(expr) is not None:
         raise Mistake(f"{what} must depend on the states", place)
     return expr
@@ -126,6 +143,12 @@ def integer(least: int, most: int = MAX_DEGREE, even: bool = False) -> Reader:
     return read
 
 
+def boolean(_scope: Scope, syntax: Syntax, what: str) -> bool:
+    if syntax.kind != "name" or syntax.text.lower() not in ("true", "false"):
+        raise Mistake(f"{what} must be true or false", syntax.span)
+    return syntax.text.lower() == "true"
+
+
 def items(scope: Scope, syntax: Syntax, what: str, length: int, meaning: str) -> Sequence[Syntax]:
     """The entries of a list that must have `length` of them. A lone entry needs no brackets."""
     entries = syntax.parts if syntax.kind == "list" else (syntax,)
@@ -135,8 +158,8 @@ def items(scope: Scope, syntax: Syntax, what: str, length: int, meaning: str) ->
     return entries
 
 
-def bounds(scope: Scope, syntax: Syntax, name: str) -> tuple[Expr, Expr]:
-    what = f"the bounds of '{name}'"
+def bounds(scope: Scope, syntax: Syntax, name: str, noun: str = "bounds") -> tuple[Expr, Expr]:
+    what = f"the {noun} of '{name}'"
     entries = items(scope, syntax, what, 2, "write [LOW, HIGH]")
     low, high = (constant(scope, entry, what) for entry in entries)
     if number(scope, low) > number(scope, high):

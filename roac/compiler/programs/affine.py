@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import reduce
 
-from flint import fmpq
+from flint import arb, fmpq
 
 from roac.checker.certificate import Monomial, Rejected
 from roac.checker.polynomials import BallPolynomial, Ring
 from roac.compiler.sos.bases import TooLarge, monomial_basis
 from roac.dsl.expressions import (
+    Application,
     Derivative,
     Expr,
     Name,
@@ -70,7 +72,8 @@ class Expander:
         self.names = (*model.indeterminates, *model.state_names, *(p.name for p in model.uncertain))
         self.ring = Ring(max(1, len(self.names)))
         self.values = {name: self.ring.variable(k) for k, name in enumerate(self.names)}
-        self.templates = {decision.name: self._template(decision) for decision in decisions}
+        self.decisions = {decision.name: decision for decision in decisions}
+        self.templates = {name: self._template(given) for name, given in self.decisions.items()}
 
     def _template(self, decision: Decision) -> Affine:
         variables = sorted(map(self.names.index, decision.variables))
@@ -92,6 +95,9 @@ class Expander:
         match expr:
             case Name(name) if name in self.templates:
                 return Affine(self.templates[name].parts, expr)
+            case Application(Name(name) as template, arguments):
+                given = [self._expand(argument).parts[CONSTANT] for argument in arguments]
+                return self._at(self._expand(template), self.decisions[name].variables, given)
             case Sum(terms):
                 return Affine.total(map(self._expand, terms))
             case Product(factors):
@@ -124,20 +130,39 @@ class Expander:
         index = self.names.index(variable)
         return form.map(lambda part: part.derivative(index))
 
+    def _at(self, form: Affine, names: Sequence[str], values: Sequence[BallPolynomial]) -> Affine:
+        """`form`, with `values` put in for `names` all at once."""
+        given = dict(zip(map(self.names.index, names), values, strict=True))
+        point = [given.get(k, self.ring.variable(k)) for k in range(self.ring.size)]
+
+        def composed(part: BallPolynomial) -> BallPolynomial:
+            exact = {m: Fraction(int(c.p), int(c.q)) for m, c in part.centre.terms()}
+            errors = {m: arb(0, 1) * arb(radius) for m, radius in part.radius.terms()}
+            return self.ring.compose(exact, point) + self.ring.compose(errors, point)
+
+        return form.map(composed)
+
     def _lie(self, form: Affine, place: Span) -> Affine:
-        terms = [form.times(self.ring.constant(0))]
+        """The derivative along a flow, or the change over one step of a map."""
+        slopes, rates = {}, {}
         for state in self.model.states:
-            slope = self._derivative(form, state.name)
+            slopes[state.name] = slope = self._derivative(form, state.name)
             if any(part.support() for part in slope.parts.values()):
-                terms.append(slope.times(self._rate(state, place)))
-        return Affine.total(terms)
+                rates[state.name] = self._rate(state, place)
+        if self.model.is_map:
+            following = [self.values[name] + step for name, step in rates.items()]
+            before = form.times(self.ring.constant(-1))
+            return Affine.total([self._at(form, list(rates), following), before])
+        terms = (slopes[name].times(rate) for name, rate in rates.items())
+        return Affine.total([form.times(self.ring.constant(0)), *terms])
 
     def _rate(self, state: State, place: Span) -> BallPolynomial:
         for node in walk(state.rate):
             is_unknown = isinstance(node, Name) and node.name not in self.values
             if is_unknown or is_transcendental(node):
                 kind = "an unknown" if is_unknown else "a non-polynomial"
-                message = f"'lie' needs polynomial equations, but {state.name}' has {kind} term"
+                left = state.name + ("+" if self.model.is_map else "'")
+                message = f"'lie' needs polynomial equations, but {left} has {kind} term"
                 hint = "write a polynomial in its place, or use 'roac certify'"
                 raise self.source.error(message, node.span, hint, (place,))
         return self.ring.expand(state.rate, self.values)
