@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import TypeAlias
@@ -104,10 +105,14 @@ class _Writer:
         except InputError as error:
             raise InputError(f"{what}: {error}") from None
 
-    def interval(self, ends: Sequence[Term], what: str) -> str:
+    def interval(self, ends: Sequence[Term], what: str, may_be_open: bool = False) -> str:
         if not isinstance(ends, tuple | list) or len(ends) != 2:
             raise InputError(f"{what}: expected a pair (low, high), not {ends!r:.40}")
-        return f"[{self.term(ends[0], what)}, {self.term(ends[1], what)}]"
+        low, high = (
+            str(far) if may_be_open and end == far else self.term(end, what)
+            for end, far in zip(ends, (-math.inf, math.inf), strict=True)
+        )
+        return f"[{low}, {high}]"
 
     def states(
         self, equations: Mapping[sympy.Symbol, Term], bounds: Mapping[sympy.Symbol, Interval]
@@ -134,7 +139,7 @@ class _Writer:
             raise InputError(f"{keyword}s: expected limits by symbol, such as {{u: (-1, 1)}}")
         for symbol, ends in limits.items():
             name = self.name(symbol)
-            within = "" if ends is None else f" in {self.interval(ends, name)}"
+            within = "" if ends is None else f" in {self.interval(ends, name, keyword == 'input')}"
             yield f"{keyword} {name}{within}"
 
     def laws(self, control: Mapping[sympy.Symbol, Term]) -> list[str]:

@@ -53,14 +53,23 @@ def define(
 
 def _define_input(scope: Scope, symbol: Symbol, written: Syntax | None) -> Input:
     name, span = symbol.name, symbol.span
-    limits = law = None
-    if symbol.definition:
-        limits = values.bounds(scope, symbol.definition, name, "limits")
-    if written:
-        law = scope.expression(written)
-    value = law or Name(name, span=span)
-    scope.values[name] = kinks.clip(scope.arithmetic, value, *limits, span) if limits else value
-    return Input(name, limits, law, span=span)
+    low, high = _read_limits(scope, symbol.definition, name) if symbol.definition else (None, None)
+    law = scope.expression(written) if written else None
+    scope.values[name] = kinks.clip(scope.arithmetic, law or Name(name, span=span), low, high, span)
+    return Input(name, (low, high) if low or high else None, law, span=span)
+
+
+def _read_limits(scope: Scope, syntax: Syntax, name: str) -> tuple[Expr | None, Expr | None]:
+    """None stands for `-inf` below, and for `inf` above."""
+    what = f"the limits of '{name}'"
+    ends = values.items(scope, syntax, what, 2, "write [LOW, HIGH]")
+    words = ["".join(node.text for node in end.walk()) for end in ends]
+    if "inf" in scope.symbols or (words[0] != "-inf" and words[1] != "inf"):
+        return values.bounds(scope, syntax, name, "limits")
+    return (
+        None if words[0] == "-inf" else values.constant(scope, ends[0], what),
+        None if words[1] == "inf" else values.constant(scope, ends[1], what),
+    )
 
 
 def _in_order_of_use(scope: Scope, definitions: Mapping[str, Sequence[Syntax]]) -> list[str]:

@@ -63,8 +63,9 @@ def extremum(
     return build.add(Extremum(function, tuple(parts), span=span))
 
 
-def clip(build: Arithmetic, argument: Expr, low: Expr, high: Expr, span: Span) -> Expr:
-    return extremum(build, "max", (low, extremum(build, "min", (high, argument), span)), span)
+def clip(build: Arithmetic, x: Expr, low: Expr | None, high: Expr | None, span: Span) -> Expr:
+    capped = extremum(build, "min", (high, x), span) if high else x
+    return extremum(build, "max", (low, capped), span) if low else capped
 
 
 def sign(build: Arithmetic, argument: Expr, span: Span) -> Expr:

@@ -39,10 +39,13 @@ class Uncertain(Node):
 
 @dataclass(frozen=True)
 class Input(Node):
-    """An actuator. `law` is of the states alone, and is given before it is clipped to `limits`."""
+    """An actuator. `law` is of the states alone, and is given before it is clipped to `limits`.
+
+    One of the two limits may be None, where the file says `inf`.
+    """
 
     name: str
-    limits: tuple[Expr, Expr] | None = None
+    limits: tuple[Expr | None, Expr | None] | None = None
     law: Expr | None = None
 
 

@@ -32,6 +32,26 @@ def test_text_given_as_a_path_points_to_parse():
         roac.certify(CUBIC)
 
 
+def test_sympy_map_with_inputs_means_the_same_as_its_text():
+    u, v, w = sympy.symbols("u v w")
+    model = roac.from_sympy(
+        {x: x + sympy.Max(u, v) + w * sympy.sign(x)},
+        discrete=True,
+        inputs={u: (0, sympy.oo), v: None},
+        control={u: -x},
+        disturbances={w: (-1, 1)},
+    )
+    text = """state x; input u in [0, inf]; input v; disturbance w in [-1, 1]
+        x+ = x + w*sign(x) + max(u, v); control { u = -x }"""
+    assert model._parsed == roac.parse(text)._parsed
+
+
+def test_a_sympy_symbol_may_have_the_name_of_a_kink():
+    clip = sympy.Symbol("clip")
+    model = roac.from_sympy({clip: sympy.Max(-1, sympy.Min(1, -clip))})
+    assert "max(-1, min(1, -clip))" in model.text
+
+
 def test_sympy_model_means_the_same_as_its_text():
     model = roac.from_sympy(
         {x: y, y: -sympy.sin(x) - mu * y / 3 + 0.1 * x * y},

@@ -12,13 +12,18 @@ from roac.errors import InputError
 BAD = sorted(Path(__file__).with_name("bad").glob("*.roa"))
 WORDS = """state param let unknown data with in avoid equilibrium lyapunov learn plant program var
     scalar poly sos degree require is on maximize kernel rbf start safe V x y d k p pi sin log diff
-    lie 0 1 2 0.5 1e400 + - * / ^ ( ) [ ] { } , ; ' = == <= .. "a" ² \\"""
+    lie min clip sign interp input control design sensor disturbance inf u w
+    0 1 2 0.5 1e400 + - * / ^ ( ) [ ] { } , ; ' = == <= .. "a" ² \\"""
 PIECES = st.sampled_from([*WORDS.split(), "\n", ""])
 SOUND = """state x , y in [ - 1 , 1 ] ; param k = 2 ; let u = k * x ^ 2 ; x ' = y / k
 y ' = - sin ( x ) + u * d ( x ) ; equilibrium x = 0 ; avoid x >= 0.5 ; data "a" with k = 1
 unknown d ( x ) { kernel = rbf ( lengthscale = [ 1 ] ) ; noise = 1 } ; plant { d = x }
 lyapunov { V = x ^ 2 } ; learn { start = [ 0 , 0 ] ; safe = V <= 1 ; confidence = 0.5 }
 program { scalar a ; poly p ( x ) degree 0 .. 2 ; require lie ( p ) <= a on x == 0 ; maximize a }"""
+STEPPED = """state x , y ; input u in [ - 1 , inf ] ; disturbance w in [ 0 , 1 ]
+x + = x + clip ( y , - 1 , 1 ) * sign ( u ) ; y + = interp ( x , [ 0 , 1 ] , [ 1 , 2 ] ) + w
+control { u = min ( x , 2 ) } ; design { rate = 1 } ; sensor x { delay = 0 }
+program { poly p ( x ) degree 2 ; require p ( x + y ) is sos }"""
 
 
 def message(text, name="<string>"):
@@ -90,11 +95,14 @@ def test_any_bytes_give_a_model_or_a_message(data):
         assert_model_or_message(text)
 
 
-@settings(max_examples=400)
-@given(st.dictionaries(st.sampled_from(range(len(SOUND.split(" ")))), PIECES, max_size=3))
-def test_any_damage_to_a_sound_file_gives_a_model_or_a_message(changes):
-    assert_model_or_message(" ".join(changes.get(*word) for word in enumerate(SOUND.split(" "))))
+@pytest.mark.parametrize("sound", [SOUND, STEPPED], ids=["flow", "map"])
+@settings(max_examples=300)
+@given(st.data())
+def test_any_damage_to_a_sound_file_gives_a_model_or_a_message(sound, data):
+    words = sound.split(" ")
+    changes = data.draw(st.dictionaries(st.sampled_from(range(len(words))), PIECES, max_size=3))
+    assert_model_or_message(" ".join(changes.get(*word) for word in enumerate(words)))
 
 
-def test_the_file_to_be_damaged_is_sound():
-    assert parse(SOUND).state_names == ("x", "y")
+def test_the_files_to_be_damaged_are_sound():
+    assert parse(SOUND).state_names == parse(STEPPED).state_names == ("x", "y")

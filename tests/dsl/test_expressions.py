@@ -21,6 +21,7 @@ from roac.errors import InputError
 X = Name("x")
 POINT = {"x": 0.7, "y": -1.3}
 PYTHON = {name: getattr(math, name, abs) for name in FUNCTIONS} | {"pi": math.pi} | POINT
+PYTHON |= {"clip": lambda x, low, high: max(low, min(high, x)), "interp": np.interp}
 
 
 def _compound(inner):
@@ -28,6 +29,12 @@ def _compound(inner):
         st.builds("{}{}{}".format, inner, st.sampled_from("+-*/"), inner),
         st.builds("({})^{}".format, inner, st.sampled_from(["2", "3", "-1", "0", "1.5", "x"])),
         st.builds("{}({})".format, st.sampled_from(["", "-", "sin", "atan", "abs", "log"]), inner),
+        st.builds("{}({}, {})".format, st.sampled_from(["min", "max"]), inner, inner),
+        st.builds("max({}, min({}, {}))".format, inner, inner, inner),
+        st.builds("clip({}, {}, {})".format, inner, inner, inner),
+        st.builds(
+            "interp({}, [-1, 1/3, {}], [2, -1, 5])".format, inner, st.sampled_from(["3", "pi"])
+        ),
     )
 
 

@@ -15,6 +15,13 @@ def test_keywords_are_contextual():
     assert words_of(token.Keyword, text) == keywords
 
 
+def test_the_words_of_control_are_contextual_too():
+    text = "input u in [0, 1]\ninput+ = clip(min, 0, 1)\ncontrol { u = design }"
+    assert words_of(token.Keyword, text) == ["input", "in", "control"]
+    assert words_of(token.Name.Variable, text) == ["input+"]
+    assert words_of(token.Name.Builtin, text) == ["clip"]
+
+
 def test_values_are_told_apart():
     text = 'data "a#b" with k = sin(1e-3) # why\nbarrier { degree = 4 }'
     assert words_of(token.String, text) == ['"a#b"']

@@ -54,7 +54,7 @@ def test_a_model_is_rebuilt_from_its_source_and_survives_pickling(path):
 
 
 def test_the_documented_files_parse():
-    assert [bool(parse(text).states) for text in DOCUMENTED] == [True, True, True, False]
+    assert [bool(parse(text).states) for text in DOCUMENTED] == [True] * 5 + [False]
 
 
 def test_parameters_and_lets_are_inlined():

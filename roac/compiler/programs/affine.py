@@ -23,6 +23,7 @@ from roac.dsl.expressions import (
     is_transcendental,
     walk,
 )
+from roac.dsl.limits import MAX_DEGREE
 from roac.dsl.model import Decision, Model, State
 from roac.dsl.source import Span
 
@@ -134,6 +135,10 @@ class Expander:
         """`form`, with `values` put in for `names` all at once."""
         given = dict(zip(map(self.names.index, names), values, strict=True))
         point = [given.get(k, self.ring.variable(k)) for k in range(self.ring.size)]
+        degrees = [max(0, int(value.centre.total_degree())) for value in point]
+        for monomial in form.support():
+            if sum(e * d for e, d in zip(monomial, degrees, strict=True)) > MAX_DEGREE:
+                raise Rejected(f"its degree is above the limit of {MAX_DEGREE}")
 
         def composed(part: BallPolynomial) -> BallPolynomial:
             exact = {m: Fraction(int(c.p), int(c.q)) for m, c in part.centre.terms()}

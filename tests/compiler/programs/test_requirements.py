@@ -35,6 +35,24 @@ def test_coefficients_are_exact():
     }
 
 
+def test_lie_of_a_map_is_the_change_over_one_step():
+    program = read("require lie(x^2 + x*y) is sos", "state x, y; x+ = y; y+ = 3*x")
+    terms = certain_terms(program.implications[0].target.parts[CONSTANT])
+    assert terms == {(0, 2): 1, (1, 1): 2, (2, 0): -1}
+
+
+def test_a_template_takes_all_its_arguments_at_once_and_in_its_own_order():
+    program = read("poly V(y, x) degree 2..2; require V(x + 1, 2*y) is sos")
+    parts = program.implications[0].target.parts
+    assert certain_terms(parts["V", (1, 1)]) == {(1, 1): 2, (0, 1): 2}
+    assert certain_terms(parts["V", (2, 0)]) == {(0, 2): 4}
+
+
+def test_arguments_cannot_raise_the_degree_beyond_the_limit():
+    message, _ = marked("poly V(x) degree 20; require V(x^6 + y) is sos")
+    assert "above the limit of 100" in message
+
+
 def test_lie_follows_the_equations():
     program = read("require lie(x^2 + y^2) == diff(x^3, x)", SYSTEM + "y' = -x - y^3")
     terms = certain_terms(program.implications[0].target.parts[CONSTANT])
