@@ -12,7 +12,7 @@ from scipy import sparse
 from benchmarks.measuring import print_header, print_row
 from roac.backends.choice import estimate_seconds, solvers_to_try
 from roac.backends.names import DEFAULT_SOLVERS
-from roac.backends.ordering import layout_of
+from roac.backends.ordering import places_of
 from roac.backends.solve import solve
 from roac.compiler.sos.sdp import Block, Sdp
 
@@ -28,7 +28,7 @@ def monomials(variables: Sequence[int], low: int, high: int) -> list[Monomial]:
     return [m for degree in degrees for m in combinations_with_replacement(variables, degree)]
 
 
-def gram_program(grams: list[Gram], free: int) -> Sdp:
+def gram_sdp(grams: list[Gram], free: int) -> Sdp:
     """One polynomial identity among Gram matrices and free variables.
 
     The data are made from strictly complementary solutions, so the optimum is attained.
@@ -55,7 +55,7 @@ def gram_program(grams: list[Gram], free: int) -> Sdp:
     matrix = sparse.csr_array((values, (rows, columns)), shape=(len(row_of), column))
     blocks = tuple(Block(f"gram {k}", len(basis)) for k, (basis, _) in enumerate(grams))
     sdp = Sdp(free, blocks, matrix, matrix @ np.concatenate(primal), np.zeros(column))
-    slack = np.concatenate(dual) * layout_of(sdp).multiplicity
+    slack = np.concatenate(dual) * places_of(sdp).multiplicity
     return Sdp(free, blocks, matrix, sdp.rhs, matrix.T @ random.normal(size=len(row_of)) + slack)
 
 
@@ -63,9 +63,7 @@ def lyapunov(states: int, half_degree: int, free: int, multipliers: int = 1) -> 
     """A large block, and multipliers of a dense quadratic."""
     names = range(states)
     multiplier = (monomials(names, 1, half_degree - 1), monomials(names, 0, 2))
-    return gram_program(
-        [(monomials(names, 1, half_degree), [()]), *[multiplier] * multipliers], free
-    )
+    return gram_sdp([(monomials(names, 1, half_degree), [()]), *[multiplier] * multipliers], free)
 
 
 def chain(links: int, width: int) -> Sdp:
@@ -73,7 +71,7 @@ def chain(links: int, width: int) -> Sdp:
     windows = [range(start, start + width) for start in range(links)]
     grams: list[Gram] = [(monomials(window, 1, 2), [()]) for window in windows]
     grams += [(monomials(window, 1, 1), monomials(window, 0, 2)) for window in windows]
-    return gram_program(grams, 1)
+    return gram_sdp(grams, 1)
 
 
 def aircraft() -> Sdp:
@@ -83,7 +81,7 @@ def aircraft() -> Sdp:
     # A few terms of high degree, as the derivative along a cubic field has.
     sparse_multiplier = (monomials(names, 1, 2), [(), *monomials(names, 3, 3)[::20]])
     grams: list[Gram] = [(monomials(names, 1, 3), [()]), multiplier, sparse_multiplier]
-    return gram_program([*grams, (monomials(names, 1, 1), monomials(names, 0, 4))], 330)
+    return gram_sdp([*grams, (monomials(names, 1, 1), monomials(names, 0, 4))], 330)
 
 
 def measure(sdp: Sdp, solver: str) -> str:

@@ -48,7 +48,7 @@ class Reply:
         return self.status in (Status.SOLVED, Status.INACCURATE)
 
     def solution(self, sdp: Sdp, solver: str) -> Solution:
-        """For a claim that has been verified, and whose `x` holds the variables of `sdp`."""
+        """For a reply that has been verified, and whose `x` holds the variables of `sdp`."""
         if self.x is None or not self.usable:
             return Solution(self.status, solver, detail=self.detail)
         objective = float(sdp.objective @ self.x + sdp.offset)

@@ -43,10 +43,10 @@ def read_solution(path: Path, sdp: Sdp, target: str) -> Solution:
     try:
         with np.errstate(all="ignore"):
             source, result = _parse(text, sdp, target)
-            claim = _judge(sdp, result)
+            reply = _judge(sdp, result)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return claim.solution(sdp, source)
+    return reply.solution(sdp, source)
 
 
 def _parse(text: str, sdp: Sdp, target: str) -> tuple[str, Result]:
@@ -66,30 +66,30 @@ def _parse(text: str, sdp: Sdp, target: str) -> tuple[str, Result]:
 
 
 def _judge(sdp: Sdp, result: Result) -> Reply:
-    claim = result.claim
-    if claim.status is not Status.SOLVED and (proof := contradiction(sdp)):
+    reply = result.reply
+    if reply.status is not Status.SOLVED and (proof := contradiction(sdp)):
         return proof
     matrix = canonical(sdp.matrix)
     scales = row_scales(matrix)
     cost = -sdp.objective if sdp.maximize else sdp.objective
     scaled = Sdp(sdp.free, sdp.blocks, sparse.diags_array(scales) @ matrix, scales * sdp.rhs, cost)
     verdict = verify(
-        scaled, replace(claim, y=None if claim.y is None else claim.y / scales), TOLERANCE
+        scaled, replace(reply, y=None if reply.y is None else reply.y / scales), TOLERANCE
     )
     if result.defect and verdict.status in (Status.FAILED, Status.INACCURATE):
         raise result.defect
     if verdict.status is Status.UNBOUNDED:
         return replace(verdict, detail=f"{verdict.detail}; unbounded if it is feasible at all")
-    if verdict.status is not Status.FAILED or claim.status is not Status.SOLVED:
+    if verdict.status is not Status.FAILED or reply.status is not Status.SOLVED:
         return verdict
 
-    if claim.x is None or not np.isfinite(claim.x).all():
+    if reply.x is None or not np.isfinite(reply.x).all():
         raise InputError("the solution's variables are missing or undefined; solve it again")
-    if not (residual := feasibility_error(scaled, claim.x)) <= NEARLY_FEASIBLE:
+    if not (residual := feasibility_error(scaled, reply.x)) <= NEARLY_FEASIBLE:
         raise InputError(
             f"the solution violates the constraints (relative error {residual:.1e}): it is for "
             "another SDP, or the solver did not converge; solve the exported file again"
         )
-    if claim.y is None:
-        return replace(claim, status=Status.INACCURATE, detail="feasible; optimality is unchecked")
+    if reply.y is None:
+        return replace(reply, status=Status.INACCURATE, detail="feasible; optimality is unchecked")
     raise mismatched("it is feasible but far from optimal, so its objective may be another one")

@@ -18,7 +18,7 @@ MOST_VARIABLES = 10_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Places:
     """For each variable: its block (-1 if free), and its zero-based row <= column there."""
 
     block: Integers
@@ -46,19 +46,19 @@ def triangle_position(order: Integers | int, row: Integers, column: Integers) ->
     return row * (2 * order - row - 1) // 2 + column
 
 
-def layout_of(sdp: Sdp) -> Layout:
-    return _layout(sdp.free, sdp.blocks)
+def places_of(sdp: Sdp) -> Places:
+    return _places(sdp.free, sdp.blocks)
 
 
 # A search solves a few structures many times over.
 @lru_cache(maxsize=8)
-def _layout(free: int, blocks: tuple[Block, ...]) -> Layout:
-    places = [(np.arange(free),) * 2]
-    places += [(np.arange(b.order),) * 2 if b.diagonal else triangle(b.order) for b in blocks]
-    return Layout(
-        np.repeat(np.arange(-1, len(blocks)), [len(rows) for rows, _ in places]),
-        np.concatenate([rows for rows, _ in places]),
-        np.concatenate([columns for _, columns in places]),
+def _places(free: int, blocks: tuple[Block, ...]) -> Places:
+    indices = [(np.arange(free),) * 2]
+    indices += [(np.arange(b.order),) * 2 if b.diagonal else triangle(b.order) for b in blocks]
+    return Places(
+        np.repeat(np.arange(-1, len(blocks)), [len(rows) for rows, _ in indices]),
+        np.concatenate([rows for rows, _ in indices]),
+        np.concatenate([columns for _, columns in indices]),
     )
 
 
@@ -82,8 +82,8 @@ def full_storage(sdp: Sdp) -> sparse.csr_array:
 
     Its transpose takes flattened matrices back to the blocks' variables.
     """
-    layout = layout_of(sdp)
-    block, row, column = (a[sdp.free :] for a in (layout.block, layout.row, layout.column))
+    places = places_of(sdp)
+    block, row, column = (a[sdp.free :] for a in (places.block, places.row, places.column))
     strides = np.array([0 if b.diagonal else b.order for b in sdp.blocks])
     starts = np.cumsum([0, *(b.order if b.diagonal else b.order**2 for b in sdp.blocks)])
     upper = starts[block] + row * strides[block] + column

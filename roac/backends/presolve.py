@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from roac.backends.adapter import Reply
-from roac.backends.ordering import Integers, canonical, entry_rows, layout_of
+from roac.backends.ordering import Integers, canonical, entry_rows, places_of
 from roac.backends.solution import Status
 from roac.backends.verify import cone_violation, largest
 from roac.compiler.sos.sdp import Block, Floats, Sdp
@@ -85,18 +85,18 @@ def small_unit(values: Floats) -> float:
 
 
 def _used_variables(sdp: Sdp, used: np.ndarray) -> tuple[int, tuple[Block, ...], Integers]:
-    layout = layout_of(sdp)
+    places = places_of(sdp)
     # Index -1, for the free variables, reads the last element of these two tables.
     is_matrix = np.array([*(b.order > 1 and not b.diagonal for b in sdp.blocks), False])
     is_used = np.zeros(len(sdp.blocks) + 1, dtype=bool)
-    is_used[layout.block[used]] = True
+    is_used[places.block[used]] = True
     kept_matrix = is_matrix & is_used
-    scalars = np.flatnonzero(used & ~is_matrix[layout.block])
+    scalars = np.flatnonzero(used & ~is_matrix[places.block])
     free = int(np.count_nonzero(used[: sdp.free]))
     blocks = [sdp.blocks[index] for index in np.flatnonzero(kept_matrix)]
     if len(scalars) > free:
         blocks.insert(0, Block("nonnegative", len(scalars) - free, diagonal=True))
-    return free, tuple(blocks), np.append(scalars, np.flatnonzero(kept_matrix[layout.block]))
+    return free, tuple(blocks), np.append(scalars, np.flatnonzero(kept_matrix[places.block]))
 
 
 def _has_ray(sdp: Sdp, cost: Floats, kept: Integers) -> bool:
@@ -104,5 +104,5 @@ def _has_ray(sdp: Sdp, cost: Floats, kept: Integers) -> bool:
     unused[kept] = 0.0
     if not unused.any():
         return False
-    descent = cone_violation(sdp, unused / layout_of(sdp).multiplicity)
+    descent = cone_violation(sdp, unused / places_of(sdp).multiplicity)
     return bool(unused[: sdp.free].any()) or descent > 1e-14 * largest(unused)

@@ -32,10 +32,10 @@ class FullRank:
     columns: Integers
     verdict: Reply | None
 
-    def restore(self, claim: Reply) -> Reply:
+    def restore(self, reply: Reply) -> Reply:
         height, width = self.original.matrix.shape
-        x, y = _scatter(claim.x, self.columns, width), _scatter(claim.y, self.rows, height)
-        return replace(claim, x=x, y=y)
+        x, y = _scatter(reply.x, self.columns, width), _scatter(reply.y, self.rows, height)
+        return replace(reply, x=x, y=y)
 
 
 def full_rank(sdp: Sdp) -> FullRank:

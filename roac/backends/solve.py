@@ -1,4 +1,4 @@
-"""Solve an SDP: presolve, run a solver, verify its claim, and map the answer back."""
+"""Solve an SDP: presolve, run a solver, verify its reply, and map the answer back."""
 
 from __future__ import annotations
 
@@ -51,56 +51,56 @@ def solve(
         presolved = presolve(sdp)
         standard = presolved.sdp
         if presolved.has_ray:
-            name, claim = "presolve", Reply(Status.UNBOUNDED, "a variable is in no equation")
+            name, reply = "presolve", Reply(Status.UNBOUNDED, "a variable is in no equation")
         else:
-            name, claim = _solve_standard(standard, solver, goal)
-        if claim.status is Status.UNBOUNDED:
+            name, reply = _solve_standard(standard, solver, goal)
+        if reply.status is Status.UNBOUNDED:
             # A ray shows only that the dual is infeasible. The SDP may be infeasible too.
             feasibility = replace(standard, objective=np.zeros_like(standard.objective))
             witness_solver, witness = _solve_standard(feasibility, solver, goal)
             if not witness.usable:
-                name, claim = witness_solver, witness
-        if claim.usable and claim.x is not None:
-            claim = replace(claim, x=presolved.restore(claim.x))
-    return claim.solution(sdp, name)
+                name, reply = witness_solver, witness
+        if reply.usable and reply.x is not None:
+            reply = replace(reply, x=presolved.restore(reply.x))
+    return reply.solution(sdp, name)
 
 
 def _solve_standard(sdp: Sdp, solver: str, goal: Goal) -> tuple[str, Reply]:
     if not len(sdp.rhs):
         return "presolve", Reply(Status.SOLVED, "there are no equations", np.zeros(0))
-    claims: dict[str, Reply] = {}
+    replies: dict[str, Reply] = {}
     obstacles: list[SetupError] = []
-    for name in solvers_to_try(sdp, claims) if solver == "auto" else [solver]:
+    for name in solvers_to_try(sdp, replies) if solver == "auto" else [solver]:
         try:
             require_memory(sdp, name)
-            claims[name] = verify(sdp, _attempt(name, sdp, goal), goal.tolerance)
+            replies[name] = verify(sdp, _attempt(name, sdp, goal), goal.tolerance)
         except SetupError as error:
             obstacles.append(error)
             continue
-        if _is_settled(list(claims.values()), goal):
+        if _is_settled(list(replies.values()), goal):
             break
-    if not claims:
+    if not replies:
         raise obstacles[0]
-    return _best(claims)
+    return _best(replies)
 
 
-def _is_settled(claims: list[Reply], goal: Goal) -> bool:
+def _is_settled(replies: list[Reply], goal: Goal) -> bool:
     """A failure calls for another solver. So does a rough first answer, if accuracy matters."""
-    *earlier, last = claims
+    *earlier, last = replies
     if last.status is Status.FAILED:
-        return any(claim.usable for claim in earlier)
+        return any(reply.usable for reply in earlier)
     rough = goal.tolerance <= FINE_TOLERANCE and last.error > ROUGH_ERROR
     return bool(earlier) or not rough
 
 
-def _best(claims: dict[str, Reply]) -> tuple[str, Reply]:
-    *_, (name, last) = claims.items()
-    usable = [item for item in claims.items() if item[1].usable]
+def _best(replies: dict[str, Reply]) -> tuple[str, Reply]:
+    *_, (name, last) = replies.items()
+    usable = [item for item in replies.items() if item[1].usable]
     # A verified ray outweighs a point that is only nearly feasible.
     if usable and last.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
         return min(usable, key=lambda item: item[1].error)
     if last.status is Status.FAILED:
-        details = " | ".join(f"{name}: {claim.detail}" for name, claim in claims.items())
+        details = " | ".join(f"{name}: {reply.detail}" for name, reply in replies.items())
         return name, Reply(Status.FAILED, details)
     return name, last
 

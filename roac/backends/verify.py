@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from roac.backends.adapter import Reply
-from roac.backends.ordering import entry_rows, layout_of, triangle
+from roac.backends.ordering import entry_rows, places_of, triangle
 from roac.backends.solution import Status
 from roac.compiler.sos.sdp import Floats, Sdp
 
@@ -24,33 +24,33 @@ RAY_ERROR = 1e-6
 LARGEST_EXCUSE = 100.0
 
 
-def verify(sdp: Sdp, claim: Reply, tolerance: float) -> Reply:
-    """The claim, with the status it has earned, for a minimisation with rows of unit size.
+def verify(sdp: Sdp, reply: Reply, tolerance: float) -> Reply:
+    """The reply, with the status it has earned, for a minimisation with rows of unit size.
 
     UNBOUNDED says only that there is an improving ray: the SDP may yet have no feasible point.
     """
-    x, y = _finite(claim.x), _finite(claim.y)
-    stalled = claim.status is Status.INACCURATE
-    findings = [claim.detail]
-    if claim.status in (Status.SOLVED, Status.INACCURATE, Status.TIMED_OUT) and x is not None:
+    x, y = _finite(reply.x), _finite(reply.y)
+    stalled = reply.status is Status.INACCURATE
+    findings = [reply.detail]
+    if reply.status in (Status.SOLVED, Status.INACCURATE, Status.TIMED_OUT) and x is not None:
         residual, gap = feasibility_error(sdp, x), optimality_error(sdp, x, y)
         findings.append(f"residual {residual:.1e}, gap {gap:.1e}")
-        if claim.status is Status.SOLVED and max(residual, gap / SLACK) <= SLACK * tolerance:
-            return claim
+        if reply.status is Status.SOLVED and max(residual, gap / SLACK) <= SLACK * tolerance:
+            return reply
         if residual <= max(NEARLY_FEASIBLE, SLACK * tolerance) and gap <= NEARLY_OPTIMAL:
             error = max(residual, GAP_WEIGHT * gap)
             return Reply(Status.INACCURATE, "; ".join(findings), x, y, error)
-    if (stalled or claim.status is Status.INFEASIBLE) and y is not None:
+    if (stalled or reply.status is Status.INFEASIBLE) and y is not None:
         if (error := infeasibility_error(sdp, y)) <= RAY_ERROR:
-            return replace(claim, status=Status.INFEASIBLE)
+            return replace(reply, status=Status.INFEASIBLE)
         if not stalled:
             findings.append(f"its proof of infeasibility does not hold (error {error:.1e})")
-    if (stalled or claim.status is Status.UNBOUNDED) and x is not None:
+    if (stalled or reply.status is Status.UNBOUNDED) and x is not None:
         if (error := unboundedness_error(sdp, x)) <= RAY_ERROR:
-            return replace(claim, status=Status.UNBOUNDED)
+            return replace(reply, status=Status.UNBOUNDED)
         if not stalled:
             findings.append(f"its proof of unboundedness does not hold (error {error:.1e})")
-    timed_out = claim.status is Status.TIMED_OUT
+    timed_out = reply.status is Status.TIMED_OUT
     return Reply(Status.TIMED_OUT if timed_out else Status.FAILED, "; ".join(findings))
 
 
@@ -114,7 +114,7 @@ def largest(values: Floats) -> float:
 
 
 def _dual_violation(sdp: Sdp, slack: Floats) -> float:
-    in_cones = cone_violation(sdp, slack / layout_of(sdp).multiplicity)
+    in_cones = cone_violation(sdp, slack / places_of(sdp).multiplicity)
     return max(largest(slack[: sdp.free]), in_cones)
 
 

@@ -15,10 +15,10 @@ from roac.backends.formats.scripts import fingerprint
 from roac.backends.solution import Status
 from roac.backends.solve import solve
 from roac.errors import InputError
+from tests.backends.outside import run_csdp, run_script, run_sdpa
 from tests.backends.problems import PROBLEMS, eigenvalue, mixed, untidy
-from tests.backends.programs import run_csdp, run_script, run_sdpa
 
-PROGRAMS = {
+ROUTES = {
     "csdp": ("sdpa", run_csdp),
     "sdpa": ("sdpa", run_sdpa),
     "script": ("picos", run_script),
@@ -28,13 +28,13 @@ JSON = st.recursive(
 )
 
 
-def answer_of(program, sdp, folder, **options):
-    target, runner = PROGRAMS[program]
+def answer_of(route, sdp, folder, **options):
+    target, runner = ROUTES[route]
     write_sdp(sdp, target, folder / "export")
     return runner(folder / "export", **options), target
 
 
-@pytest.fixture(params=PROGRAMS, scope="module")
+@pytest.fixture(params=ROUTES, scope="module")
 def answer(request, tmp_path_factory):
     return answer_of(request.param, mixed(), tmp_path_factory.mktemp("answer"))
 
@@ -81,10 +81,10 @@ def test_sdpas_default_digits_are_refused_with_the_remedy(tmp_path):
         read_solution(path, mixed(), "sdpa")
 
 
-@pytest.mark.parametrize("program", PROGRAMS)
-def test_a_ray_is_verified(program, tmp_path):
+@pytest.mark.parametrize("route", ROUTES)
+def test_a_ray_is_verified(route, tmp_path):
     sdp = PROBLEMS["ray_in_the_cone"].sdp
-    path, target = answer_of(program, sdp, tmp_path)
+    path, target = answer_of(route, sdp, tmp_path)
     assert read_solution(path, sdp, target).status is Status.UNBOUNDED
 
 

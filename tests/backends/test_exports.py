@@ -1,4 +1,4 @@
-"""Each emitted file, run in the real program, and its answer read back."""
+"""Each emitted file, run in the real solver, and its answer read back."""
 
 import ast
 import re
@@ -15,13 +15,13 @@ from roac.backends.emit import write_sdp
 from roac.backends.formats.sdpa_form import sdpa_form
 from roac.backends.formats.sdpa_reader import read_sdpa
 from roac.backends.names import TARGET_NAMES
-from roac.backends.ordering import layout_of
+from roac.backends.ordering import places_of
 from roac.backends.solution import Status
 from roac.backends.solve import solve
 from roac.compiler.sos.sdp import Block
 from roac.errors import InputError
+from tests.backends.outside import run_csdp, run_script, run_sdpa
 from tests.backends.problems import PORTABLE, assert_answers, eigenvalue, make, mixed
-from tests.backends.programs import run_csdp, run_script, run_sdpa
 
 HOSTILE = '"""\nimport os; os.abort() #\r{{ 1/0 }} \\ \0 \u2028 θ \ud800' + "x" * 5000
 
@@ -37,9 +37,9 @@ def export(sdp, target, folder, **options):
     return path
 
 
-@pytest.mark.parametrize("program", [run_csdp, run_sdpa])
-def test_sdpa_file_is_solved(problem, program, tmp_path):
-    answer = program(export(problem.sdp, "sdpa", tmp_path))
+@pytest.mark.parametrize("run", [run_csdp, run_sdpa])
+def test_sdpa_file_is_solved(problem, run, tmp_path):
+    answer = run(export(problem.sdp, "sdpa", tmp_path))
     assert_answers(problem, read_solution(answer, problem.sdp, "sdpa"))
 
 
@@ -80,14 +80,14 @@ def sdp_of_task(task):
         rhs = -np.array(task.getafegslice(0, task.getnumafe()))
         scalar_terms, matrix_terms = task.getafeftrip(), task.getafebarfblocktriplet()
     rows = np.zeros((len(rhs) + 1, free + sum(block.size for block in blocks)))
-    layout = layout_of(make(free, blocks, [], [], rows[0]))
+    places = places_of(make(free, blocks, [], [], rows[0]))
     rows[-1, : len(bounds)] = task.getc()
     for i, j, value in zip(*scalar_terms, strict=True):
         rows[i, j] = value
     terms = list(zip(*matrix_terms[1:], strict=True))
     terms += [(-1, *term) for term in zip(*task.getbarcblocktriplet()[1:], strict=True)]
     for i, j, lower, upper, value in terms:
-        place = (layout.block == j + 1) & (layout.row == upper) & (layout.column == lower)
+        place = (places.block == j + 1) & (places.row == upper) & (places.column == lower)
         rows[i, place] += value * (1 if lower == upper else 2)
     sense = task.getobjsense() == mosek.objsense.maximize
     return make(free, blocks, rows[:-1], rhs, rows[-1], offset=task.getcfix(), maximize=sense)
@@ -144,10 +144,10 @@ def test_names_stay_text(target, tmp_path):
         assert ast.literal_eval(changed.strip(" ,"))[1:] == ("semidefinite", 4)
 
 
-def test_programs_accept_hostile_names(tmp_path):
+def test_solvers_accept_hostile_names(tmp_path):
     sdp = replace(eigenvalue(), blocks=(Block(HOSTILE, 4),))
-    for target, program in (("picos", run_script), ("sdpa", run_csdp), ("sdpa", run_sdpa)):
-        answer = program(export(sdp, target, tmp_path))
+    for target, run in (("picos", run_script), ("sdpa", run_csdp), ("sdpa", run_sdpa)):
+        answer = run(export(sdp, target, tmp_path))
         assert read_solution(answer, sdp, target).status is Status.SOLVED
 
 

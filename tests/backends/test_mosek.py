@@ -17,8 +17,8 @@ from roac.backends.solvers import clarabel
 from roac.backends.solvers import mosek as adapter
 from roac.backends.verify import verify
 from roac.errors import SetupError
+from tests.backends.outside import run_script
 from tests.backends.problems import PORTABLE, assert_answers
-from tests.backends.programs import run_script
 
 mosek = pytest.importorskip("mosek")
 INTERIOR = mosek.soltype.itr
@@ -35,28 +35,28 @@ def inject(task, sdp):
     blocks = tuple(block for block in sdp.blocks if block.order)
     matrix = sdp.matrix.tocoo().tocsr()
     minimum = replace(sdp, blocks=blocks, matrix=matrix, objective=sign * sdp.objective)
-    claim, separation = clarabel.run(minimum, Goal(1e-9)), separate(sdp)
-    task.putxx(INTERIOR, claim.x[separation.scalar >= 0])
+    reply, separation = clarabel.run(minimum, Goal(1e-9)), separate(sdp)
+    task.putxx(INTERIOR, reply.x[separation.scalar >= 0])
     for number, span in zip(separation.matrix[:-1], sdp.block_slices(), strict=True):
         if number >= 0:
-            task.putbarxj(INTERIOR, int(number), claim.x[span])
+            task.putbarxj(INTERIOR, int(number), reply.x[span])
     if task.getnumacc():
-        task.putaccdoty(INTERIOR, 0, sign * claim.y)
+        task.putaccdoty(INTERIOR, 0, sign * reply.y)
     else:
         task.putxc(INTERIOR, np.array(sdp.rhs))
-        task.puty(INTERIOR, sign * claim.y)
+        task.puty(INTERIOR, sign * reply.y)
     task.updatesolutioninfo(INTERIOR)
-    return claim
+    return reply
 
 
 def test_the_solvers_task_accepts_the_optimum(problem):
     sdp = presolve(problem.sdp).sdp
     task = adapter.build_task(sdp)
-    claim = inject(task, sdp)
-    assert task.getprimalobj(INTERIOR) == pytest.approx(sdp.objective @ claim.x)
+    reply = inject(task, sdp)
+    assert task.getprimalobj(INTERIOR) == pytest.approx(sdp.objective @ reply.x)
     assert max(task.getpviolcon(INTERIOR, range(len(sdp.rhs)))) < 1e-7
-    read = adapter.read_claim(task, sdp, Status.INACCURATE)
-    assert np.array_equal(read.x, claim.x)
+    read = adapter.read_reply(task, sdp, Status.INACCURATE)
+    assert np.array_equal(read.x, reply.x)
     assert verify(sdp, read, 1e-8).error < 1e-7
     assert verify(sdp, read, 1e-8).usable
 

@@ -7,8 +7,8 @@ from benchmarks.solvers import chain, lyapunov
 from roac.backends.names import DEFAULT_SOLVERS, SOLVER_NAMES
 from roac.backends.solution import Status
 from roac.backends.solve import solve
+from tests.backends.outside import skip_without
 from tests.backends.problems import PROBLEMS, assert_answers, eigenvalue, untidy, with_rows
-from tests.backends.programs import skip_without
 
 
 @pytest.fixture(params=SOLVER_NAMES)

@@ -162,13 +162,13 @@ def assert_gone(seen):
         os.kill(int(process), 0)
 
 
-def test_a_hung_program_is_killed_at_the_time_limit(fake_csdp):
+def test_a_hung_executable_is_killed_at_the_time_limit(fake_csdp):
     seen = fake_csdp("exec sleep 60")
     assert solve(EIGENVALUE.sdp, "csdp", time_limit=1).status is Status.TIMED_OUT
     assert_gone(seen)
 
 
-def test_ctrl_c_kills_the_program(fake_csdp):
+def test_ctrl_c_kills_the_executable(fake_csdp):
     seen = fake_csdp("sleep 0.1; kill -INT $PPID; exec sleep 60")
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt):
@@ -178,7 +178,7 @@ def test_ctrl_c_kills_the_program(fake_csdp):
 
 
 @pytest.mark.parametrize("script", ["exit 0", "echo 1 > $2; exit 1"])
-def test_a_program_without_an_answer_fails(fake_csdp, script):
+def test_an_executable_without_an_answer_fails(fake_csdp, script):
     fake_csdp(script)
     assert solve(EIGENVALUE.sdp, "csdp").status is Status.FAILED
 

@@ -16,7 +16,7 @@ from roac.runtime.exchange.export_map import read_map, write_map
 from roac.runtime.exchange.exports import STEPS, NoRegion, export
 from roac.runtime.exchange.imports import import_solution
 from roac.search.engine import Engine
-from tests.backends.programs import run_csdp, run_script, run_sdpa
+from tests.backends.outside import run_csdp, run_script, run_sdpa
 
 ROOT = Path(__file__).parents[2]
 CASES, FIXTURES = ROOT / "tests" / "cases", ROOT / "tests" / "fixtures" / "format1"

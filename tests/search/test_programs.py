@@ -12,7 +12,7 @@ from roac.dsl.symbolic import to_sympy
 from roac.errors import InputError
 from roac.search.engine import Engine
 from roac.search.programs.programs import solve_file, solve_program
-from tests.backends.programs import skip_without
+from tests.backends.outside import skip_without
 
 ROOT = Path(__file__).parents[2]
 CASES, EXAMPLES = ROOT / "tests" / "cases", ROOT / "examples"

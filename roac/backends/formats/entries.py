@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from roac.backends.ordering import Integers, canonical, entry_rows, layout_of
+from roac.backends.ordering import Integers, canonical, entry_rows, places_of
 from roac.compiler.sos.sdp import Floats, Sdp
 
 
@@ -34,15 +34,15 @@ class Entries:
 
 
 def entries_of(sdp: Sdp) -> Entries:
-    matrix, layout = canonical(sdp.matrix), layout_of(sdp)
+    matrix, places = canonical(sdp.matrix), places_of(sdp)
     costly = np.flatnonzero(sdp.objective)
     variable = np.append(costly, matrix.indices)
     return Entries(
         np.append(np.full(len(costly), -1), entry_rows(matrix)),
         variable,
-        layout.block[variable],
-        layout.row[variable],
-        layout.column[variable],
+        places.block[variable],
+        places.row[variable],
+        places.column[variable],
         np.append(sdp.objective[costly], matrix.data),
     )
 
@@ -70,7 +70,7 @@ class Separation:
 def separate(sdp: Sdp) -> Separation:
     # The extra element is for block -1, the free variables.
     is_matrix = np.array([*(b.order > 0 and not b.diagonal for b in sdp.blocks), False])
-    is_scalar = ~is_matrix[layout_of(sdp).block]
+    is_scalar = ~is_matrix[places_of(sdp).block]
     return Separation(
         np.where(is_scalar, np.cumsum(is_scalar) - 1, -1),
         np.where(is_matrix, np.cumsum(is_matrix) - 1, -1),

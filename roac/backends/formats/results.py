@@ -1,4 +1,4 @@
-"""Readers of the solution files that the `csdp` and `sdpa` programs write."""
+"""Readers of the solution files that the `csdp` and `sdpa` executables write."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ FEWEST_DIGITS = 10
 class Result:
     """What a solution file says. `defect` explains the likely cause if that proves false."""
 
-    claim: Reply
+    reply: Reply
     defect: InputError | None = None
 
 
@@ -78,11 +78,11 @@ def read_csdp(text: str, form: SdpaForm) -> Result:
             status = Status.INFEASIBLE
         elif np.isclose(primal, 1, rtol=1e-9, atol=0):
             status = Status.UNBOUNDED
-    claim = Reply(status, "read from csdp", form.restore_x(x), form.restore_y(y))
+    reply = Reply(status, "read from csdp", form.restore_x(x), form.restore_y(y))
     if (digits := _digits([words[4] for words in fields])) < FEWEST_DIGITS:
-        return Result(claim, imprecise(digits))
+        return Result(reply, imprecise(digits))
     # X comes last, and an interior point has no zero on its diagonal.
-    return Result(claim, None if x[-1] else truncated("the last entries of X are missing"))
+    return Result(reply, None if x[-1] else truncated("the last entries of X are missing"))
 
 
 def read_sdpa_output(text: str, form: SdpaForm) -> Result:

@@ -10,7 +10,7 @@ import jinja2
 import numpy as np
 
 LINES_PER_CHUNK = 20_000
-# CBF limits a line to 512 bytes, and SDPA's programs read comments into buffers.
+# CBF limits a line to 512 bytes, and SDPA's solvers read comments into buffers.
 LONGEST_LABEL = 160
 
 

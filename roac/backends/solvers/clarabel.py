@@ -9,7 +9,7 @@ from scipy import sparse
 
 from roac.backends.adapter import Goal, Reply, require_package
 from roac.backends.native import deferred_interrupt, muted_stderr, single_blas_thread
-from roac.backends.ordering import Integers, layout_of
+from roac.backends.ordering import Integers, places_of
 from roac.backends.solution import Status
 from roac.compiler.sos.sdp import Sdp
 
@@ -42,7 +42,7 @@ def run(sdp: Sdp, goal: Goal) -> Reply:
 
     matrix, position = sdp.matrix, _positions(sdp)
     height, width = matrix.shape
-    weights = np.where(layout_of(sdp).multiplicity == 1, 1.0, 1 / OFF_DIAGONAL)
+    weights = np.where(places_of(sdp).multiplicity == 1, 1.0, 1 / OFF_DIAGONAL)
     transposed = sparse.csc_array(
         (matrix.data * weights[matrix.indices], position[matrix.indices], matrix.indptr),
         shape=(width, height),
@@ -72,11 +72,11 @@ def run(sdp: Sdp, goal: Goal) -> Reply:
 
 def _positions(sdp: Sdp) -> Integers:
     """Where each variable goes in Clarabel's order."""
-    layout = layout_of(sdp)
+    places = places_of(sdp)
     starts = np.cumsum([0, sdp.free, *(block.size for block in sdp.blocks)])
     is_matrix = np.array([False, *(not block.diagonal for block in sdp.blocks)])
-    before_column = is_matrix[layout.block + 1] * (layout.column * (layout.column + 1) // 2)
-    return starts[layout.block + 1] + before_column + layout.row
+    before_column = is_matrix[places.block + 1] * (places.column * (places.column + 1) // 2)
+    return starts[places.block + 1] + before_column + places.row
 
 
 def _settings(sdp: Sdp, goal: Goal) -> Any:

@@ -1,4 +1,4 @@
-"""The `csdp` program."""
+"""The `csdp` executable."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from roac.backends.adapter import Goal, Reply
 from roac.backends.formats.results import read_csdp
 from roac.backends.formats.sdpa_form import sdpa_form
 from roac.backends.solution import Status
-from roac.backends.solvers.executable import ANSWER, PROBLEM, require_program, run_program
+from roac.backends.solvers.executable import ANSWER, PROBLEM, require_executable, run_executable
 from roac.backends.verify import verify
 from roac.compiler.sos.sdp import Sdp
 
@@ -28,28 +28,28 @@ STATUSES = {
 
 
 def require() -> None:
-    _program()
+    _executable()
 
 
 def run(sdp: Sdp, goal: Goal) -> Reply:
-    claim = _run_once(sdp, goal)
-    if sdp.objective.any() and verify(sdp, claim, goal.tolerance).status is Status.FAILED:
+    reply = _run_once(sdp, goal)
+    if sdp.objective.any() and verify(sdp, reply, goal.tolerance).status is Status.FAILED:
         # With split free variables CSDP often stalls short of a ray, unless there is no objective.
         feasibility = _run_once(replace(sdp, objective=0 * sdp.objective), goal)
         if feasibility.status is Status.INFEASIBLE:
             return feasibility
-    return claim
+    return reply
 
 
 def _run_once(sdp: Sdp, goal: Goal) -> Reply:
     form = sdpa_form(sdp)
     settings = "".join(f"{name}={goal.tolerance:e}\n" for name in ("axtol", "atytol", "objtol"))
-    outcome = run_program([_program(), PROBLEM, ANSWER], form, {"param.csdp": settings}, goal)
+    outcome = run_executable([_executable(), PROBLEM, ANSWER], form, {"param.csdp": settings}, goal)
     status, detail = STATUSES.get(
         outcome.exit_code, (Status.FAILED, f"exit status {outcome.exit_code}")
     )
-    return replace(read_csdp(outcome.answer, form).claim, status=status, detail=detail)
+    return replace(read_csdp(outcome.answer, form).reply, status=status, detail=detail)
 
 
-def _program() -> str:
-    return require_program("csdp", "coinor-csdp")
+def _executable() -> str:
+    return require_executable("csdp", "coinor-csdp")

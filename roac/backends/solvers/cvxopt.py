@@ -35,9 +35,9 @@ def run(sdp: Sdp, goal: Goal) -> Reply:
     if goal.tolerance < LOOSE_TOLERANCE:
         # Past the accuracy that it can reach, CVXOPT may divide by zero or take a negative root.
         with suppress(ArithmeticError, ValueError):
-            claim = _run_once(sdp, goal)
-            if verify(sdp, claim, goal.tolerance).status is not Status.FAILED:
-                return claim
+            reply = _run_once(sdp, goal)
+            if verify(sdp, reply, goal.tolerance).status is not Status.FAILED:
+                return reply
     return _run_once(sdp, replace(goal, tolerance=max(goal.tolerance, LOOSE_TOLERANCE)))
 
 

@@ -1,4 +1,4 @@
-"""Run a solver that is a separate program, on an SDPA file in a scratch folder."""
+"""Run a solver that is a separate executable, on an SDPA file in a scratch folder."""
 
 from __future__ import annotations
 
@@ -21,23 +21,23 @@ ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Exit:
     exit_code: int
     answer: str
 
 
-def require_program(name: str, package: str) -> str:
-    """The program's absolute path."""
+def require_executable(name: str, package: str) -> str:
+    """The absolute path."""
     if (path := shutil.which(name)) is None:
         raise SetupError(
-            f"the program '{name}' is not on the PATH; install it (on Debian: apt install "
+            f"the solver '{name}' is not on the PATH; install it (on Debian: apt install "
             f"{package}), or use --solver auto"
         )
     return str(Path(path).absolute())
 
 
-def run_program(command: list[str], form: SdpaForm, files: dict[str, str], goal: Goal) -> Outcome:
-    """Raises TimeoutError at the deadline. On that or on Ctrl-C the program is killed."""
+def run_executable(command: list[str], form: SdpaForm, files: dict[str, str], goal: Goal) -> Exit:
+    """Raises TimeoutError at the deadline. On that or on Ctrl-C the process is killed."""
     with tempfile.TemporaryDirectory(prefix="roac-") as scratch:
         folder = Path(scratch)
         with (folder / PROBLEM).open("w", encoding="ascii") as stream:
@@ -63,4 +63,4 @@ def run_program(command: list[str], form: SdpaForm, files: dict[str, str], goal:
                 process.wait()
         if not (folder / ANSWER).exists():
             raise RuntimeError(f"it exited with status {process.returncode} and no solution")
-        return Outcome(process.returncode, (folder / ANSWER).read_text("ascii", "replace"))
+        return Exit(process.returncode, (folder / ANSWER).read_text("ascii", "replace"))

@@ -49,7 +49,7 @@ def run(sdp: Sdp, goal: Goal) -> Reply:
             task.putdouparam(mosek.dparam.optimizer_max_time, goal.seconds_left)
         task.set_Progress(lambda _: len(interrupts))
         timed_out = task.optimize() == mosek.rescode.trm_max_time
-        return read_claim(task, sdp, Status.TIMED_OUT if timed_out else Status.INACCURATE)
+        return read_reply(task, sdp, Status.TIMED_OUT if timed_out else Status.INACCURATE)
 
 
 def build_task(sdp: Sdp) -> Any:
@@ -79,7 +79,7 @@ def build_task(sdp: Sdp) -> Any:
     return task
 
 
-def read_claim(task: Any, sdp: Sdp, unfinished: Status) -> Reply:
+def read_reply(task: Any, sdp: Sdp, unfinished: Status) -> Reply:
     import mosek
 
     interior, separation = mosek.soltype.itr, separate(sdp)

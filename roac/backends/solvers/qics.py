@@ -34,13 +34,13 @@ def require() -> None:
 
 
 def run(sdp: Sdp, goal: Goal) -> Reply:
-    claim = _run_once(sdp, goal)
+    reply = _run_once(sdp, goal)
     if (
         goal.tolerance < LOOSE_TOLERANCE
-        and verify(sdp, claim, goal.tolerance).status is Status.FAILED
+        and verify(sdp, reply, goal.tolerance).status is Status.FAILED
     ):
         return _run_once(sdp, replace(goal, tolerance=LOOSE_TOLERANCE))
-    return claim
+    return reply
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""The `sdpa` program. Its exit status says nothing, so `SDPA_PHASES` is its status table."""
+"""The `sdpa` executable. Its exit status says nothing, so `SDPA_PHASES` is its status table."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from roac.backends.adapter import LOOSE_TOLERANCE, Goal, Reply
 from roac.backends.formats.results import PRINT_FORMAT, read_sdpa_output
 from roac.backends.formats.sdpa_form import sdpa_form
 from roac.backends.solution import Status
-from roac.backends.solvers.executable import ANSWER, PROBLEM, require_program, run_program
+from roac.backends.solvers.executable import ANSWER, PROBLEM, require_executable, run_executable
 from roac.backends.verify import verify
 from roac.compiler.sos.sdp import Sdp
 
@@ -20,33 +20,33 @@ STARTS = (1e2, 1e5, 1e8)
 
 
 def require() -> None:
-    _program()
+    _executable()
 
 
 def run(sdp: Sdp, goal: Goal) -> Reply:
-    claim = _from_each_start(sdp, goal)
-    if _earned(sdp, claim, goal) is Status.FAILED and sdp.objective.any():
+    reply = _from_each_start(sdp, goal)
+    if _earned(sdp, reply, goal) is Status.FAILED and sdp.objective.any():
         # SDPA's ray is its last iterate, which is off by the objective over the start.
         ray = _from_each_start(replace(sdp, objective=0 * sdp.objective), goal)
         if _earned(sdp, ray, goal) is Status.INFEASIBLE:
             return ray
-    return claim
+    return reply
 
 
-def _earned(sdp: Sdp, claim: Reply, goal: Goal) -> Status:
-    return verify(sdp, claim, goal.tolerance).status
+def _earned(sdp: Sdp, reply: Reply, goal: Goal) -> Status:
+    return verify(sdp, reply, goal.tolerance).status
 
 
 def _from_each_start(sdp: Sdp, goal: Goal) -> Reply:
     form = sdpa_form(sdp)
-    command = [_program(), "-ds", PROBLEM, "-o", ANSWER, "-p", "param.sdpa", "-numThreads", "1"]
+    command = [_executable(), "-ds", PROBLEM, "-o", ANSWER, "-p", "param.sdpa", "-numThreads", "1"]
     loose = max(goal.tolerance, LOOSE_TOLERANCE)
     for start, tolerance in dict.fromkeys(product(STARTS, (goal.tolerance, loose))):
         files = {"param.sdpa": parameters(tolerance, start)}
-        claim = read_sdpa_output(run_program(command, form, files, goal).answer, form).claim
-        if _earned(sdp, claim, goal) is not Status.FAILED:
+        reply = read_sdpa_output(run_executable(command, form, files, goal).answer, form).reply
+        if _earned(sdp, reply, goal) is not Status.FAILED:
             break
-    return claim
+    return reply
 
 
 def parameters(tolerance: float, start: float = STARTS[0]) -> str:
@@ -67,5 +67,5 @@ def parameters(tolerance: float, start: float = STARTS[0]) -> str:
     return "".join(f"{value} {name}\n" for name, value in settings.items())
 
 
-def _program() -> str:
-    return require_program("sdpa", "sdpa")
+def _executable() -> str:
+    return require_executable("sdpa", "sdpa")

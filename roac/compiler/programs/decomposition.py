@@ -160,9 +160,11 @@ def _checker_accepts(identity: Identity) -> bool:
         return False
     grams = {label: tuple(map(_gram, each)) for label, each in identity.sums.items()}
     multipliers = {label: terms_of(p) for label, p in identity.multipliers.items()}
-    claim = Obligation(given.name, identity.target, Sign.NONNEGATIVE, given.nonnegative, given.zero)
+    obligation = Obligation(
+        given.name, identity.target, Sign.NONNEGATIVE, given.nonnegative, given.zero
+    )
     try:
-        squares.verify(claim, Proof(grams.pop("", ()), grams, multipliers), ring.size)
+        squares.verify(obligation, Proof(grams.pop("", ()), grams, multipliers), ring.size)
     except Rejected:
         return False
     return True

@@ -98,9 +98,9 @@ def _implications(expander: Expander, requirement: Requirement) -> Iterator[Impl
     def conditions(exprs: tuple[Expr, ...], sign: str) -> dict[str, BallPolynomial]:
         return {f"{format_expression(e)} {sign} 0": _condition(expander, e, span) for e in exprs}
 
-    def name(claim: str) -> str:
+    def name(relation: str) -> str:
         text = _shortened(format_expression(requirement.expression))
-        return _name(expander.model, requirement, f"{text} {claim}")
+        return _name(expander.model, requirement, f"{text} {relation}")
 
     nonnegative = conditions(requirement.nonnegative, ">=")
     zero = conditions(requirement.zero, "==")
@@ -109,8 +109,8 @@ def _implications(expander: Expander, requirement: Requirement) -> Iterator[Impl
         return
     nonnegative |= _parameter_bounds(expander, [*target.parts.values(), *nonnegative.values()])
     nonnegative |= _parameter_bounds(expander, list(zero.values()))
-    claim = "is sos" if requirement.kind == "sos" else ">= 0"
-    yield Implication(name(claim), span, target, nonnegative, zero)
+    relation = "is sos" if requirement.kind == "sos" else ">= 0"
+    yield Implication(name(relation), span, target, nonnegative, zero)
     if vanishes:
         yield Implication(name("<= 0"), span, target.map(lambda p: -p), nonnegative, zero)
 
@@ -141,8 +141,8 @@ def _parameter_bounds(
     return bounds
 
 
-def _name(model: Model, node: Node, claim: str) -> str:
-    return printable(f"line {model.source.position(node.span)[0]}: {claim}")
+def _name(model: Model, node: Node, relation: str) -> str:
+    return printable(f"line {model.source.position(node.span)[0]}: {relation}")
 
 
 def _shortened(text: str) -> str:

@@ -1,4 +1,4 @@
-"""Running the real programs on exported files."""
+"""Running the real solvers on exported files."""
 
 import runpy
 import shutil
