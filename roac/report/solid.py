@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import islice
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,17 +11,19 @@ from matplotlib.patches import Patch
 
 from roac.compiler.sos.sdp import Floats
 from roac.report import style
-from roac.report.basin import SETTLED
 from roac.report.plane import draw_marks
 from roac.report.style import Key
 from roac.report.view import View
 from roac.simulation.dynamics import Mask
+from roac.simulation.motion import Motion
 from roac.simulation.rays import directions, first_exit
 from roac.simulation.region import Region
-from roac.simulation.stepping import march
+from roac.simulation.simulator import Simulation, constant
+from roac.simulation.trajectories import traces
 
 PARALLELS, MERIDIANS = 37, 73
 TRAJECTORIES, TRAJECTORY_STEPS = 14, 400
+SETTLED = 0.03  # of the picture's half-widths
 
 
 def _edge(view: View, region: Region, rays: Floats) -> Floats:
@@ -53,11 +55,14 @@ def _draw_trajectories(ax: Any, view: View) -> Key:
     scene, rays, scale = view.scene, directions(3, TRAJECTORIES), view.scale
     starts = _edge(view, scene.region, rays) if scene.region else scene.centre + rays * scale / 2
 
-    def moving(x: Floats) -> Mask:
-        return _in_view(view, x) & (np.abs((x - scene.centre) / scale).max(axis=1) > SETTLED)
+    def is_done(x: Floats) -> Mask:
+        return ~_in_view(view, x) | (np.abs((x - scene.centre) / scale).max(axis=1) < SETTLED)
 
-    steps = islice(march(scene.velocity, starts, scale, moving), TRAJECTORY_STEPS)
-    for path in np.stack([starts, *(states.copy() for _, states in steps)], axis=1):
+    signal = replace(
+        constant(scene.parameters), hold=0.1 / Motion(scene.dynamics, scene.centre, scale).pace
+    )
+    simulation = Simulation(scene.dynamics, starts, scene.centre, scale, signal)
+    for path in traces(simulation, TRAJECTORY_STEPS, is_done):
         (line,) = ax.plot(*path.T, color=style.INK, linewidth=0.7, marker=".", markevery=[0])
     return {scene.flow_name: line}
 

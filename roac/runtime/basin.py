@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from roac.compiler.equilibrium import find_equilibrium
-from roac.compiler.sos.sdp import Floats
 from roac.runtime.method import numerics
 from roac.runtime.outcome import Run
-from roac.simulation.dynamics import Dynamics
+from roac.simulation.dynamics import Dynamics, true_dynamics
+from roac.simulation.fates import QUICK_WORK, fates
 from roac.simulation.region import Region
-from roac.simulation.trajectories import reaches, true_dynamics
 
 RAYS, SHELLS = 240, 24
 REACH = 3.0  # region radii, where no bound is nearer
-# Work is counted in rates evaluated and not in seconds, so that no output depends on the machine.
-QUICK_WORK, CALL_COST = 4e7, 2000
 
 
 @dataclass(frozen=True)
@@ -46,13 +41,10 @@ def basin_share(run: Run, work: float = QUICK_WORK) -> BasinShare | None:
         return None
     with numerics():
         region = Region(run.model, run.outcome.equilibrium, run.outcome.region)
-        try:
-            return _share(_Metered(truth, work), region)
-        except _Exhausted:
-            return None
+        return _share(truth, region, work)
 
 
-def _share(dynamics: Dynamics, region: Region) -> BasinShare:
+def _share(dynamics: Dynamics, region: Region, work: float) -> BasinShare | None:
     """Starts lie on shells beyond the region's edge, each weighted by the volume it stands for."""
     edge, size = region.outline(RAYS), len(region.centre)
     bound = region.box.exit(edge.rays)
@@ -63,25 +55,11 @@ def _share(dynamics: Dynamics, region: Region) -> BasinShare:
     middles = (radii[:, 1:] + radii[:, :-1]) / 2
     starts = region.states((edge.rays[:, None] * middles[:, :, None]).reshape(-1, size))
     inside = region.contains(starts).reshape(middles.shape)
-    equilibrium = find_equilibrium(region.model)
-    basin = reaches(dynamics, equilibrium, starts, region.contains).reshape(middles.shape)
+    found = fates(dynamics, region.centre, starts, work, settles=False)
+    if found.undecided.mean() > 0.01:
+        return None
+    basin = found.good.reshape(middles.shape)
     core = ((edge.radii / edge.radii.max()) ** size).sum()
     share = (core + weights[inside].sum()) / (core + weights[basin | inside].sum())
     simulated = "the plant" if region.model.unknowns else "the model"
     return BasinShare(float(share), bool((basin[:, -1] & (end < bound)).any()), simulated)
-
-
-class _Exhausted(Exception):
-    pass
-
-
-class _Metered(Dynamics):
-    def __init__(self, dynamics: Dynamics, work: float) -> None:
-        super().__init__(dynamics.model, dynamics.terms)
-        self.work = work
-
-    def velocity(self, x: Floats, given: Mapping[str, float | Floats] | None = None) -> Floats:
-        self.work -= x.size + CALL_COST * x.shape[1]
-        if self.work < 0:
-            raise _Exhausted
-        return super().velocity(x, given)

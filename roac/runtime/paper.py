@@ -27,9 +27,9 @@ from roac.search.engine import INTERRUPTED, OUT_OF_TIME, Engine, OutOfTime
 from roac.search.paper import PaperSearch, paper_start
 from roac.search.problem import Problem
 from roac.search.refutation.refute import refute
+from roac.simulation.audit import converging_share
 from roac.simulation.dynamics import Dynamics, plant_terms
 from roac.simulation.region import Region
-from roac.simulation.trajectories import converging_share
 
 CAVEAT = (
     "The region is that of a polynomial model, in floating point; nothing is proved of the system."
@@ -194,9 +194,7 @@ class PaperMethod(Method):
         truth = plant_terms(self.model)
         dynamics = Dynamics(self.model, truth) if truth else self.expected_dynamics()
         region = Region(self.model, outcome.equilibrium, outcome.region)
-        return replace(
-            outcome, converging_share=converging_share(dynamics, self.equilibrium, region)
-        )
+        return replace(outcome, converging_share=converging_share(dynamics, region))
 
     def combine(self, runs: Sequence[Run]) -> Run:
         """Theorem 2: the least probability for the union, and the greatest for the intersection."""

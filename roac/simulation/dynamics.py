@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,10 +13,19 @@ from roac.compiler.scaling import box
 from roac.compiler.sos.sdp import Floats
 from roac.dsl.expressions import Expr
 from roac.dsl.model import Model
-from roac.dsl.numeric import compile_expression
+from roac.dsl.numeric import Evaluator, compile_expression
 
 Function = Callable[[Floats], Floats]
 Mask = NDArray[np.bool_]
+Rows = NDArray[np.intp]
+Given = Mapping[str, float | Floats]
+
+
+def columns(functions: Sequence[Evaluator], scope: Given, like: Floats) -> Floats:
+    result = np.empty_like(like, dtype=float)
+    for column, function in enumerate(functions):
+        result[:, column] = function(scope)
+    return result
 
 
 def state_function(model: Model, expr: Expr) -> Function:
@@ -29,7 +39,7 @@ def plant_terms(model: Model) -> dict[str, Function]:
 
 
 class Dynamics:
-    """`terms` stand in for the unknown terms; those left out are zero."""
+    """`terms` stand in for unknown terms and for inputs with no law. Those left out are zero."""
 
     def __init__(self, model: Model, terms: Mapping[str, Function] | None = None) -> None:
         self.model, self.terms = model, terms or {}
@@ -37,20 +47,33 @@ class Dynamics:
         self.corners = parameter_corners(model)
         self.nominal = {n: float(np.mean([c[n] for c in self.corners])) for n in self.corners[0]}
         self._names = model.state_names
-        self._rates = [compile_expression(state.rate) for state in model.states]
+        self._open = [u.name for u in model.unknowns]
+        self._open += [u.name for u in model.inputs if u.law is None]
         self._unsafe = [state_function(model, expr) for expr in model.avoid]
 
-    def velocity(self, x: Floats, given: Mapping[str, float | Floats] | None = None) -> Floats:
-        """`given` holds values for uncertain parameters, or for unknown terms."""
+    @cached_property
+    def _rates(self) -> list[Evaluator]:
+        return [compile_expression(state.rate) for state in self.model.states]
+
+    def scope(self, x: Floats, given: Given | None = None) -> dict[str, float | Floats]:
+        """A value for every name in the equations."""
         scope = {**self.nominal, **dict(zip(self._names, x.T, strict=True)), **(given or {})}
-        for unknown in self.model.unknowns:
-            if unknown.name not in scope:
-                term = self.terms.get(unknown.name)
-                scope[unknown.name] = term(x) if term else 0.0
-        result = np.empty(x.shape)
-        for column, rate in enumerate(self._rates):
-            result[:, column] = rate(scope)
-        return result
+        for name in self._open:
+            if name not in scope:
+                term = self.terms.get(name)
+                scope[name] = term(x) if term else 0.0
+        return scope
+
+    def velocity(self, x: Floats, given: Given | None = None) -> Floats:
+        """For a map, the step. `given` holds values for parameters, unknown terms or inputs."""
+        return columns(self._rates, self.scope(x, given), x)
+
+    def slopes(self, point: Floats, scale: Floats) -> Floats:
+        """The Jacobian by central differences, for states in units of `scale`."""
+        steps = 1e-6 * np.diag(scale)
+        return (
+            (self.velocity(point + steps) - self.velocity(point - steps)).T / 2e-6 / scale[:, None]
+        )
 
     def gain(self, x: Floats, unknown: str) -> Floats:
         """How much the velocity changes for each unit of an unknown term."""
@@ -61,7 +84,17 @@ class Dynamics:
         return np.asarray(((x >= self.low) & (x <= self.high)).all(axis=1))
 
     def is_safe(self, x: Floats) -> Mask:
-        safe = self.in_bounds(x)
+        return self.in_bounds(x) & self.avoids(x)
+
+    def avoids(self, x: Floats) -> Mask:
+        """Whether each state is outside every unsafe set."""
+        clear = np.ones(len(x), dtype=bool)
         for unsafe in self._unsafe:
-            safe &= unsafe(x) < 0
-        return safe
+            clear &= unsafe(x) < 0
+        return clear
+
+
+def true_dynamics(model: Model) -> Dynamics | None:
+    """None if an unknown term has no `plant`: the basin of a stand-in would only mislead."""
+    terms = plant_terms(model)
+    return Dynamics(model, terms) if all(u.name in terms for u in model.unknowns) else None

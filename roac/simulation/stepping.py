@@ -1,54 +1,78 @@
-"""Many rough trajectories at once. With a step size each, one that blows up slows no other."""
+"""One trial step of many states, each with its own length. Here states are columns."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from roac.compiler.sos.sdp import Floats
-from roac.simulation.dynamics import Function, Mask
 
-Test = Callable[[Floats], Mask]
-TOLERANCE = 1e-4  # of `scale`, for each step
-LONGEST_STEP = 0.06  # of `scale`, so that steps seldom jump over an unsafe set that can be seen
+Field = Callable[[Floats], Floats]
+
+# Dormand and Prince, "A family of embedded Runge-Kutta formulae" (1980).
+STAGES = [
+    np.array([1 / 5]),
+    np.array([3 / 40, 9 / 40]),
+    np.array([44 / 45, -56 / 15, 32 / 9]),
+    np.array([19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729]),
+    np.array([9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656]),
+    np.array([35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84]),
+]
+ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
+DIFFERENCE = 1e-8  # of a state's size, for the Jacobian
 
 
-def march(
-    velocity: Function,
-    starts: Floats,
-    scale: Floats,
-    moving: Test,
-    horizon: float = math.inf,
-    tolerance: float = TOLERANCE,
-) -> Iterator[tuple[Floats, Floats]]:
-    """Bogacki-Shampine steps. After each it gives every start's time and state, in the same arrays.
+class Trial(NamedTuple):
+    """`stiffness` is the step's length times the fastest rate of decay.
 
-    A state is left at the `horizon`, or where `moving` first fails for it.
+    `leaving` and `arriving` are the path's tangents at its ends, times that length.
     """
-    states, times, active = starts.copy(), np.zeros(len(starts)), np.flatnonzero(moving(starts))
-    x = np.asfortranarray(states[active])
-    first, step = velocity(x), np.full((len(x), 1), np.inf)
-    while active.size:
-        speed = np.abs(first / scale).max(axis=1, keepdims=True)
-        distance = np.abs((x - starts[active]) / scale).max(axis=1, keepdims=True)
-        step = np.minimum(step, LONGEST_STEP * np.maximum(distance, 1) / speed)
-        step = np.minimum(step, horizon - times[active, None])
-        second = velocity(x + step * first / 2)
-        third = velocity(x + step * second * 0.75)
-        ahead = x + step * (2 * first + 3 * second + 4 * third) / 9
-        last = velocity(ahead)
-        error = step * (-5 * first + 6 * second + 8 * third - 9 * last) / 72
-        excess = np.abs(error / scale).max(axis=1, keepdims=True) / (tolerance * distance.clip(1))
-        is_good = excess <= 1
-        x, first = np.where(is_good, ahead, x), np.where(is_good, last, first)
-        states[active] = x
-        times[active] += np.where(is_good, step, 0)[:, 0]
-        step = step * np.fmin(np.fmax(0.9 * excess ** (-1 / 3), 0.2), 4)
-        yield times, states
-        # The step is not finite at another equilibrium. It vanishes at a pole, or where the field
-        # becomes undefined.
-        now, length = times[active], step[:, 0]
-        still = moving(x) & (now < horizon) & np.isfinite(length) & (now + length > now)
-        active, x, first, step = active[still], x[still], first[still], step[still]
+
+    ahead: Floats
+    error: Floats
+    stiffness: Floats
+    leaving: Floats
+    arriving: Floats
+
+
+def explicit_step(field: Field, x: Floats, length: Floats, scale: Floats) -> Trial:
+    """Of fifth order. It is stable up to a stiffness of about 3.3."""
+    moves = np.empty((len(ERROR), *x.shape))
+    flat, ahead = moves.reshape(len(ERROR), -1), x
+    moves[0] = length * field(x)
+    for count, weights in enumerate(STAGES, 1):
+        before, ahead = ahead, x + (weights @ flat[:count]).reshape(x.shape)
+        moves[count] = length * field(ahead)
+    apart = np.abs((ahead - before) / scale).max(axis=0)
+    stiffness = np.abs((moves[-1] - moves[-2]) / scale).max(axis=0) / (apart + 1e-300)
+    return Trial(ahead, (ERROR @ flat).reshape(x.shape), stiffness, moves[0], moves[-1])
+
+
+def stiff_step(field: Field, x: Floats, length: Floats, scale: Floats) -> Trial:
+    """Rodas3, of third order and L-stable.
+
+    Sandu and others, "Benchmarking stiff ODE solvers for atmospheric chemistry problems II" (1997).
+    """
+    size, first = len(x), field(x)
+    slopes = np.empty((x.shape[1], size, size))
+    for k in range(size):
+        moved = x.copy()
+        moved[k] += DIFFERENCE * (np.abs(x[k]) + 1e-3 * scale[k])
+        slopes[:, :, k] = ((field(moved) - first) / scale * (scale[k] / (moved[k] - x[k]))).T
+    slopes = np.nan_to_num(slopes, posinf=0, neginf=0) * length[:, None, None]
+    try:
+        inverse = np.linalg.inv(2 * np.eye(size) - slopes)
+    except np.linalg.LinAlgError:
+        return explicit_step(field, x, length, scale)
+
+    def solved(right: Floats) -> Floats:
+        return np.asarray(scale * np.einsum("rij,jr->ir", inverse, right / scale))
+
+    one = solved(length * first)
+    two = solved(length * first + 4 * one)
+    three = solved(length * field(x + 2 * one) + one - two)
+    four = solved(length * field(x + 2 * one + three) + one - two - 8 / 3 * three)
+    move = 2 * one + three + four  # the field itself is too sensitive here to serve as a tangent
+    return Trial(x + move, four, np.abs(slopes).sum(axis=2).max(axis=1), move, move)

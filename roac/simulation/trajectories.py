@@ -1,110 +1,80 @@
-"""Trajectories of the model: one for an experiment, or many at once to see where they go."""
+"""Whole trajectories: at given times for experiments, or step by step for pictures."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from functools import partial
-from itertools import islice
+import math
+from collections.abc import Callable
 
 import numpy as np
 
-from roac.compiler.equilibrium import Equilibrium
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.model import Model
-from roac.simulation.dynamics import Dynamics, Mask, plant_terms
-from roac.simulation.region import Region
-from roac.simulation.stepping import Test, march
+from roac.simulation.dynamics import Dynamics, Mask
+from roac.simulation.simulator import TOLERANCE, Signal, Simulation
 
-MAX_STEPS = 30_000
-TOLERANCE = 1e-5  # of the starts' spread; coarser steps would damp a slow oscillation too much
-RUNAWAY = 50  # times that spread
-SETTLED = 0.02  # of that spread
+Test = Callable[[Floats], Mask]
+EXPERIMENT_TOLERANCE = 1e-9
+MAX_STEPS = 30_000  # besides one for each time asked for
+RUNAWAY = 50  # times the starts' spread
 
 
-def true_dynamics(model: Model) -> Dynamics | None:
-    """None if an unknown term has no `plant`: the basin of a stand-in would only mislead."""
-    terms = plant_terms(model)
-    return Dynamics(model, terms) if all(u.name in terms for u in model.unknowns) else None
+def spread_of(starts: Floats, centre: Floats) -> Floats:
+    """How far the starts reach along each axis, and never zero."""
+    spread = np.abs(starts - centre).max(axis=0, initial=0)
+    return np.where(spread > 0, spread, spread.max() or 1.0)
 
 
-def trajectory(dynamics: Dynamics, start: Floats, times: Floats) -> tuple[Floats, bool]:
-    """The states at `times`, cut short where they become unsafe, and whether they did."""
-    from scipy.integrate import LSODA
-
-    scale = np.where(
-        np.isfinite(dynamics.high), dynamics.high - dynamics.low, np.abs(start).max() or 1.0
-    )
-    solver = LSODA(
-        lambda _, x: dynamics.velocity(x[None])[0],
-        0.0,
-        start,
-        times[-1],
-        rtol=1e-9,
-        atol=1e-11 * scale,
-    )
-    states = [start]
-    for _ in range(30 * MAX_STEPS):
-        if len(states) == len(times):
+def sampled(simulation: Simulation, times: Floats, stop: Test | None = None) -> Floats:
+    """States by start and time, NaN once a trajectory has failed or `stop` has held for it."""
+    samples = np.full((len(simulation.states), len(times), simulation.states.shape[1]), np.nan)
+    due = np.zeros(len(samples), dtype=int)
+    for _ in range(MAX_STEPS + 2 * len(times) + int(times[-1]) * simulation.dynamics.model.is_map):
+        rows = simulation.rows
+        while (rows := rows[simulation.times[rows] >= times[due[rows]]]).size:
+            samples[rows, due[rows]] = simulation.states[rows]
+            due[rows] += 1
+            rows = rows[due[rows] < len(times)]
+        simulation.stop(due[simulation.rows] == len(times))
+        if stop:
+            simulation.stop(stop(simulation.moving))
+        if not simulation.rows.size:
             break
-        if solver.step() is not None:  # a message: it could not go on
-            return np.array(states), True
-        due = times[len(states) : np.searchsorted(times, solver.t, "right")]
-        points = np.vstack([solver.dense_output()(due).T, solver.y])
-        safe = np.cumprod(dynamics.is_safe(points)).astype(bool)
-        states += list(points[:-1][safe[:-1]])
-        if not safe[-1]:
-            return np.array(states), True
-    return np.array(states), len(states) < len(times)
+        simulation.step(times[due[simulation.rows]])
+    return samples
 
 
-def flow(
-    dynamics: Dynamics,
-    starts: Floats,
-    centre: Floats,
-    horizon: float,
-    goal: Test | None = None,
-    parameters: Mapping[str, float] | None = None,
-) -> Iterator[tuple[Floats, Floats]]:
-    """Times and states after each step. A state is left once unsafe, far away or at the `goal`."""
-    spread = np.abs(starts - centre).max(axis=0)
-    spread = np.where(spread > 0, spread, spread.max() or 1.0)
-
-    def moving(x: Floats) -> Mask:
-        going = dynamics.is_safe(x) & (np.abs(x - centre) < RUNAWAY * spread).all(axis=1)
-        return going & ~goal(x) if goal else going
-
-    velocity = partial(dynamics.velocity, given=parameters)
-    return islice(march(velocity, starts, spread, moving, horizon, TOLERANCE), MAX_STEPS)
+def paths(
+    dynamics: Dynamics, starts: Floats, centre: Floats, times: Floats, signal: Signal | None = None
+) -> Floats:
+    """Rough states by start and time, NaN once a trajectory has failed or run far away."""
+    spread = spread_of(starts, centre)
+    simulation = Simulation(dynamics, starts, centre, spread, signal, TOLERANCE)
+    return sampled(simulation, times, lambda x: np.abs((x - centre) / spread).max(axis=1) > RUNAWAY)
 
 
-def settling_time(equilibrium: Equilibrium, dynamics: Dynamics, starts: Floats) -> float:
-    """Long enough for the slowest mode to die out, and far longer where that mode is marginal."""
-    offsets = starts - equilibrium.point
-    spread = np.abs(offsets).max(axis=0) + 1e-300
-    speeds = np.abs(dynamics.velocity(starts) / spread).max(axis=1)
-    crossing = 1 / (np.nanmedian(speeds) + 1e-300)
-    decay = -np.linalg.eigvals(equilibrium.slopes).real.max()
-    return float(np.clip(25 / decay if decay > 0 else np.inf, 200 * crossing, 5000 * crossing))
+def trajectory(
+    dynamics: Dynamics, start: Floats, times: Floats, signal: Signal | None = None
+) -> tuple[Floats, bool]:
+    """Accurate states at `times`, cut short where they become unsafe, and whether they did."""
+    width = dynamics.high - dynamics.low
+    scale = np.where(np.isfinite(width), width, np.abs(start).max() or 1.0)
+    centre = np.clip(0.0, dynamics.low, dynamics.high)
+    simulation = Simulation(dynamics, start[None], centre, scale, signal, EXPERIMENT_TOLERANCE)
+    states = sampled(simulation, times)[0]
+    states[0] = start
+    states = states[~np.isnan(states[:, 0])]
+    return states, len(states) < len(times)
 
 
-def reaches(dynamics: Dynamics, equilibrium: Equilibrium, starts: Floats, goal: Test) -> Mask:
-    """Which starts get to `goal` safely, at every extreme of the uncertain parameters."""
-    horizon = settling_time(equilibrium, dynamics, starts)
-    reached = np.ones(len(starts), dtype=bool)
-    for corner in dynamics.corners[:8]:
-        final = starts
-        for _, states in flow(dynamics, starts, equilibrium.point, horizon, goal, corner):
-            final = states
-        reached &= dynamics.is_safe(final) & goal(final)
-    return reached
-
-
-def converging_share(dynamics: Dynamics, equilibrium: Equilibrium, region: Region) -> float:
-    """The share of 400 starts spread over the region that converge without becoming unsafe."""
-    starts = region.sample(400)
-    near = SETTLED * np.abs(starts - equilibrium.point).max(axis=0)
-
-    def has_settled(x: Floats) -> Mask:
-        return np.asarray((np.abs(x - equilibrium.point) < near).all(axis=1))
-
-    return float(reaches(dynamics, equilibrium, starts, has_settled).mean())
+def traces(
+    simulation: Simulation, steps: int, stop: Test | None = None, horizon: float = math.inf
+) -> Floats:
+    """States by start and step. A trajectory that has stopped repeats its last state."""
+    visited = [simulation.states.copy()]
+    for _ in range(steps):
+        if not simulation.rows.size:
+            break
+        simulation.step(horizon)
+        visited.append(simulation.states.copy())
+        is_over = simulation.times[simulation.rows] >= horizon
+        simulation.stop(is_over | stop(simulation.moving) if stop else is_over)
+    return np.stack(visited, axis=1)

@@ -3,27 +3,13 @@
 import numpy as np
 import pytest
 
-from roac.compiler.equilibrium import find_equilibrium
 from roac.dsl import parse
 from roac.runtime.basin import basin_share
 from roac.runtime.method import numerics
+from roac.simulation.audit import converging_share
 from roac.simulation.dynamics import Dynamics
 from roac.simulation.region import Region
-from roac.simulation.trajectories import converging_share, flow
 from tests.report import runs
-
-
-def test_starts_that_blow_up_cost_the_others_neither_steps_nor_accuracy():
-    starts = np.linspace(0.05, 3, 60)[:, None] + 0.01
-    with numerics():
-        dynamics = Dynamics(parse("state x; x' = x^3 - x"))
-        steps = list(flow(dynamics, starts, np.zeros(1), 2.0))
-    (times, states), inside = steps[-1], starts[:, 0] < 1
-    exact = (1 + (starts[inside] ** -2 - 1) * np.exp(4)) ** -0.5
-    assert states[inside] == pytest.approx(exact, abs=1e-3)
-    assert times[inside] == pytest.approx(2)
-    assert (states[starts > 1.05] > 100).all()
-    assert len(steps) < 400
 
 
 @pytest.mark.parametrize(
@@ -39,7 +25,7 @@ def test_the_converging_share_of_a_disc(text, share):
     model = parse(text)
     with numerics():
         region = Region(model, (0, 0), ["4 - x^2 - y^2"])
-        found = converging_share(Dynamics(model), find_equilibrium(model), region)
+        found = converging_share(Dynamics(model), region)
     assert found == pytest.approx(share, abs=0.05)
 
 

@@ -32,8 +32,9 @@ from roac.search.problem import Candidate, Problem
 from roac.search.programs.answers import Judge
 from roac.search.programs.programs import ProgramOutcome, timed
 from roac.search.prover import Draft, Proved, draft_of, prove_nearly
+from roac.simulation.audit import converging_share
+from roac.simulation.dynamics import true_dynamics
 from roac.simulation.region import Region
-from roac.simulation.trajectories import converging_share, true_dynamics
 
 
 def import_solution(
@@ -94,7 +95,7 @@ def _measured(problem: Problem, estimate: Outcome) -> Outcome:
     if (truth := true_dynamics(model)) is None:
         return outcome
     region = Region(model, outcome.equilibrium, outcome.region)
-    share = converging_share(truth, problem.equilibrium, region)
+    share = converging_share(truth, region)
     return replace(outcome, converging_share=share)
 
 

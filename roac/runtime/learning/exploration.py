@@ -14,7 +14,7 @@ from roac.runtime.method import Method
 from roac.simulation.dynamics import Dynamics, Mask, state_function
 from roac.simulation.rays import WIDE_GRID, directions, first_exit
 from roac.simulation.region import Region
-from roac.simulation.trajectories import flow
+from roac.simulation.trajectories import paths
 
 CANDIDATES = 120
 INSET = 0.99  # keeps a start inside after it has been rounded for printing
@@ -66,19 +66,15 @@ def next_start(method: Method, region_texts: Sequence[str]) -> tuple[float, ...]
     if not len(starts):
         return model.learn.start
     dynamics, duration = method.expected_dynamics(), model.learn.duration
-    paths = np.repeat(starts[:, None], SNAPSHOTS + 1, axis=1)
-    moments = np.linspace(0, duration, SNAPSHOTS + 1)
-    before, final = np.zeros(len(starts)), starts
-    for times, final in flow(dynamics, starts, centre, duration):
-        rows, due = np.nonzero((before[:, None] < moments) & (moments <= times[:, None]))
-        paths[rows, due], before = final[rows], times.copy()
-    states = paths.reshape(-1, len(centre))
-    is_measured = dynamics.is_safe(states) & (moments <= before[:, None]).ravel()
+    visited = paths(dynamics, starts, centre, np.linspace(0, duration, SNAPSHOTS + 1))
+    is_reached = ~np.isnan(visited[:, :, 0])
+    states = np.where(is_reached[:, :, None], visited, centre).reshape(-1, len(centre))
+    is_measured = is_reached.ravel()
     scores = (
         np.where(is_measured, method.uncertainty(states), 0).reshape(len(starts), -1).sum(axis=1)
     )
     # A start that is expected to leave the bounds is a last resort.
-    return tuple(starts[np.lexsort((np.nan_to_num(scores), dynamics.is_safe(final)))[-1]].tolist())
+    return tuple(starts[np.lexsort((np.nan_to_num(scores), is_reached[:, -1]))[-1]].tolist())
 
 
 def _candidates(method: Method, region: Region) -> Floats:

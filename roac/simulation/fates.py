@@ -1,0 +1,134 @@
+"""Labels many starts by where they really end."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from roac.compiler.sos.sdp import Floats
+from roac.simulation.dynamics import Dynamics, Mask, Rows
+from roac.simulation.goals import attractor, centre_itself, contracting_core, rests_with_centre
+from roac.simulation.motion import Motion
+from roac.simulation.signals import mixture, trial_signals
+from roac.simulation.simulator import TOLERANCE, Signal, Simulation
+from roac.simulation.trajectories import RUNAWAY, Test, spread_of
+
+QUICK_WORK = 4e7  # rates evaluated, which takes a second or two
+WINDOW = 60  # steps, over which a trajectory must come nearer by `PROGRESS`
+PROGRESS = 0.995
+TIME_CONSTANTS, CROSSINGS, MARGINAL_CROSSINGS = 40, 400, 1e7  # that make the horizon
+
+
+@dataclass(frozen=True, eq=False)
+class Fates:
+    """A start is `good` if it arrives safely under every signal, and `bad` if it does not.
+
+    It is neither if the work ran out first. A bad one is `unsafe` if it left the bounds, met an
+    unsafe set or ran away, and otherwise ends somewhere else. `ends`, `times` and `culprits`, which
+    number the `signals`, are those of its bad trajectory, or else of its longest.
+    """
+
+    good: Mask
+    bad: Mask
+    unsafe: Mask
+    ends: Floats
+    times: Floats
+    culprits: Rows
+    signals: Sequence[Signal]
+    work: float
+
+    @property
+    def undecided(self) -> Mask:
+        return ~self.good & ~self.bad
+
+
+def fates(
+    dynamics: Dynamics,
+    centre: Floats,
+    starts: Floats,
+    work: float = QUICK_WORK,
+    *,
+    settles: bool = True,
+    scale: Floats | None = None,
+    signals: Sequence[Signal] | None = None,
+    goal: Test | None = None,
+    care: int = 1,
+) -> Fates:
+    """Simulates each start under each signal, by default the `trial_signals`.
+
+    A start arrives at the equilibrium `centre`. If the system may `settle`, and that point does not
+    attract for every parameter, it arrives at the attractor that the point's neighbours reach.
+    A `goal` replaces both. `scale` is the size of what is looked at. More `care` buys accuracy and
+    patience.
+    """
+    with np.errstate(all="ignore"):
+        motion = Motion(dynamics, centre, spread_of(starts, centre) if scale is None else scale)
+        signals = trial_signals(motion) if signals is None else signals
+        goal, spent = goal or contracting_core(motion), 0.0
+        settles = settles and goal is None
+        if settles:
+            goal, spent = attractor(motion, signals, horizon(motion))
+        repeated, signal = np.tile(starts, (len(signals), 1)), mixture(signals, len(starts))
+        simulation = Simulation(
+            dynamics, repeated, centre, motion.scale, signal, TOLERANCE / care**2
+        )
+        simulation.work = spent
+        arrived, lost, unsafe = _follow(
+            simulation, motion, goal or centre_itself(motion), settles, len(starts), work, care
+        )
+    shape = len(signals), len(starts)
+    culprits = np.lexsort([a.reshape(shape) for a in (simulation.times, lost, unsafe)], axis=0)[-1]
+    chosen = culprits * len(starts) + np.arange(len(starts))
+    ends, times = simulation.states[chosen], simulation.times[chosen]
+    good = np.asarray(arrived.reshape(shape).all(axis=0))
+    return Fates(
+        good, lost[chosen], unsafe[chosen], ends, times, culprits, signals, simulation.work
+    )
+
+
+def horizon(motion: Motion) -> float:
+    """Long enough for the slowest mode to die out, and far longer where that mode is marginal."""
+    if motion.is_marginal:
+        return MARGINAL_CROSSINGS / motion.pace
+    return max(TIME_CONSTANTS / abs(motion.decay), CROSSINGS / motion.pace)
+
+
+def _follow(
+    simulation: Simulation,
+    motion: Motion,
+    goal: Test,
+    settles: bool,
+    starts: int,
+    work: float,
+    care: int,
+) -> tuple[Mask, Mask, Mask]:
+    """Which trajectories arrive, which never will, and which of those are unsafe."""
+    arrived, lost, unsafe = np.zeros((3, len(simulation.states)), dtype=bool)
+    end = care * horizon(motion)
+    # A map has no step control, so its window is as long as a flow's would be.
+    window = care * WINDOW * (int(np.clip(0.3 / motion.pace, 1, 1000)) if motion.is_map else 1)
+    peaks, earlier = np.zeros(len(lost)), np.full(len(lost), np.inf)
+    for steps in count(1) if starts else ():
+        rows, x = simulation.rows, simulation.moving
+        is_home, energy = goal(x), motion.energy(x)
+        is_far = np.abs(motion.offsets(x)).max(axis=1) > RUNAWAY * care
+        is_over = simulation.times[rows] >= end
+        peaks[rows] = np.maximum(peaks[rows], energy)
+        if steps % window == 0:
+            is_over |= np.abs(np.log(peaks[rows] / earlier[rows])) < -2 * np.log(PROGRESS)
+            peaks, earlier = np.zeros(len(lost)), peaks
+        if settles and is_over.any():
+            is_home[is_over] |= rests_with_centre(motion, x[is_over])
+        arrived[rows], unsafe[rows] = is_home, is_far
+        unsafe |= simulation.failed
+        lost[rows] = is_over & ~is_home
+        lost |= unsafe
+        is_decided = np.asarray(lost.reshape(-1, starts).any(axis=0))
+        simulation.stop(is_home | is_decided[rows % starts])
+        if not simulation.rows.size or simulation.work > work:
+            break
+        simulation.step(end)
+    return arrived, lost, unsafe

@@ -1,0 +1,131 @@
+"""What uncertain parameters and disturbances do in a simulation."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from roac.compiler.sos.sdp import Floats
+from roac.simulation.dynamics import Function, Given, Rows
+from roac.simulation.motion import Motion
+from roac.simulation.simulator import Signal, constant
+
+MOST_CORNERS = 8
+HOLD = 0.25  # radians of the system's own oscillation
+SWITCHES = 997  # after which a random signal repeats
+
+
+def constants(motion: Motion) -> list[Signal]:
+    """The extreme values, or a seeded few of them."""
+    return [
+        constant(corner, ", ".join(f"{name} = {value:.6g}" for name, value in corner.items()))
+        for corner in _corners(motion)
+    ]
+
+
+def trial_signals(motion: Motion) -> list[Signal]:
+    """The signals that a start must withstand. Without disturbances they are constants."""
+    if not any(u.varies for u in motion.dynamics.model.uncertain):
+        return constants(motion)
+    return [*hostile(motion), resonant(motion), switching(motion), *constants(motion)]
+
+
+def switching(motion: Motion, seed: int = 0) -> Signal:
+    """Jumps between extremes at random, and differently for each start."""
+    draws = np.random.default_rng(seed).integers(len(_corners(motion)), size=SWITCHES)
+
+    def choose(times: Floats, _x: Floats, rows: Rows) -> Rows:
+        dwell = (1 + rows % 4) / motion.frequency
+        return np.asarray(draws[((times / dwell).astype(int) + 31 * rows) % SWITCHES])
+
+    return _among(motion, "random switching", _corners(motion), choose)
+
+
+def resonant(motion: Motion) -> Signal:
+    """A square wave between opposite extremes, at the system's own frequency."""
+    corners = motion.dynamics.corners
+
+    def choose(times: Floats, _x: Floats, rows: Rows) -> Rows:
+        return ((times * motion.frequency / math.pi + 1e-9).astype(int) + rows) % 2
+
+    return _among(motion, "a resonant square wave", [corners[0], corners[-1]], choose)
+
+
+def greedy(motion: Motion, harm: Function) -> Signal:
+    """At each step, whichever value most raises `harm`, a function of the states."""
+    return _worst(motion, lambda x, velocity: harm(motion.ahead(x, velocity)))
+
+
+def hostile(motion: Motion) -> list[Signal]:
+    """One adds the most energy. The other turns the path furthest outwards, however slowly."""
+
+    def outwards(x: Floats, velocity: Floats) -> Floats:
+        if motion.is_map:
+            return np.linalg.norm(motion.offsets(x + velocity), axis=1)
+        heading = velocity / motion.scale
+        return (motion.offsets(x) * heading).sum(axis=1) / np.linalg.norm(heading, axis=1)
+
+    return [greedy(motion, motion.energy), _worst(motion, outwards)]
+
+
+def mixture(signals: Sequence[Signal], count: int) -> Signal:
+    """For `count` starts that are repeated once for each signal, so that all run together."""
+    if len(signals) == 1:
+        return signals[0]
+
+    def values(times: Floats, x: Floats, rows: Rows) -> Given:
+        ends = np.searchsorted(rows, count * np.arange(len(signals) + 1))
+        joined: dict[str, Floats] = {}
+        for signal, part in zip(signals, map(slice, ends, ends[1:]), strict=True):
+            if rows[part].size:
+                for name, value in signal.values(times[part], x[part], rows[part] % count).items():
+                    joined.setdefault(name, np.empty(len(rows)))[part] = value
+        return joined
+
+    holds = np.concatenate([np.broadcast_to(signal.hold, count) for signal in signals])
+    return Signal("several signals", values, holds)
+
+
+def _corners(motion: Motion) -> list[dict[str, float]]:
+    corners = motion.dynamics.corners
+    if len(corners) <= MOST_CORNERS:
+        return corners
+    inner = np.random.default_rng(0).permutation(len(corners) - 2)[: MOST_CORNERS - 2] + 1
+    return [corners[k] for k in (0, *inner, -1)]
+
+
+def _values(motion: Motion, options: Sequence[Given], chosen: Rows, rows: Rows) -> Given:
+    """Disturbances take the chosen option. A parameter keeps one extreme for each start."""
+    corners = _corners(motion)
+    return {
+        u.name: np.array([option[u.name] for option in options])[chosen]
+        if u.varies
+        else np.array([corner[u.name] for corner in corners])[rows % len(corners)]
+        for u in motion.dynamics.model.uncertain
+    }
+
+
+def _among(
+    motion: Motion,
+    name: str,
+    options: Sequence[Given],
+    choose: Callable[[Floats, Floats, Rows], Rows],
+) -> Signal:
+    def values(times: Floats, x: Floats, rows: Rows) -> Given:
+        return _values(motion, options, choose(times, x, rows), rows)
+
+    return Signal(name, values, HOLD / motion.frequency)
+
+
+def _worst(motion: Motion, harm: Callable[[Floats, Floats], Floats]) -> Signal:
+    # The middle is among the options because a disturbance may enter through a function.
+    options = [*_corners(motion), motion.dynamics.nominal]
+
+    def choose(_times: Floats, x: Floats, rows: Rows) -> Rows:
+        tried = (_values(motion, options, np.full(len(x), k), rows) for k in range(len(options)))
+        harms = np.array([harm(x, motion.dynamics.velocity(x, given)) for given in tried])
+        return np.asarray(np.where(np.isnan(harms), -np.inf, harms).argmax(axis=0))
+
+    return _among(motion, "a signal that switches to do the most harm", options, choose)
