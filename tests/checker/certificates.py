@@ -71,7 +71,7 @@ def with_source(name, old, new):
 
 
 def verdict(edited, expected=None):
-    return check(Certificate.from_json(edited), expected)
+    return check(Certificate.from_json(edited), expected).status
 
 
 def written(source, region="1 - x^2", states=1, **setting):

@@ -35,7 +35,7 @@ def round_trip(model, folder, route=ROUTES[0], **options):
 
 
 def assert_certified(run):
-    assert run.outcome.status == check(run.certificate, run.model) == "certified"
+    assert run.outcome.status == check(run.certificate, run.model).status == "certified"
     assert run.outcome.region == run.certificate.region
 
 
