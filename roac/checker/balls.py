@@ -3,15 +3,30 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from fractions import Fraction
+from functools import reduce
+from itertools import pairwise
 
 from flint import arb, arb_series, ctx, fmpq
 
 from roac.checker.certificate import Rejected
 from roac.checker.effort import spend
-from roac.dsl.expressions import Call, Expr, Name, Number, Pi, Power, Product, Sum
+from roac.dsl.expressions import (
+    Call,
+    Expr,
+    Extremum,
+    Name,
+    Number,
+    Pi,
+    Power,
+    Product,
+    Sum,
+    Table,
+    names_in,
+)
 
 PRECISION = 160
 MAX_SERIES_LENGTH = 80
@@ -19,6 +34,15 @@ MAX_SERIES_LENGTH = 80
 
 class Undefined(Rejected):
     """An expression could not be shown to be finite on a ball."""
+
+
+@dataclass(frozen=True)
+class TablePiece:
+    """A table is `offset` + `slope` x for the x in `reach`."""
+
+    offset: Expr
+    slope: Expr
+    reach: arb
 
 
 @contextmanager
@@ -49,6 +73,10 @@ def is_nonnegative(expr: Expr) -> bool:
             return all(map(is_nonnegative, parts))
         case Power(base, exponent):
             return exponent % 2 == 0 or is_nonnegative(base)
+        case Extremum(function, operands):
+            return (any if function == "max" else all)(map(is_nonnegative, operands))
+        case Table(_, _, heights):
+            return all(map(is_nonnegative, heights))
     return isinstance(expr, Call) and expr.function in ("abs", "sqrt", "exp", "cosh")
 
 
@@ -61,10 +89,42 @@ def taylor(expr: Expr, values: Mapping[str, list[arb]], length: int) -> list[arb
     """Taylor coefficients of `expr`, given those of its names.
 
     Fewer than `length` come back where it may not be smooth: the value and a bound on the slope
-    at a kink, the value alone at a cusp.
+    at a kink, the value alone at a cusp or a jump.
     """
     series = _series(expr, values, length)
     return [series[k] for k in range(min(length, series.prec))]
+
+
+def contenders(function: str, operands: Sequence[arb]) -> list[int]:
+    """The places of the operands that may be the `min` or the `max`, ties included."""
+    signed = [value if function == "max" else -value for value in operands]
+    floor = max((value.lower() for value in signed if value.is_finite()), default=arb("nan"))
+    return [k for k, value in enumerate(signed) if not value < floor]
+
+
+def table_pieces(table: Table, argument: arb) -> list[TablePiece]:
+    """The pieces that `argument` may touch, once the table is shown to be well formed."""
+    points, heights = table.points, table.values
+    if not points or len(points) != len(heights) or any(map(names_in, (*points, *heights))):
+        raise Undefined("a table needs one constant value for each of its constant points")
+    places = [enclose(point) for point in points]
+    if not all(a < b for a, b in pairwise(places)):
+        raise Undefined("the points of a table are not shown to rise")
+    for height in heights:
+        enclose(height)
+
+    def less(first: Expr, second: Expr) -> Expr:
+        return Sum((first, Product((Number(Fraction(-1)), second))))
+
+    flat = Number(Fraction(0))
+    pieces = [] if argument > places[0] else [TablePiece(heights[0], flat, places[0])]
+    for k, (low, high) in enumerate(pairwise(places)):
+        if not (argument < low or argument > high):
+            run = Power(less(points[k + 1], points[k]), -1)
+            slope = Product((less(heights[k + 1], heights[k]), run))
+            offset = less(heights[k], Product((slope, points[k])))
+            pieces.append(TablePiece(offset, slope, argument.max(low).min(high)))
+    return pieces if argument < places[-1] else [*pieces, TablePiece(heights[-1], flat, places[-1])]
 
 
 def _series(expr: Expr, values: Mapping[str, list[arb]], length: int) -> arb_series:
@@ -88,12 +148,30 @@ def _series(expr: Expr, values: Mapping[str, list[arb]], length: int) -> arb_ser
             result = math.prod([factor] * abs(exponent), start=arb_series([1], prec=factor.prec))
         case Call(function, argument):
             result = _apply(function, of(argument), is_nonnegative(argument))
+        case Extremum(function, operands):
+            parts = [of(operand) for operand in operands]
+            parts = [parts[k] for k in contenders(function, [part[0] for part in parts])]
+            pick = arb.max if function == "max" else arb.min
+            result = _one_of(parts, reduce(pick, (part[0] for part in parts)))
+        case Table(argument):
+            inner = of(argument)
+            lines = [(of(p.offset), of(p.slope), p.reach) for p in table_pieces(expr, inner[0])]
+            height = reduce(arb.union, (a[0] + b[0] * reach for a, b, reach in lines))
+            result = _one_of([a + b * inner for a, b, _ in lines], height)
         case _:
             raise Undefined("derivatives belong in programs only")
     # Checked at every node, because FLINT lets a zero factor hide a NaN.
     if not all(coefficient.is_finite() for coefficient in result.coeffs()):
         raise Undefined("an expression may be undefined")
     return result
+
+
+def _one_of(branches: Sequence[arb_series], value: arb) -> arb_series:
+    """A continuous function that is one of `branches` at each point, and within `value`."""
+    if len(branches) == 1:
+        return branches[0]
+    slope = reduce(arb.union, (branch[1] for branch in branches))
+    return arb_series([value, slope], prec=min(2, *(branch.prec for branch in branches)))
 
 
 def _reciprocal(series: arb_series) -> arb_series:
@@ -104,6 +182,10 @@ def _reciprocal(series: arb_series) -> arb_series:
 
 def _apply(function: str, inner: arb_series, nonnegative: bool) -> arb_series:
     value = inner[0]
+    if function == "sign":
+        if value.contains(0):
+            return arb_series([arb(0, 1)], prec=1)
+        return arb_series([1 if value > 0 else -1], prec=inner.prec)
     if function == "abs":
         if value.contains(0):
             size = arb(0).union(value.abs_upper())

@@ -1,11 +1,14 @@
+from dataclasses import replace
+
 import mpmath
+import numpy as np
 import pytest
 from flint import arb, ctx
 from mpmath import mpf
 
 from roac.checker.balls import Undefined, enclose, is_nonnegative, taylor, working_precision
 from roac.dsl import parse_expression
-from roac.dsl.expressions import FUNCTIONS
+from roac.dsl.expressions import FUNCTIONS, Name
 
 
 def series(text, at, length=6):
@@ -60,6 +63,57 @@ def test_the_slope_at_a_kink_covers_both_sides():
 @pytest.mark.parametrize("text", ["x", "x^3", "-x^2", "x^2 - 1", "sin(x)", "log(1 + x^2) - 1"])
 def test_what_can_be_negative_is_not_called_nonnegative(text):
     assert not is_nonnegative(parse_expression(text, ["x"]))
+
+
+PIECEWISE = {
+    "clip(3*x, -1, 2)": lambda x: np.clip(3 * x, -1, 2),
+    "min(x^2, 1 - x, 0.5)": lambda x: min(x * x, 1 - x, 0.5),
+    "interp(2*x, [-1, 0, 0.5, 1], [2, -1, 3, 3.5])": lambda x: np.interp(
+        2 * x, [-1, 0, 0.5, 1], [2, -1, 3, 3.5]
+    ),
+}
+
+
+@pytest.mark.parametrize("text", PIECEWISE)
+@pytest.mark.parametrize("radius", [0.01, 0.125, 2])
+def test_a_piecewise_function_has_its_values_and_chords_enclosed(text, radius):
+    for centre in np.arange(-1, 1, 0.125):
+        value, slope = series(text, arb(centre, radius))[:2]
+        x = centre + np.linspace(-radius, radius, 9)
+        y = np.array([PIECEWISE[text](point) for point in x])
+        assert all(value.overlaps(arb(a, 1e-12)) for a in y)
+        assert all(slope.overlaps(arb(a, 1e-9)) for a in np.diff(y) / np.diff(x))
+
+
+@pytest.mark.parametrize(
+    ("text", "length"),
+    [
+        ("max(x, -1)", 6),
+        ("max(x, 0)", 2),
+        ("max(sqrt(abs(x)), x)", 1),
+        ("interp(x, [-1, 1], [0, 1])", 6),
+        ("interp(x, [0, 1], [0, 1])", 2),
+        ("interp(x, [-1, 0], [0, 1])", 2),
+        ("sign(x + 1)", 6),
+        ("x^3*sign(x)", 1),
+    ],
+)
+def test_a_series_stops_where_the_branch_is_not_decided(text, length):
+    assert len(series(text, 0)) == length
+
+
+def test_sign_has_every_value_at_its_jump():
+    assert series("sign(x)", 0)[0].contains(arb(0, 1))
+    assert series("sign(x)", -1e-300)[0] == -1
+
+
+@pytest.mark.parametrize("flaw", ["falls", "repeats", "varies", "short"])
+def test_the_checker_does_not_take_a_table_on_trust(flaw):
+    table = parse_expression("interp(x, [0, 1], [0, 1])", ["x"])
+    low, high = table.points
+    points = {"falls": (high, low), "repeats": (low, low), "varies": (low, Name("x"))}
+    with pytest.raises(Undefined, match="table"):
+        enclose(replace(table, points=points.get(flaw, (low,))), {"x": arb(5)})
 
 
 def test_flint_settings_are_put_back():

@@ -11,24 +11,14 @@ from flint import arb, arb_mat
 
 from roac.checker.balls import Undefined, enclose, taylor
 from roac.checker.certificate import Coordinate, Rejected
-from roac.checker.effort import spend
+from roac.checker.enclosure.vanishing import vanishes
 from roac.dsl import parse_expression
-from roac.dsl.expressions import (
-    Call,
-    Expr,
-    Number,
-    Power,
-    Sum,
-    children,
-    names_in,
-    substitute,
-    walk,
-)
+from roac.dsl.expressions import Expr, Number, Product, Sum, names_in, substitute
 from roac.dsl.model import Model
 
 RELATIVE_RADIUS = 2.0**-100
-MAX_SYMPY_TERMS = 3_000
-MAX_SYMPY_BITS = 10_000
+ABSOLUTE_RADIUS = 2.0**-130
+FLOAT_ACCURACY = 2.0**-53
 
 
 def parameter_balls(model: Model) -> dict[str, arb]:
@@ -42,10 +32,11 @@ def nominal_rates(model: Model) -> list[Expr]:
 
 
 def enclose_equilibrium(model: Model, coordinates: Sequence[Coordinate]) -> list[arb]:
-    """Balls that hold an equilibrium.
+    """Balls that hold an equilibrium, which no disturbance moves.
 
     The closed forms are put in first. Equations that then vanish are done with; the rest must have
-    a root in the other coordinates, by Krawczyk's test.
+    a root in the other coordinates, by Krawczyk's test. The `float` of each ball is the coordinate
+    to within rounding, or for a decimal coordinate within 2^-128 if that is more.
     """
     if len(coordinates) != len(model.states):
         raise Rejected("the equilibrium does not have one coordinate for each state")
@@ -54,16 +45,45 @@ def enclose_equilibrium(model: Model, coordinates: Sequence[Coordinate]) -> list
     closed = {name: value for name, value in values.items() if given[name].exact}
     box = {name: enclose(value) for name, value in values.items()}
     free = [name for name in given if name not in closed]
-    for name in free:
-        box[name] = box[name].mid() * arb(1, RELATIVE_RADIUS) + arb(0, RELATIVE_RADIUS**1.3)
+    for name, value in box.items():
+        if name in free:
+            box[name] = value.mid() * arb(1, RELATIVE_RADIUS) + arb(0, ABSOLUTE_RADIUS)
+        elif value.contains(0) and vanishes(values[name]):
+            box[name] = arb(0)
     scope = box | parameter_balls(model)
     rates = [substitute(rate, closed) for rate in nominal_rates(model)]
     rest = [rate for rate in rates if not enclose(rate, scope).is_zero()]
     if len(rest) > len(free):
-        rest = [rate for rate in rest if not cancels(rate)]
-    if len(rest) != len(free) or (free and not _has_root(rest, free, scope)):
+        rest = [rate for rate in rest if not vanishes(rate, scope)]
+    rest = [_without_nonzero_factors(rate, scope) for rate in rest]
+    if len(rest) != len(free) or (root := _root(rest, free, scope)) is None:
         raise Rejected("the equations are not shown to vanish at the equilibrium")
-    return list(box.values())
+    _require_undisturbed(model, rest, scope)
+    return [_printable(x, ABSOLUTE_RADIUS * 2 * (name in free)) for name, x in (box | root).items()]
+
+
+def _without_nonzero_factors(rate: Expr, scope: Mapping[str, arb]) -> Expr:
+    """It has the same roots in `scope`."""
+    if not isinstance(rate, Product):
+        return rate
+    kept = (factor for factor in rate.factors if enclose(factor, scope).contains(0))
+    return Product((Number(Fraction(1)), *(_without_nonzero_factors(f, scope) for f in kept)))
+
+
+def _require_undisturbed(model: Model, rates: Sequence[Expr], scope: Mapping[str, arb]) -> None:
+    """Krawczyk's test lets the root move a little, which only a constant parameter may do."""
+    for signal in (p for p in model.uncertain if p.varies):
+        for rate in (rate for rate in rates if signal.name in names_in(rate)):
+            held = substitute(rate, {signal.name: signal.bounds[0]})
+            if not vanishes(Sum((rate, Product((Number(Fraction(-1)), held)))), scope):
+                raise Rejected(f"the disturbance '{signal.name}' may move the equilibrium")
+
+
+def _printable(value: arb, slack: float) -> arb:
+    size = float(value.abs_upper())
+    if not (math.isfinite(size) and value.rad() <= abs(value.mid()) * FLOAT_ACCURACY + slack):
+        raise Rejected("a coordinate of the equilibrium is not known to the accuracy of a float")
+    return arb(0, value.abs_upper()) if value.contains(0) else value
 
 
 def require_as_written(model: Model, equilibrium: Sequence[arb]) -> None:
@@ -75,36 +95,6 @@ def require_as_written(model: Model, equilibrium: Sequence[arb]) -> None:
     with suppress(Undefined):
         if all(enclose(rate, scope).contains(0) for rate in nominal_rates(model)):
             raise Rejected("the proof is about another equilibrium than the model's")
-
-
-def cancels(expr: Expr) -> bool:
-    """Whether SymPy expands `expr` to zero, as it does sin(pi). A costly one is not tried."""
-    from roac.dsl.symbolic import to_sympy
-
-    terms, bits = _expanded_size(expr)
-    if terms > MAX_SYMPY_TERMS or bits > MAX_SYMPY_BITS:
-        return False
-    spend(50_000 * terms + bits**2)
-    return bool(to_sympy(expr).expand() == 0)
-
-
-def _expanded_size(expr: Expr) -> tuple[int, int]:
-    """Roughly how many terms `expr` has once it is multiplied out, and how many bits in each."""
-    if isinstance(expr, Number):
-        return 1, (expr.value.numerator * expr.value.denominator).bit_length()
-    sizes = [_expanded_size(child) for child in children(expr)]
-    combine = sum if isinstance(expr, Sum) else math.prod
-    terms, bits, power = combine(t for t, _ in sizes), sum(b for _, b in sizes) or 1, 1
-    if isinstance(expr, Power):
-        power = max(abs(expr.exponent), 1)
-    elif _calls(expr, "exp") and any(_calls(node, "log") for node in walk(expr)):
-        power = 2 ** min(bits, 20)  # SymPy reads exp(n log a) as a^n
-    terms, power = min(terms, MAX_SYMPY_TERMS + 1), min(power, MAX_SYMPY_BITS + 1)
-    return math.comb(terms + power - 1, power), min(bits * power, MAX_SYMPY_BITS + 1)
-
-
-def _calls(expr: Expr, function: str) -> bool:
-    return isinstance(expr, Call) and expr.function == function
 
 
 def jacobian(rates: Sequence[Expr], names: Sequence[str], scope: Mapping[str, arb]) -> arb_mat:
@@ -120,15 +110,22 @@ def jacobian(rates: Sequence[Expr], names: Sequence[str], scope: Mapping[str, ar
     return slopes
 
 
-def _has_root(rates: Sequence[Expr], names: Sequence[str], scope: Mapping[str, arb]) -> bool:
+def _root(
+    rates: Sequence[Expr], names: Sequence[str], scope: Mapping[str, arb]
+) -> dict[str, arb] | None:
+    """Narrower balls for `names` that hold a root, if Krawczyk's map takes theirs into itself."""
+    if not names:
+        return {}
     slopes = jacobian(rates, names, scope)
     try:
         inverse = slopes.mid().inv().mid()
     except ZeroDivisionError:
-        return False
+        return None
     middle = {**scope, **{name: scope[name].mid() for name in names}}
     residual = arb_mat([[enclose(rate, middle)] for rate in rates])
     offsets = arb_mat([[arb(0, scope[name].rad())] for name in names])
     identity = arb_mat(len(names), len(names), 1)
     image = (identity - inverse * slopes) * offsets - inverse * residual
-    return all(image[k, 0].abs_upper() < scope[name].rad() for k, name in enumerate(names))
+    if not all(image[k, 0].abs_upper() < scope[name].rad() for k, name in enumerate(names)):
+        return None
+    return {name: middle[name] + image[k, 0] for k, name in enumerate(names)}

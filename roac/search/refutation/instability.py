@@ -10,7 +10,8 @@ import numpy as np
 from flint import acb, acb_poly, arb, fmpq_mat
 
 from roac.checker.balls import ball, enclose, rational, taylor
-from roac.checker.enclosure.equilibrium import cancels, jacobian
+from roac.checker.enclosure.equilibrium import jacobian
+from roac.checker.enclosure.vanishing import vanishes
 from roac.compiler.scaling import null_space, simplest
 from roac.dsl import parse_expression
 from roac.dsl.expressions import Expr, Name, Number, Product, Sum, substitute
@@ -61,7 +62,7 @@ def other_equilibria(problem: Problem, parameters: Parameters) -> Refutation | N
     for direction in null_space(fmpq_mat([[rational(simplest(a)) for a in row] for row in slopes])):
         for terms in _curves(rates, names, centre, slopes, direction):
             curve = {n: _along(x, t) for n, x, t in zip(names, centre, terms, strict=True)}
-            if all(cancels(substitute(rate, curve)) for rate in rates):
+            if all(vanishes(substitute(rate, curve)) for rate in rates):
                 point = [float(enclose(x, {"#s": ball(WITNESS_DISTANCE)})) for x in curve.values()]
                 shown = ", ".join(map(format_number, direction))
                 reason = (

@@ -1,15 +1,22 @@
+from pathlib import Path
+
 import mpmath
 import pytest
 import sympy
 from flint import arb
 
-from roac.checker.certificate import Coordinate, Rejected
-from roac.checker.enclosure.equilibrium import cancels, enclose_equilibrium
-from roac.dsl import parse, parse_expression
+from roac.checker.certificate import Certificate, Coordinate, Rejected
+from roac.checker.check import check
+from roac.checker.enclosure.equilibrium import enclose_equilibrium
+from roac.dsl import parse
+
+FIXTURES = Path(__file__).parents[2] / "fixtures" / "format1"
+DOTTIE = "0.739085133215160641655312087673873404013411758900757"
 
 
-def enclosed(rate, value, exact):
-    model = parse(f"state x in [-9, 9]; param p in [1, 2]; x' = {rate}")
+def enclosed(rate, value, exact, varies=False):
+    kind = "disturbance" if varies else "param"
+    model = parse(f"state x in [-9, 9]; {kind} p in [1, 2]; x' = {rate}")
     return enclose_equilibrium(model, [Coordinate(value, exact)])[0]
 
 
@@ -54,14 +61,39 @@ def test_a_near_miss_is_no_equilibrium(rate, value, exact):
         enclosed(rate, value, exact)
 
 
+def test_only_a_constant_parameter_may_move_the_root_by_a_hair():
+    rate = "cos(x) - x + 1e-60*p"
+    assert float(enclosed(rate, DOTTIE, False)) == float(DOTTIE)
+    with pytest.raises(Rejected, match="'p' may move the equilibrium"):
+        enclosed(rate, DOTTIE, False, varies=True)
+
+
+@pytest.mark.parametrize("rate", ["p*(cos(x) - x)", "cos(x) - x + max(0, -p)"])
+def test_a_disturbance_may_enter_where_it_cannot_move_the_root(rate):
+    assert float(enclosed(rate, DOTTIE, False, varies=True)) == float(DOTTIE)
+
+
 @pytest.mark.parametrize(
-    "text",
+    ("rate", "value", "exact", "truth"),
     [
-        "exp(-1e100*log(2))",
-        "exp(-log(3)*(pi + pi)^90/pi^90)",
-        "(sin(1) + sin(2) + sin(3) + sin(4)/9)^90",
-        "sqrt((1 + 1e-2000)*pi^0 + (pi^0*1e-2000)^900)",
+        ("1/3 - x", "(1e17*pi + 1/3) - 1e17*pi", True, 1 / 3),
+        ("-x", "1e40*pi - 1e40*pi", True, 0.0),
+        ("1e-50 - x", "0", False, 1e-50),
+        ("-sin(x)", "1e-45", False, 0.0),
     ],
 )
-def test_costly_expansions_are_not_tried(text):
-    assert not cancels(parse_expression(f"{text} - {text}", ()))
+def test_the_float_is_the_coordinate_however_it_is_written(rate, value, exact, truth):
+    assert float(enclosed(rate, value, exact)) == truth
+
+
+@pytest.mark.parametrize("value", ["(1e45*pi + 1/3) - 1e45*pi", "(pi + 1e-60) - pi"])
+def test_a_coordinate_that_cannot_be_printed_is_rejected(value):
+    with pytest.raises(Rejected, match="accuracy of a float"):
+        enclosed(f"{value} - x", value, True)
+
+
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("closed_*.json")), ids=lambda p: p.stem)
+def test_stored_certificates_with_closed_forms_verify(path):
+    certificate = Certificate.read(path)
+    truth = [float(sympy.sympify(x.value.replace("^", "**"))) for x in certificate.equilibrium]
+    assert check(certificate).equilibrium == pytest.approx(truth, rel=1e-15)
