@@ -15,6 +15,8 @@ from roac.errors import SetupError
 # Some solvers run past a good iterate in search of more accuracy, and return a ruined one.
 # They are then asked again for only this much.
 LOOSE_TOLERANCE = 1e-6
+# At this tolerance or a finer one, a rough answer is worth a second solve.
+FINE_TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,10 @@ class Goal:
 
     tolerance: float
     deadline: float = math.inf
+
+    @property
+    def is_fine(self) -> bool:
+        return self.tolerance <= FINE_TOLERANCE
 
     @property
     def seconds_left(self) -> float:
@@ -42,6 +48,7 @@ class Reply:
     x: Floats | None = None
     y: Floats | None = None
     error: float = 0.0  # of an INACCURATE solution, once verified
+    gap: float = 0.0  # how far c'x may be from the optimum, once verified
 
     @property
     def usable(self) -> bool:
@@ -52,7 +59,7 @@ class Reply:
         if self.x is None or not self.usable:
             return Solution(self.status, solver, detail=self.detail)
         objective = float(sdp.objective @ self.x + sdp.offset)
-        return Solution(self.status, solver, self.x, objective, self.detail)
+        return Solution(self.status, solver, self.x, objective, self.detail, self.gap)
 
 
 class Adapter(Protocol):

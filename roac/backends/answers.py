@@ -91,5 +91,6 @@ def _judge(sdp: Sdp, result: Result) -> Reply:
             "another SDP, or the solver did not converge; solve the exported file again"
         )
     if reply.y is None:
-        return replace(reply, status=Status.INACCURATE, detail="feasible; optimality is unchecked")
+        detail = "feasible; optimality is unchecked"
+        return replace(reply, status=Status.INACCURATE, detail=detail, gap=np.inf)
     raise mismatched("it is feasible but far from optimal, so its objective may be another one")

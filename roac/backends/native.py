@@ -41,6 +41,31 @@ def deferred_interrupt() -> Iterator[list[BaseException]]:
 
 
 @contextmanager
+def unwinding_on_termination() -> Iterator[None]:
+    """A signal that would end the process first unwinds this block, so that it can clean up."""
+    numbers = []
+    if threading.current_thread() is threading.main_thread():
+        fatal = (getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name))
+        numbers = [number for number in fatal if signal.getsignal(number) is signal.SIG_DFL]
+    received: list[int] = []
+
+    def unwind(number: int, frame: FrameType | None) -> None:
+        received.append(number)
+        if len(received) == 1:
+            raise SystemExit(128 + number)
+
+    try:
+        for number in numbers:
+            signal.signal(number, unwind)
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
+        if received:
+            signal.raise_signal(received[0])
+
+
+@contextmanager
 def muted_stderr() -> Iterator[None]:
     """Discard what goes to file descriptor 2, where Rust describes its panics."""
     # Threads that swapped the descriptor at the same time could leave it muted for good.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -19,20 +19,24 @@ class Presolved:
     """`sdp` is a minimisation with no offset, duplicates, empty rows or unused blocks.
 
     Its rows have unit size. Its blocks are at most one diagonal one, then matrices of order 2
-    or more. Its variables are the original's `kept` ones, in units of `unit`. With `has_ray`,
-    a variable that was left out can improve the objective without end.
+    or more. Its variables are the original's `kept` ones, in units of `unit`, and its costs are in
+    units of `cost_unit`. With `has_ray`, a variable that was left out can improve the objective
+    without end.
     """
 
     sdp: Sdp
     kept: Integers
     unit: float
+    cost_unit: float
     original_size: int
     has_ray: bool
 
-    def restore(self, x: Floats) -> Floats:
-        original = np.zeros(self.original_size)
-        original[self.kept] = x * self.unit
-        return original
+    def restore(self, reply: Reply) -> Reply:
+        if reply.x is None or not reply.usable:
+            return reply
+        x = np.zeros(self.original_size)
+        x[self.kept] = reply.x * self.unit
+        return replace(reply, x=x, gap=reply.gap * self.unit * self.cost_unit)
 
 
 def contradiction(sdp: Sdp) -> Reply | None:
@@ -65,9 +69,9 @@ def presolve(sdp: Sdp) -> Presolved:
     )
     reduced.sort_indices()
     rhs = (sdp.rhs * scales)[filled]
-    unit = small_unit(rhs)
-    standard = Sdp(free, blocks, reduced, rhs / unit, cost[kept] / small_unit(cost[kept]))
-    return Presolved(standard, kept, unit, size, _has_ray(sdp, cost, kept))
+    unit, cost_unit = small_unit(rhs), small_unit(cost[kept])
+    standard = Sdp(free, blocks, reduced, rhs / unit, cost[kept] / cost_unit)
+    return Presolved(standard, kept, unit, cost_unit, size, _has_ray(sdp, cost, kept))
 
 
 def row_scales(matrix: sparse.csr_array) -> Floats:

@@ -21,13 +21,17 @@ class Status(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`x` and `objective` (with the SDP's sense and offset) are set if it is `usable`."""
+    """`x` and `objective` (with the SDP's sense and offset) are set if it is `usable`.
+
+    `gap` then estimates how far `objective` may be from the optimum. It may be infinite.
+    """
 
     status: Status
     solver: str
     x: Floats | None = None
     objective: float | None = None
     detail: str = ""
+    gap: float = 0.0
 
     @property
     def usable(self) -> bool:

@@ -24,8 +24,7 @@ from roac.errors import SetupError
 
 __all__ = ["SOLVER_NAMES", "available_memory", "estimate_memory", "require_solver", "solve"]
 
-# At this tolerance or a finer one, `auto` gets a second opinion on an answer that is this rough.
-FINE_TOLERANCE = 1e-8
+# If accuracy matters, `auto` gets a second opinion on an answer that is this rough.
 ROUGH_ERROR = 1e-7
 
 
@@ -60,9 +59,7 @@ def solve(
             witness_solver, witness = _solve_standard(feasibility, solver, goal)
             if not witness.usable:
                 name, reply = witness_solver, witness
-        if reply.usable and reply.x is not None:
-            reply = replace(reply, x=presolved.restore(reply.x))
-    return reply.solution(sdp, name)
+    return presolved.restore(reply).solution(sdp, name)
 
 
 def _solve_standard(sdp: Sdp, solver: str, goal: Goal) -> tuple[str, Reply]:
@@ -89,7 +86,7 @@ def _is_settled(replies: list[Reply], goal: Goal) -> bool:
     *earlier, last = replies
     if last.status is Status.FAILED:
         return any(reply.usable for reply in earlier)
-    rough = goal.tolerance <= FINE_TOLERANCE and last.error > ROUGH_ERROR
+    rough = goal.is_fine and last.error > ROUGH_ERROR
     return bool(earlier) or not rough
 
 

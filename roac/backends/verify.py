@@ -33,13 +33,15 @@ def verify(sdp: Sdp, reply: Reply, tolerance: float) -> Reply:
     stalled = reply.status is Status.INACCURATE
     findings = [reply.detail]
     if reply.status in (Status.SOLVED, Status.INACCURATE, Status.TIMED_OUT) and x is not None:
-        residual, gap = feasibility_error(sdp, x), optimality_error(sdp, x, y)
-        findings.append(f"residual {residual:.1e}, gap {gap:.1e}")
-        if reply.status is Status.SOLVED and max(residual, gap / SLACK) <= SLACK * tolerance:
-            return reply
-        if residual <= max(NEARLY_FEASIBLE, SLACK * tolerance) and gap <= NEARLY_OPTIMAL:
-            error = max(residual, GAP_WEIGHT * gap)
-            return Reply(Status.INACCURATE, "; ".join(findings), x, y, error)
+        residual, (mismatch, gap) = feasibility_error(sdp, x), optimality_errors(sdp, x, y)
+        relative_gap = gap / max(1.0, abs(float(sdp.objective @ x)))
+        findings.append(f"residual {residual:.1e}, gap {max(mismatch, relative_gap):.1e}")
+        is_tight = max(residual, mismatch / SLACK) <= SLACK * tolerance
+        if reply.status is Status.SOLVED and is_tight and relative_gap <= rough_gap(tolerance):
+            return replace(reply, gap=gap)
+        if residual <= max(NEARLY_FEASIBLE, SLACK * tolerance) and mismatch <= NEARLY_OPTIMAL:
+            error = max(residual, GAP_WEIGHT * mismatch, GAP_WEIGHT**2 * relative_gap)
+            return Reply(Status.INACCURATE, "; ".join(findings), x, y, error, gap)
     if (stalled or reply.status is Status.INFEASIBLE) and y is not None:
         if (error := infeasibility_error(sdp, y)) <= RAY_ERROR:
             return replace(reply, status=Status.INFEASIBLE)
@@ -60,18 +62,27 @@ def feasibility_error(sdp: Sdp, x: Floats) -> float:
     return violation / _scale(sdp.rhs, x)
 
 
-def optimality_error(sdp: Sdp, x: Floats, y: Floats | None) -> float:
-    """The larger of the relative duality gap and the dual's infeasibility."""
+def rough_gap(tolerance: float) -> float:
+    """Beyond this relative gap, a value does not count as the optimum."""
+    return max(1e-3, SLACK**2 * tolerance)
+
+
+def optimality_errors(sdp: Sdp, x: Floats, y: Floats | None) -> tuple[float, float]:
+    """The relative error in the dual's conditions, and how far c'x may be from the optimum.
+
+    The second is a first-order estimate. With large multipliers, small residuals move the optimum
+    far, and can cancel so that the two objectives agree; so each counts with its own size.
+    """
     if not sdp.objective.any():
-        return 0.0
+        return 0.0, 0.0
     if y is None:
-        return np.inf
+        return np.inf, np.inf
     primal, dual = float(sdp.objective @ x), float(sdp.rhs @ y)
-    violation = _dual_violation(sdp, sdp.objective - _combine_rows(sdp, y))
-    # With large multipliers, small residuals move the optimum far, and can hide a gap.
-    gap = max(abs(primal - dual), abs(float(y @ (sdp.matrix @ x)) - dual))
-    gap /= max(1.0, abs(primal), abs(dual))
-    return max(gap, violation / _scale(sdp.objective, y))
+    residuals, slack = sdp.matrix @ x - sdp.rhs, sdp.objective - _combine_rows(sdp, y)
+    violation = _dual_violation(sdp, slack)
+    mismatch = max(abs(primal - dual), abs(float(y @ residuals))) / max(1.0, abs(primal), abs(dual))
+    gap = abs(primal - dual) + float(np.abs(y) @ np.abs(residuals)) + violation * largest(x)
+    return max(mismatch, violation / _scale(sdp.objective, y)), gap
 
 
 def infeasibility_error(sdp: Sdp, y: Floats) -> float:

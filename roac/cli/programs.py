@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from roac.backends.formats.recognition import is_sdpa_file
 from roac.backends.names import SCRIPT_SOLVER_NAMES, TARGET_NAMES
 from roac.cli import destinations, exits, regions, terminal
 from roac.cli.options import (
@@ -34,7 +35,7 @@ STEPS = ("level", "multipliers", "enlarge")
 
 
 def solve(
-    file: Annotated[Path, argument("FILE", "A .roa file with a program, or an SDPA .dat-s file.")],
+    file: Annotated[Path, argument("FILE", "A .roa file with a program, or an SDPA sparse file.")],
     max_multiplier_degree: MultiplierDegree = None,
     settings: Settings = None,
     solver: Solver = "auto",
@@ -51,7 +52,7 @@ def solve(
       roac solve truss1.dat-s --solver csdp
     """
     # Read first, so that a syntax error loads no solver.
-    parsed = load_model(file, settings) if file.suffix.lower() == ".roa" else None
+    parsed = None if is_sdpa_file(file) else load_model(file, settings)
     destinations.require_folder(out)
     from roac.search.programs import programs
 

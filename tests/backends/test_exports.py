@@ -43,8 +43,9 @@ def test_sdpa_file_is_solved(problem, run, tmp_path):
     assert_answers(problem, read_solution(answer, problem.sdp, "sdpa"))
 
 
-def test_picos_script_is_solved(problem, tmp_path, capsys):
-    answer = run_script(export(problem.sdp, "picos", tmp_path))
+@pytest.mark.parametrize("solver", ["cvxopt", pytest.param("qics", marks=pytest.mark.slow)])
+def test_picos_script_is_solved(problem, solver, tmp_path, capsys):
+    answer = run_script(export(problem.sdp, "picos", tmp_path, script_solver=solver))
     assert_answers(problem, read_solution(answer, problem.sdp, "picos"))
     printed = dict(re.findall(r"(\w+): (.*)", capsys.readouterr().out))
     if problem.optimum is None:

@@ -23,6 +23,10 @@ from tests.backends.problems import PROBLEMS, assert_answers, eigenvalue, make, 
 
 EIGENVALUE = PROBLEMS["eigenvalue"]
 CENTRE = pairing(np.eye(4)) / 4
+SOLVE = (
+    "from roac.backends.solve import solve; from tests.backends.problems import eigenvalue; "
+    "assert (lambda name: solve(eigenvalue(), name).usable)"
+)
 
 
 class Panic(BaseException):
@@ -177,10 +181,65 @@ def test_ctrl_c_kills_the_executable(fake_csdp):
     assert_gone(seen)
 
 
-@pytest.mark.parametrize("script", ["exit 0", "echo 1 > $2; exit 1"])
-def test_an_executable_without_an_answer_fails(fake_csdp, script):
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["TERM", "HUP"])
+def test_termination_kills_the_executable_and_removes_its_folder(fake_csdp, name):
+    seen = fake_csdp(f"sleep 0.1; kill -{name} $PPID; exec sleep 60")
+    code = f"import signal; signal.signal(signal.SIG{name}, signal.SIG_DFL); {SOLVE}('csdp')"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == -signal.Signals[f"SIG{name}"]
+    assert_gone(seen)
+
+
+@pytest.mark.parametrize(
+    ("script", "words"),
+    [
+        ("exit 0", "it wrote no solution (exit status 0)"),
+        ("echo 1 > $2; exit 1", "exit status 1"),
+        ("echo 'Storage allocation failed' >&2; exit 205", 'said "Storage allocation failed"'),
+        ("printf 'nan\\n2 1 1 1 nan\\n' > $2; exit 9", "NaN or infinity"),
+        ("exit 9", "NaN or infinity"),
+        ("kill -KILL $$", "signal 9"),
+    ],
+)
+def test_an_executable_that_fails_says_why(fake_csdp, script, words):
     fake_csdp(script)
-    assert solve(EIGENVALUE.sdp, "csdp").status is Status.FAILED
+    solution = solve(EIGENVALUE.sdp, "csdp")
+    assert solution.status is Status.FAILED
+    assert words in solution.detail
+
+
+def test_qics_gives_its_best_iterate_after_a_stall(monkeypatch):
+    from qics._stepper import SymStepper
+
+    step = SymStepper.step
+
+    def ruinous(stepper, model, point, residuals, mu, verbose):
+        if mu > 1e-6:
+            return step(stepper, model, point, residuals, mu, verbose)
+        point.z.vec[0] += 1
+        return point, False, 0.0
+
+    monkeypatch.setattr(SymStepper, "step", ruinous)
+    solution = solve(EIGENVALUE.sdp, "qics")
+    assert solution.status is Status.INACCURATE
+    assert solution.objective == pytest.approx(EIGENVALUE.optimum, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_qics_runs_where_only_temporary_files_can_be_written(tmp_path):
+    # Permissions would not stop a test that runs as root.
+    code = f"""
+import os
+make = os.makedirs
+def refusing(path, *rest, **options):
+    if not str(path).startswith({str(tmp_path)!r}):
+        raise PermissionError(path)
+    make(path, *rest, **options)
+os.makedirs = refusing
+{SOLVE}('qics')
+"""
+    subprocess.run([sys.executable, "-c", code], env=os.environ | {"TMPDIR": tmp_path}, check=True)
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_small_solve_imports_no_other_solver():

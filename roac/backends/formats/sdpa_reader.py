@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
-import io
 import math
 import re
 from array import array
@@ -13,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
+from roac.backends.formats.recognition import data_lines
 from roac.backends.ordering import MOST_VARIABLES, triangle_position
 from roac.compiler.sos.sdp import Block, Floats, Sdp
 from roac.errors import InputError
@@ -23,8 +22,6 @@ MOST_CONSTRAINTS = 1_000_000
 MOST_BLOCKS = 100_000
 MOST_WORDS = MOST_CONSTRAINTS + 1
 
-COMMENT = re.compile(r'["*#%=]')
-SEPARATORS = str.maketrans("{}()[],;\N{MINUS SIGN}", "        -")
 NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eEdD][-+]?\d+)?", re.ASCII)
 
 
@@ -85,10 +82,7 @@ class _Reader:
         return value
 
     def _lines(self, content: bytes) -> Iterator[list[str]]:
-        wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = io.TextIOWrapper(io.BytesIO(content), "utf-16" if wide else "utf-8-sig", "replace")
-        for self.line_number, line in enumerate(text, start=1):
-            data = COMMENT.split(line, maxsplit=1)[0].translate(SEPARATORS)
+        for self.line_number, data in enumerate(data_lines(content), start=1):
             if words := data.split(maxsplit=MOST_WORDS):
                 yield words
 

@@ -11,6 +11,7 @@ from roac.backends.adapter import Goal, Reply, require_package
 from roac.backends.native import deferred_interrupt, muted_stderr, single_blas_thread
 from roac.backends.ordering import Integers, places_of
 from roac.backends.solution import Status
+from roac.backends.verify import optimality_errors, rough_gap, verify
 from roac.compiler.sos.sdp import Sdp
 
 NEEDS_FULL_RANK = False
@@ -29,6 +30,9 @@ STATUSES = {
 CERTAIN_RAY = 1e12
 # Up to this order of block, the simpler factorisation is faster and scales better on chains.
 LARGEST_FOR_QDLDL = 15
+# With the default of 1e-8, most SOS programs stall two digits sooner. But regularising pulls large
+# multipliers towards zero, and the optimum with them.
+REGULARISATION, LIGHT_REGULARISATION = 1e-7, 1e-11
 
 
 def require() -> None:
@@ -36,6 +40,17 @@ def require() -> None:
 
 
 def run(sdp: Sdp, goal: Goal) -> Reply:
+    reply = _run_once(sdp, goal, REGULARISATION)
+    if goal.is_fine and reply.usable and reply.x is not None:
+        gap = optimality_errors(sdp, reply.x, reply.y)[1]
+        if gap > rough_gap(goal.tolerance) * max(1.0, abs(sdp.objective @ reply.x)):
+            second = verify(sdp, _run_once(sdp, goal, LIGHT_REGULARISATION), goal.tolerance)
+            if second.usable and second.gap < gap:
+                return second
+    return reply
+
+
+def _run_once(sdp: Sdp, goal: Goal, regularisation: float) -> Reply:
     """Minimise -b'y with c - A'y in K*. The multipliers of that constraint are x."""
     import clarabel
     import scipy.linalg  # noqa: F401  Clarabel borrows its BLAS, whose threads are limited below.
@@ -58,7 +73,7 @@ def run(sdp: Sdp, goal: Goal) -> Reply:
     quadratic = sparse.csc_array((height, height))
     with deferred_interrupt() as interrupts, muted_stderr(), single_blas_thread("clarabel"):
         solver = clarabel.DefaultSolver(
-            quadratic, -sdp.rhs, transposed, cost, cones, _settings(sdp, goal)
+            quadratic, -sdp.rhs, transposed, cost, cones, _settings(sdp, goal, regularisation)
         )
         solver.set_termination_callback(
             lambda info: bool(interrupts) or not goal.seconds_left or info.ktratio > CERTAIN_RAY
@@ -79,7 +94,7 @@ def _positions(sdp: Sdp) -> Integers:
     return starts[places.block + 1] + before_column + places.row
 
 
-def _settings(sdp: Sdp, goal: Goal) -> Any:
+def _settings(sdp: Sdp, goal: Goal, regularisation: float) -> Any:
     import clarabel
 
     settings = clarabel.DefaultSettings()
@@ -89,8 +104,7 @@ def _settings(sdp: Sdp, goal: Goal) -> Any:
     small = all(block.diagonal or block.order <= LARGEST_FOR_QDLDL for block in sdp.blocks)
     settings.direct_solve_method = "qdldl" if small else "auto"
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = goal.tolerance
-    # With the default of 1e-8, most SOS programs stall two digits sooner.
-    settings.static_regularization_constant = 1e-7
+    settings.static_regularization_constant = regularisation
     # Decomposing would return a completion of x, which need not be inside the cone.
     settings.chordal_decomposition_enable = False
     settings.presolve_enable = False

@@ -24,6 +24,8 @@ STATUSES = {
     6: (Status.INACCURATE, "stuck at the edge of dual feasibility"),
     7: (Status.INACCURATE, "no progress"),
     8: (Status.INACCURATE, "singular matrix"),
+    9: (Status.INACCURATE, "it met NaN or infinity"),
+    10: (Status.INACCURATE, "stopped by a signal"),
 }
 
 
@@ -44,11 +46,12 @@ def run(sdp: Sdp, goal: Goal) -> Reply:
 def _run_once(sdp: Sdp, goal: Goal) -> Reply:
     form = sdpa_form(sdp)
     settings = "".join(f"{name}={goal.tolerance:e}\n" for name in ("axtol", "atytol", "objtol"))
-    outcome = run_executable([_executable(), PROBLEM, ANSWER], form, {"param.csdp": settings}, goal)
-    status, detail = STATUSES.get(
-        outcome.exit_code, (Status.FAILED, f"exit status {outcome.exit_code}")
-    )
-    return replace(read_csdp(outcome.answer, form).reply, status=status, detail=detail)
+    ended = run_executable([_executable(), PROBLEM, ANSWER], form, {"param.csdp": settings}, goal)
+    status, detail = STATUSES.get(ended.status, (Status.FAILED, "it failed"))
+    reply = ended.reply(read_csdp, form)
+    if reply.status is Status.FAILED or status is Status.FAILED:
+        return Reply(Status.FAILED, ended.explained(detail) if ended.status else reply.detail)
+    return replace(reply, status=status, detail=detail)
 
 
 def _executable() -> str:

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+import atexit
+import importlib
+import shutil
+import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from roac.backends.adapter import LOOSE_TOLERANCE, Goal, Reply, require_package
+from roac.backends.adapter import Goal, Reply, require_package
 from roac.backends.native import single_blas_thread
 from roac.backends.ordering import full_storage
 from roac.backends.solution import Status
 from roac.backends.verify import RAY_ERROR, verify
-from roac.compiler.sos.sdp import Sdp
+from roac.compiler.sos.sdp import Floats, Sdp
 
 NEEDS_FULL_RANK = True
 # Cones are whole matrices, unscaled. QICS is given the dual, so the infeasibilities swap.
@@ -34,13 +39,43 @@ def require() -> None:
 
 
 def run(sdp: Sdp, goal: Goal) -> Reply:
-    reply = _run_once(sdp, goal)
-    if (
-        goal.tolerance < LOOSE_TOLERANCE
-        and verify(sdp, reply, goal.tolerance).status is Status.FAILED
+    solver = _solver(sdp, goal)
+    with (
+        single_blas_thread("qics"),
+        _single_numba_thread(),
+        warnings.catch_warnings(action="ignore"),
     ):
-        return _run_once(sdp, replace(goal, tolerance=LOOSE_TOLERANCE))
-    return reply
+        found = solver.solve()
+    if found["exit_status"] == "max_time":
+        return Reply(Status.TIMED_OUT, "time limit")
+
+    def reply(status: Status, free: Floats, entries: Floats, y: Floats) -> Reply:
+        x = np.append(free, full_storage(sdp).T @ entries)
+        return Reply(status, found["sol_status"], x, y.ravel())
+
+    status = STATUSES.get(found["sol_status"], Status.INACCURATE)
+    last = reply(status, found["y_opt"], found["z_opt"].vec, found["x_opt"])
+    if status is not Status.INACCURATE:
+        return last
+    # After a stall QICS reports its best iterate's status, but returns the last one's numbers.
+    point, model = solver.point_best, solver.model
+    parts = point.y / model.b_scale, point.z.vec / model.h_scale, point.x / model.c_scale
+    best = reply(status, *(part / point.tau for part in parts))
+    # If there is no solution, the last iterate is the nearest to a ray.
+    return best if verify(sdp, best, goal.tolerance).usable else last
+
+
+@cache
+def _load() -> None:
+    """QICS cannot be imported unless numba finds a folder to keep compiled code in."""
+    import numba
+
+    try:
+        importlib.import_module("qics")
+    except RuntimeError:
+        numba.config.CACHE_DIR = tempfile.mkdtemp(prefix="roac-")
+        atexit.register(shutil.rmtree, numba.config.CACHE_DIR, ignore_errors=True)
+        importlib.import_module("qics")
 
 
 @contextmanager
@@ -56,11 +91,12 @@ def _single_numba_thread() -> Iterator[None]:
         numba.set_num_threads(before)
 
 
-def _run_once(sdp: Sdp, goal: Goal) -> Reply:
+def _solver(sdp: Sdp, goal: Goal) -> Any:
     """Minimise -b'y with c - A'y in K*, where free variables become equations.
 
     In this form QICS factors a matrix as wide as the rows, not as the variables.
     """
+    _load()
     import qics
     import qics.cones
 
@@ -70,30 +106,20 @@ def _run_once(sdp: Sdp, goal: Goal) -> Reply:
         (qics.cones.NonNegOrthant if block.diagonal else qics.cones.PosSemidefinite)(block.order)
         for block in sdp.blocks
     ]
-    with (
-        single_blas_thread("qics"),
-        _single_numba_thread(),
-        warnings.catch_warnings(action="ignore"),
-    ):
-        model = qics.Model(
-            c=-sdp.rhs[:, None],
-            A=transposed[:free].toarray() if free else None,
-            b=sdp.objective[:free, None].copy() if free else None,
-            G=sparse.csr_matrix(storage @ transposed[free:]),
-            h=(storage @ sdp.objective[free:])[:, None],
-            cones=cones,
-        )
-        found = qics.Solver(
-            model,
-            max_iter=MAX_STEPS,
-            max_time=goal.seconds_left,
-            tol_gap=goal.tolerance,
-            tol_feas=goal.tolerance,
-            tol_infeas=RAY_ERROR / 1000,
-            verbose=0,
-        ).solve()
-    if found["exit_status"] == "max_time":
-        return Reply(Status.TIMED_OUT, "time limit")
-    status = STATUSES.get(found["sol_status"], Status.INACCURATE)
-    x = np.append(found["y_opt"], storage.T @ found["z_opt"].vec)
-    return Reply(status, found["sol_status"], x, found["x_opt"].ravel())
+    model = qics.Model(
+        c=-sdp.rhs[:, None],
+        A=transposed[:free].toarray() if free else None,
+        b=sdp.objective[:free, None].copy() if free else None,
+        G=sparse.csr_matrix(storage @ transposed[free:]),
+        h=(storage @ sdp.objective[free:])[:, None],
+        cones=cones,
+    )
+    return qics.Solver(
+        model,
+        max_iter=MAX_STEPS,
+        max_time=goal.seconds_left,
+        tol_gap=goal.tolerance,
+        tol_feas=goal.tolerance,
+        tol_infeas=RAY_ERROR / 1000,
+        verbose=0,
+    )

@@ -43,10 +43,11 @@ def _from_each_start(sdp: Sdp, goal: Goal) -> Reply:
     loose = max(goal.tolerance, LOOSE_TOLERANCE)
     for start, tolerance in dict.fromkeys(product(STARTS, (goal.tolerance, loose))):
         files = {"param.sdpa": parameters(tolerance, start)}
-        reply = read_sdpa_output(run_executable(command, form, files, goal).answer, form).reply
-        if _earned(sdp, reply, goal) is not Status.FAILED:
-            break
-    return reply
+        ended = run_executable(command, form, files, goal)
+        reply = ended.reply(read_sdpa_output, form)
+        if reply.status is Status.FAILED or _earned(sdp, reply, goal) is not Status.FAILED:
+            return reply
+    return replace(reply, detail=ended.explained(reply.detail))
 
 
 def parameters(tolerance: float, start: float = STARTS[0]) -> str:
