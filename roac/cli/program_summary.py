@@ -29,7 +29,10 @@ def show_program(outcome: ProgramOutcome) -> None:
 
 def _figures(outcome: ProgramOutcome) -> Iterator[Fact]:
     if outcome.objective is not None:
-        yield "objective", f"{outcome.objective:.10g}"
+        is_rough = outcome.numerical_objective is None
+        yield "objective", f"{outcome.objective:.10g}" + " (not known to be optimal)" * is_rough
+    if outcome.gap is not None:
+        yield "gap", f"about {outcome.gap:.2g} from the optimum at most, by the solver's residuals"
     if outcome.multiplier_degree is not None:
         yield "multipliers", f"degree {outcome.multiplier_degree}"
     for name, polynomial in outcome.polynomials.items():

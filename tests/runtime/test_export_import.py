@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from roac.backends.answers import sdp_from_json
+from roac.backends.names import SCRIPT_SOLVER_NAMES
 from roac.checker.check import check
 from roac.dsl import load, parse
 from roac.errors import InputError
@@ -16,7 +17,8 @@ from roac.runtime.exchange.export_map import read_map, write_map
 from roac.runtime.exchange.exports import STEPS, NoRegion, export
 from roac.runtime.exchange.imports import import_solution
 from roac.search.engine import Engine
-from tests.backends.outside import run_csdp, run_script, run_sdpa
+from tests.backends.outside import run_csdp, run_script, run_sdpa, skip_without
+from tests.search.test_hard_programs import LEAST, quartic
 
 ROOT = Path(__file__).parents[2]
 CASES, FIXTURES = ROOT / "tests" / "cases", ROOT / "tests" / "fixtures" / "format1"
@@ -159,6 +161,31 @@ def test_a_program_is_exported_at_a_degree_that_is_feasible(tmp_path):
     assert round_trip(model, tmp_path, max_multiplier_degree=0).status == "infeasible"
 
 
+@pytest.mark.parametrize("route", ROUTES)
+def test_a_distant_program_is_exported_shifted_and_at_its_lowest_degree(route, tmp_path):
+    outcome = round_trip(f"var x\nprogram {{ {quartic(100)} }}", tmp_path, route)
+    assert (outcome.exact, outcome.multiplier_degree) == (True, 2)
+    assert outcome.objective == pytest.approx(LEAST, rel=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("solver", SCRIPT_SOLVER_NAMES)
+@pytest.mark.parametrize("case", ["on_interval", "goldstein_price", "map_program", "exp_cos"])
+def test_every_solver_of_a_picos_script(case, solver, tmp_path):
+    skip_without(solver)
+    found = round_trip(load(CASES / f"{case}.roa"), tmp_path, ROUTES[2], script_solver=solver)
+    if case == "exp_cos":
+        assert_certified(found)
+    else:
+        assert (found.status, found.exact) == ("feasible", True)
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_an_applied_template_survives_the_trip(route, tmp_path):
+    outcome = round_trip(load(CASES / "map_program.roa"), tmp_path, route)
+    assert (outcome.status, outcome.exact) == ("feasible", True)
+
+
 @pytest.mark.parametrize("text", [FIXED, CIRCLE])
 def test_exports_are_deterministic(text, tmp_path):
     first, second = (export(parse(text), "cbf", tmp_path / n, Engine()) for n in "ab")
@@ -190,6 +217,12 @@ def test_maps_of_format_1_still_open():
     assert opened("program").objective == pytest.approx(5 + 2 * math.sqrt(2))
 
 
+def test_a_map_of_format_2_opens():
+    stem = FIXTURES.with_name("format2") / "shifted"
+    outcome = import_solution(stem.with_suffix(".dat-s"), stem.with_suffix(".sol"), Engine())
+    assert (outcome.exact, outcome.objective) == (True, pytest.approx(LEAST, rel=1e-4))
+
+
 def test_a_truncated_solution(stored):
     path, solution = stored
     solution.write_text(solution.read_text()[:-200])
@@ -212,7 +245,7 @@ def test_another_problems_solution(stored):
     [
         (lambda _: (FIXTURES / "program.dat-s.map.json").read_text(), "does not belong"),
         (lambda text: text.replace('"level"', '"enlarge"', 1), "damaged"),
-        (lambda text: text.replace('"format": 1', '"format": 2', 1), "upgrade"),
+        (lambda text: text.replace('"format": 1', '"format": 99', 1), "upgrade"),
         (lambda text: text[:100], "not JSON"),
     ],
 )

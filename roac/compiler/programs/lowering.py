@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from flint import fmpq
@@ -13,7 +13,7 @@ from roac.checker.balls import rational
 from roac.checker.certificate import Monomial
 from roac.checker.obligations import Obligation, Sign
 from roac.compiler.programs.affine import CONSTANT, Affine, Key, certain_terms
-from roac.compiler.programs.requirements import Implication, UserProgram
+from roac.compiler.programs.requirements import Centres, Implication, UserProgram
 from roac.compiler.programs.units import Terms, Units, decades
 from roac.compiler.sos.bases import TooLarge, monomial_basis
 from roac.compiler.sos.matching import Step
@@ -46,6 +46,7 @@ class Layout:
     decisions: dict[str, tuple[Monomial, ...]]
     free: tuple[Part, ...]
     grams: tuple[Part, ...]
+    centres: Centres = field(default_factory=Centres)
 
     @property
     def coefficients(self) -> list[Key]:
@@ -154,7 +155,7 @@ def lower(program: UserProgram, units: Units, degree: int, admit: Admit) -> tupl
         raise program.model.source.error(message, program.model.program.span)
     objective = poly({key: {(0,) * size: weight} for key, weight in weights.items()})
     sdp = Step(built).sdp(built.origin(), objective, program.maximize)
-    return sdp, Layout(degree, units, decisions, of_kind("free"), of_kind("gram"))
+    return sdp, Layout(degree, units, decisions, of_kind("free"), of_kind("gram"), program.centres)
 
 
 def _expand(

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from fractions import Fraction
 
 from roac.checker.polynomials import BallPolynomial, Ring
 from roac.compiler.programs.affine import CONSTANT, Affine, Expander
 from roac.dsl.expressions import Expr, Node
 from roac.dsl.model import Model, Requirement
-from roac.dsl.printing import format_expression
+from roac.dsl.printing import format_expression, format_number
 from roac.dsl.source import Span, printable
 from roac.errors import InputError
 
@@ -33,6 +34,17 @@ class Implication:
 
 
 @dataclass(frozen=True)
+class Centres:
+    """The point that each implication is written about, and that some templates' powers are of.
+
+    Both are empty if every one is the origin.
+    """
+
+    implications: tuple[tuple[Fraction, ...], ...] = ()
+    decisions: dict[str, tuple[Fraction, ...]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class UserProgram:
     """`names` are the indeterminates. Each `sos` template adds an implication of its own."""
 
@@ -43,6 +55,20 @@ class UserProgram:
     implications: tuple[Implication, ...]
     objective: Affine | None
     maximize: bool
+    centres: Centres = field(default_factory=Centres)
+
+    def names_in(self, implication: int) -> tuple[str, ...]:
+        """What the variables of that implication's polynomials stand for, in `.roa` syntax."""
+        if not self.centres.implications:
+            return self.names
+        return tuple(
+            f"({name} {'-' if c > 0 else '+'} {format_number(abs(c))})" if c else name
+            for name, c in zip(self.names, self.centres.implications[implication], strict=True)
+        )
+
+    def has_constant_term(self, template: str) -> bool:
+        """Then shifting the template leaves it the same set of polynomials."""
+        return (template, (0,) * self.ring.size) in self.templates[template].parts
 
     @property
     def has_conditions(self) -> bool:

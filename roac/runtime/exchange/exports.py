@@ -22,7 +22,6 @@ from roac.dsl.model import Model
 from roac.errors import InputError
 from roac.runtime.certify import informed_method
 from roac.runtime.exchange.export_map import (
-    FORMAT,
     ExportMap,
     NoRegion,
     ProgramStep,
@@ -42,6 +41,7 @@ from roac.search.programs.programs import ProgramSearch
 
 __all__ = ["STEPS", "Exported", "NoRegion", "export"]
 
+FORMAT = 1
 STEPS = ("level", "multipliers", "enlarge")
 
 

@@ -16,6 +16,7 @@ from roac.compiler.equilibrium import find_equilibrium
 from roac.compiler.learned import LearnedTerm
 from roac.compiler.pipeline import Compiled
 from roac.compiler.programs.requirements import read_program
+from roac.compiler.programs.shifting import shifted
 from roac.compiler.scaling import Frame
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.proof_plan import round_proofs
@@ -53,7 +54,7 @@ def import_solution(
 
 
 def _program(model: Model, step: ProgramStep, solution: Solution, engine: Engine) -> ProgramOutcome:
-    program, bases = read_program(model), None
+    program, bases = shifted(read_program(model), step.layout.centres), None
     if step.bases is not None:
         bases = [[program.ring.from_terms(terms).centre for terms in basis] for basis in step.bases]
     judge = Judge(program, step.layout, engine, bases)
@@ -61,7 +62,7 @@ def _program(model: Model, step: ProgramStep, solution: Solution, engine: Engine
         return judge.refusal
     if solution.x is not None:
         x = solution.x / step.magnification
-        return judge.with_point(x, solution.status, may_reoptimise=False)
+        return judge.with_point(x, solution.gap, may_reoptimise=False)
     outcome = judge.without_point(solution)
     if solution.status is Status.UNBOUNDED:
         note = "A solution file shows only a ray: the program is unbounded if it is feasible."

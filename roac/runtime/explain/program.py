@@ -45,6 +45,7 @@ def _name(program: UserProgram, part: Part) -> str:
 
 
 def _basis(program: UserProgram, part: Part) -> str:
-    words = [format_terms({m: Fraction(1)}, program.names) for m in part.basis[:SHOWN_TERMS]]
+    names = program.names_in(part.implication)
+    words = [format_terms({m: Fraction(1)}, names) for m in part.basis[:SHOWN_TERMS]]
     rest = [f"... ({len(part.basis)} monomials)"] * (len(part.basis) > SHOWN_TERMS)
     return f"[{', '.join(words + rest)}]"

@@ -10,18 +10,19 @@ from flint import fmpq
 
 from roac.backends.solution import Solution, Status
 from roac.checker.balls import rational
+from roac.compiler.programs.affine import CONSTANT
 from roac.compiler.programs.decomposition import decompose
 from roac.compiler.programs.exact_sdp import Basis, ExactSdp
 from roac.compiler.programs.faces import Unreachable, forced_zeros, restricted
 from roac.compiler.programs.infinity import kernels_at_infinity
-from roac.compiler.programs.lowering import Layout, to_float
+from roac.compiler.programs.lowering import Layout, objective_weights, to_float
 from roac.compiler.programs.requirements import UserProgram
 from roac.compiler.regions import format_terms
 from roac.compiler.sos.sdp import Floats, Sdp
 from roac.search.engine import Engine, OutOfTime
 from roac.search.programs.counterexample import find_counterexample
 from roac.search.programs.exactness import Rounding
-from roac.search.programs.outcome import Printer, ProgramOutcome
+from roac.search.programs.outcome import DIGITS, Printer, ProgramOutcome
 
 ONLY_NUMERICAL = (
     "The solution is only numerical: it holds to the solver's accuracy, but could not be rounded "
@@ -82,7 +83,8 @@ class Judge:
         )
 
     def _describe(self, term: Unreachable) -> str:
-        monomial = format_terms({term.monomial: Fraction(1)}, self.program.names)
+        names = self.program.names_in(term.implication)
+        monomial = format_terms({term.monomial: Fraction(1)}, names)
         which = f"term in {monomial}" if any(term.monomial) else "constant term"
         implication = self.program.implications[term.implication]
         if implication.vanishes:
@@ -122,8 +124,8 @@ class Judge:
             return None
         return to_float(self.exact.objective(list(map(rational, x[: self.exact.free].tolist()))))
 
-    def with_point(self, x: Floats, status: Status, may_reoptimise: bool = True) -> ProgramOutcome:
-        """`x` is a point of `exact`."""
+    def with_point(self, x: Floats, gap: float, may_reoptimise: bool = True) -> ProgramOutcome:
+        """`x` is a point of `exact`, and `gap` the solver's in the user's objective."""
         rounding, notes = Rounding(self.engine, may_reoptimise), []
         try:
             found = rounding.run(self.exact, x)
@@ -139,17 +141,25 @@ class Judge:
         else:
             outcome = self._feasible(self.exact, list(map(rational, x.tolist())), is_exact=False)
             notes.append(ONLY_NUMERICAL)
-        if status is Status.INACCURATE and self.program.objective is not None:
-            notes.append("The solver stopped short of full accuracy; the optimum may be better.")
-        return replace(outcome, numerical_objective=self.optimum(x), notes=tuple(notes))
+        outcome = replace(outcome, notes=tuple(notes))
+        if (value := self.optimum(x)) is None:
+            return outcome
+        weights = objective_weights(self.program, self.layout.units).items()
+        unit = max((abs(to_float(w)) for key, w in weights if key != CONSTANT), default=1.0)
+        return outcome.with_optimum(value, gap, unit)
 
     def _feasible(self, exact: ExactSdp, x: list[fmpq], is_exact: bool) -> ProgramOutcome:
-        solution, printer = decompose(exact, x), Printer(self.program.names, is_exact)
+        program, solution = self.program, decompose(exact, x)
+        # Multiplied out, a shifted template's terms cancel many of each other's digits.
+        printer = Printer(program.names, is_exact, DIGITS * (5 if program.centres.decisions else 1))
         return ProgramOutcome(
             "feasible",
             objective=None if self.program.objective is None else to_float(exact.objective(x)),
             exact=is_exact,
             polynomials={k: printer.polynomial(p.centre) for k, p in solution.decisions.items()},
-            decompositions=tuple(map(printer.proof, solution.identities)),
+            decompositions=tuple(
+                Printer(program.names_in(k), is_exact).proof(identity)
+                for k, identity in enumerate(solution.identities)
+            ),
             multiplier_degree=self.degree,
         )

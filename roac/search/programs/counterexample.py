@@ -1,4 +1,4 @@
-"""Looks for a point at which a requirement with no decision variables is false.
+"""Looks for a point at which a requirement with no decision variables is false, or tight.
 
 A solver cannot tell a minimum of zero from one just below it. One exact evaluation can.
 """
@@ -30,7 +30,7 @@ STARTS = 12
 
 def find_counterexample(program: UserProgram, units: Units, engine: Engine) -> str | None:
     """In words: which requirement fails, and where."""
-    for each in program.implications:
+    for index, each in enumerate(program.implications):
         if each.vanishes or each.target.parts.keys() != {CONSTANT}:
             continue
         for minimum in _local_minima(each, units, program.ring.size):
@@ -39,13 +39,36 @@ def find_counterexample(program: UserProgram, units: Units, engine: Engine) -> s
                 scaled = (to_fraction(simple_fraction(y, tolerance)) for y in minimum.tolist())
                 point = [y * unit for y, unit in zip(scaled, units.indeterminates, strict=True)]
                 if _fails_at(each, point):
+                    for centre in program.centres.implications[index : index + 1]:
+                        point = [y + c for y, c in zip(point, centre, strict=True)]
                     pairs = zip(program.names, point, strict=False)
                     place = ", ".join(f"{name} = {format_number(value)}" for name, value in pairs)
                     return f"'{each.name}' is false" + (f" at {place}" if place else "")
     return None
 
 
-def _local_minima(implication: Implication, units: Units, size: int) -> Iterator[Floats]:
+def find_zeros(program: UserProgram, units: Units, engine: Engine) -> dict[int, list[list[fmpq]]]:
+    """By implication: simple fractions, in `units`, at which a target without conditions is 0."""
+    zeros: dict[int, list[list[fmpq]]] = {}
+    for index, each in enumerate(program.implications):
+        if each.conditions or each.target.parts.keys() != {CONSTANT}:
+            continue
+        target = program.ring.exact(units.stretched(each.target.parts[CONSTANT])).centre
+        is_form = len({sum(monomial) for monomial in target.monoms()}) == 1
+        found = zeros[index] = []
+        for minimum in _local_minima(each, units, program.ring.size, on_sphere=is_form):
+            engine.require_time()
+            ray = minimum / np.abs(minimum).max() if is_form else minimum
+            guesses = ([simple_fraction(y, 10.0**-k) for y in ray.tolist()] for k in range(1, 7))
+            point = next((guess for guess in guesses if not target(*guess)), None)
+            if point and point not in found:
+                found.append(point)
+    return zeros
+
+
+def _local_minima(
+    implication: Implication, units: Units, size: int, on_sphere: bool = False
+) -> Iterator[Floats]:
     from scipy.optimize import minimize  # slow to import
 
     def numerical(polynomial: BallPolynomial) -> dict[str, object]:
@@ -60,11 +83,12 @@ def _local_minima(implication: Implication, units: Units, size: int) -> Iterator
     target = numerical(implication.target.parts[CONSTANT])
     given = [{"type": "ineq", **numerical(p)} for p in implication.nonnegative.values()]
     given += [{"type": "eq", **numerical(p)} for p in implication.zero.values()]
+    given += [{"type": "eq", "fun": lambda y: y @ y - 1, "jac": lambda y: 2 * y}] * on_sphere
     for start in np.random.default_rng(0).normal(size=(STARTS, size)):
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             options = {"ftol": 1e-20, "maxiter": 60}
             found = minimize(x0=start, method="SLSQP", constraints=given, options=options, **target)
-        if np.abs(found.x).max() < 1e100:
+        if np.abs(found.x).max() < 1e100 and (found.x.any() or not on_sphere):
             yield found.x
 
 

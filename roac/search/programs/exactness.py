@@ -1,7 +1,8 @@
 """From a solver's answer to a user's program, to a rational point that satisfies it exactly.
 
 A point deep inside the cones survives rounding. Where there is none, the Gram matrices' forced
-kernels are guessed and removed. An optimum is then mixed with just enough of that point.
+kernels are removed: those of real zeros by algebra, and others as the solver shows them.
+An optimum is then mixed with just enough of that point.
 """
 
 from __future__ import annotations
@@ -17,10 +18,12 @@ from scipy import sparse
 from roac.compiler.programs.decomposition import decompose
 from roac.compiler.programs.elimination import simple_fraction
 from roac.compiler.programs.exact_sdp import ExactSdp
-from roac.compiler.programs.faces import guessed_kernels, restricted
+from roac.compiler.programs.faces import Kernel, guessed_kernels, restricted
 from roac.compiler.programs.lowering import to_float
+from roac.compiler.programs.zeros import kernels_at_zeros
 from roac.compiler.sos.sdp import Block, Floats, Sdp
 from roac.search.engine import Engine
+from roac.search.programs.counterexample import find_zeros
 
 TOLERANCE = 1e-9
 NOISE = 1e-7  # in a margin, or in an equation
@@ -56,11 +59,36 @@ class Rounding:
         inner = self._inner_point(exact, x)
         if inner is not None and exact.least_eigenvalue(inner) < -10 * NOISE:
             self.doubt = not exact.sdp.objective.any()
-        is_reduced = False
-        while inner is not None:
-            if found := self._rounded(exact, x, inner):
+        if inner is not None and (found := self._rounded(exact, x, inner)):
+            return found
+        if (face := self._face(exact, x, self._kernels_at_zeros(exact))) and (
+            found := self._on_faces(*face, is_reduced=True)
+        ):
+            return found
+        self._solves = 0
+        return None if inner is None else self._on_faces(exact, x, inner, is_reduced=False)
+
+    def _kernels_at_zeros(self, exact: ExactSdp) -> Iterator[list[Kernel]]:
+        points = {}
+        if exact.program.ring.size > 2:  # otherwise one plane holds every zero
+            points = find_zeros(exact.program, exact.layout.units, self.engine)
+        tried: list[Kernel] = []
+        for with_curves in (True, False):
+            with self.engine.timing("compile"):
+                kernels = kernels_at_zeros(exact, points, with_curves)
+            if not any(kernels) or kernels == tried:
+                return
+            yield (tried := kernels)
+
+    def _on_faces(
+        self, exact: ExactSdp, x: Floats, inner: Floats, is_reduced: bool
+    ) -> Rational | None:
+        """Removes the kernels that the solver's points show, until rounding succeeds."""
+        while True:
+            if is_reduced and (found := self._rounded(exact, x, inner)):
                 return found
-            if exact.least_eigenvalue(inner) > NOISE or not (face := self._face(exact, x, inner)):
+            is_inside = exact.least_eigenvalue(inner) > NOISE
+            if is_inside or not (face := self._face(exact, x, guessed_kernels(exact, inner))):
                 break
             (exact, x, inner), is_reduced = face, True
         if is_reduced and self.may_reoptimise and exact.sdp.objective.any():
@@ -70,10 +98,10 @@ class Rounding:
         return None
 
     def _face(
-        self, exact: ExactSdp, x: Floats, inner: Floats
+        self, exact: ExactSdp, x: Floats, guesses: Iterator[list[Kernel]]
     ) -> tuple[ExactSdp, Floats, Floats] | None:
         """A smaller SDP that is still feasible, with `x` and a new inner point in its terms."""
-        for kernels in guessed_kernels(exact, inner):
+        for kernels in guesses:
             self.engine.require_time()
             with self.engine.timing("compile"):
                 smaller, kept = restricted(exact, kernels)

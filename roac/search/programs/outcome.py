@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Context
 from fractions import Fraction
 from typing import Any
@@ -23,6 +24,8 @@ DIGITS = 12
 LONGEST_FRACTION = 200  # bits, in squares that are printed exactly
 LARGEST_EXACT_ORDER = 30
 NEGLIGIBLE = 1e-12
+ROUGH_GAP = 1e-3
+UNCHECKED = "The objective may not be the optimum: the solution has no multipliers to show that."
 
 
 @dataclass(frozen=True)
@@ -73,16 +76,31 @@ class ProgramOutcome:
     notes: tuple[str, ...] = ()
     solves: int = 0
     timings: dict[str, float] = field(default_factory=dict)
+    gap: float | None = None
 
     def to_json(self) -> dict[str, Any]:
         return {"format": FORMAT, **encode(self)}
+
+    def with_optimum(self, value: float, gap: float, unit: float = 1.0) -> ProgramOutcome:
+        """`value` is the solver's, with its `gap`. Objectives far below `unit` count as zero."""
+        assert self.objective is not None
+        if math.isinf(gap):
+            return replace(self, notes=(*self.notes, UNCHECKED))
+        found = replace(self, gap=gap + abs(self.objective - value))
+        if gap <= ROUGH_GAP * max(abs(value), ROUGH_GAP * unit):
+            return replace(found, numerical_objective=value)
+        note = (
+            f"The objective is not the optimum: the solver stopped up to about {gap:.2g} away. "
+            "Try another with --solver."
+        )
+        return replace(found, notes=(*self.notes, note))
 
 
 class Printer:
     """Writes a solution in `.roa` syntax. Unless it is `exact`, its numbers are rounded."""
 
-    def __init__(self, names: Sequence[str], exact: bool) -> None:
-        self.names, self.exact = names, exact
+    def __init__(self, names: Sequence[str], exact: bool, digits: int = DIGITS) -> None:
+        self.names, self.exact, self.digits = names, exact, digits
 
     def polynomial(self, polynomial: fmpq_mpoly, exact: bool = True) -> str:
         pairs = polynomial.terms()
@@ -111,7 +129,7 @@ class Printer:
         # Python refuses to print much longer integers.
         if exact and self.exact and value.height_bits() < 9000:
             return to_fraction(value)
-        return Fraction(Context(prec=DIGITS).divide(int(value.p), int(value.q)))
+        return Fraction(Context(prec=self.digits).divide(int(value.p), int(value.q)))
 
     def _gram(self, block: Squares) -> GramMatrix:
         monic = block.monic()
@@ -130,7 +148,7 @@ class Printer:
             lead = max(root.coeffs(), key=abs)
             size = self._number(block.unit * weight * lead**2, exact)
             inner = self.polynomial(root / lead, exact)
-            square = f"{inner}^2" if inner.isidentifier() else f"({inner})^2"
+            square = f"{inner}^2" if inner in self.names else f"({inner})^2"
             words = [format_number(size)] * (size != 1) + [square] * (inner != "1")
             texts.append("*".join(words) or "1")
         return texts, exact

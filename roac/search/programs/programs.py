@@ -10,12 +10,15 @@ from pathlib import Path
 
 import numpy as np
 
+from roac.backends.formats.recognition import is_sdpa_file
 from roac.backends.sdpa_file import solve_sdpa_file
 from roac.backends.solution import Status
 from roac.backends.solve import available_memory, estimate_memory
 from roac.checker.balls import working_precision
+from roac.compiler.programs.centres import choose_centres
 from roac.compiler.programs.lowering import Layout, lower, natural_degree
 from roac.compiler.programs.requirements import UserProgram, read_program
+from roac.compiler.programs.shifting import shifted
 from roac.compiler.programs.units import choose_units
 from roac.compiler.sos.bases import TooLarge
 from roac.compiler.sos.sdp import Sdp
@@ -30,7 +33,6 @@ from roac.search.programs.outcome import ProgramOutcome
 
 __all__ = ["ProgramOutcome", "solve_file", "solve_program"]
 
-SDPA_SUFFIXES = (".dat-s", ".dat", ".sdpa")
 LEAST_DEFAULT_LIMIT = 6
 CHEAP_ORDER = 20  # up to here, a degree that gains nothing does not end the search
 IMPROVEMENT = 1e-5
@@ -45,7 +47,7 @@ def solve_file(
 ) -> ProgramOutcome:
     """Solves a `.roa` file's program, or an SDPA file in SDPA's sense of primal."""
     file = Path(path)
-    if file.suffix.lower() not in SDPA_SUFFIXES:
+    if not is_sdpa_file(file):
         return solve_program(load(file, overrides), engine, max_multiplier_degree)
     if overrides or max_multiplier_degree is not None:
         raise InputError(f"{file}: an SDPA file has no parameters or multipliers to set")
@@ -53,10 +55,9 @@ def solve_file(
     engine.solves += 1
     with engine.timing("solve"):
         solution = solve_sdpa_file(file, engine.solver, limit)
-    if solution.usable:
-        rough = ("The solver stopped short of full accuracy.",) * (solution.status != Status.SOLVED)
-        value = solution.objective
-        outcome = ProgramOutcome("feasible", None, value, value, notes=(ONLY_NUMERICAL, *rough))
+    if solution.objective is not None:
+        outcome = ProgramOutcome("feasible", objective=solution.objective, notes=(ONLY_NUMERICAL,))
+        outcome = outcome.with_optimum(solution.objective, solution.gap)
     elif solution.status in (Status.INFEASIBLE, Status.UNBOUNDED):
         outcome = ProgramOutcome(solution.status.value, solution.detail, notes=(NUMERICAL_VERDICT,))
     elif solution.status is Status.TIMED_OUT:
@@ -88,7 +89,8 @@ class ProgramSearch:
             )
         self.engine = engine
         with engine.timing("compile"):
-            self.program: UserProgram = read_program(model)
+            written = read_program(model)
+            self.program: UserProgram = shifted(written, choose_centres(written))
             self.units = choose_units(self.program)
         first = natural_degree(self.program)
         if limit is None and model.program:
@@ -166,12 +168,21 @@ class ProgramSearch:
             return self._unbounded(judge, judge.without_point(solution))
         if solution.x is None:
             return judge.without_point(solution)
-        if best and best.numerical_objective is not None:
-            value, before = judge.optimum(solution.x) or 0.0, best.numerical_objective
-            gain = value - before if sdp.maximize else before - value
-            if gain <= IMPROVEMENT * (abs(before - sdp.offset) + 0.01 * weight):
-                return None
-        return judge.with_point(solution.x, solution.status)
+        gap = solution.gap * weight
+        if best is None or best.objective is None:
+            return judge.with_point(solution.x, gap)
+        before = best.objective if best.numerical_objective is None else best.numerical_objective
+        noise = IMPROVEMENT * (abs(before - sdp.offset) + 0.01 * weight)
+
+        def gain(value: float | None) -> float:
+            return ((value or 0.0) - before) * (1 if sdp.maximize else -1) - noise
+
+        if (promised := gain(judge.optimum(solution.x))) <= 0:
+            return None
+        found = judge.with_point(solution.x, gap)
+        # A gain within the solver's error counts only once it is proved.
+        is_proved = found.exact and found.objective is not None and gain(found.objective) > 0
+        return found if promised > gap or is_proved else None
 
     def _unbounded(self, judge: Judge, verdict: ProgramOutcome) -> ProgramOutcome:
         """A ray counts only if the program is feasible, by the same standard as any other."""
@@ -179,5 +190,5 @@ class ProgramSearch:
         solution = self.engine.solve(plain.exact.sdp, TOLERANCE)
         if solution.x is None:
             return plain.without_point(solution)
-        found = plain.with_point(solution.x, solution.status)
+        found = plain.with_point(solution.x, solution.gap)
         return verdict if found.status == "feasible" else found
