@@ -170,7 +170,8 @@ class Scope:
     def _applied_symbol(self, symbol: Symbol, call: Syntax, parts: list[Expr]) -> Expr:
         name, given = symbol.name, tuple(argument.text for argument in call.parts[1:])
         if not symbol.inputs:
-            hint = f"write just {name}" if given == ("t",) else f"to multiply, write {name}*(...)"
+            is_timed = given in (("t",), ("k",), ("n",)) and given[0] not in self.symbols
+            hint = f"write just {name}" if is_timed else f"to multiply, write {name}*(...)"
             if name in KINKS:
                 hint = f"a declared name hides the function; rename it to use {name}(...)"
             message = f"'{name}' is {DESCRIPTIONS[symbol.kind]}, not a function"

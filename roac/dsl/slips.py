@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
+from itertools import pairwise
 
 from roac.dsl.expressions import FUNCTIONS
 from roac.dsl.limits import MAX_DEPTH, MAX_NAME_LENGTH
@@ -72,6 +73,8 @@ def _check_top_level(tokens: Sequence[Token], has_body: bool) -> None:
     first, second = tokens[0], tokens[1].kind if len(tokens) > 1 else ""
     word = first.text
     _check_next_state(tokens)
+    if [token.kind for token in tokens[1:3]] == ["+", "="]:
+        _check_present_states(tokens[3:])
     if word == "data" and second != "STRING" and not _is_equation(tokens):
         span = _join(tokens[1], tokens[-1]) if second else first.span
         raise Mistake("expected a path in double quotes", span, 'write data "run.csv"')
@@ -118,10 +121,22 @@ def _check_next_state(tokens: Sequence[Token]) -> None:
     if index == "+" and first.end < last.start and last.end == tokens[equals].start:
         hint = f"write {name}+ = {name} + ... for the next state"
         raise Mistake("'+=' is not an operator", _join(last, tokens[equals]), hint)
-    is_indexed = re.fullmatch(r"[(\[{]\w+\+1[)\]}]|\^\+|\^\{\+\}", index)
+    is_indexed = re.fullmatch(r"[(\[{]\w+\+1[)\]}]|\[[kn]\]|\^\+|\^\{\+\}", index)
     if name and (is_indexed or (not index and name != first.text)):
         hint = f"write {name}+ = ..., with plain {name} for the present state"
         raise Mistake("the next state is written with '+'", _join(first, last), hint)
+
+
+def _check_present_states(right: Sequence[Token]) -> None:
+    """Check the right side of a map for next states. `x+ - y` would otherwise read as x - y."""
+    for k, (name, plus) in enumerate(pairwise(right)):
+        if name.kind != "NAME" or plus.kind != "+" or name.end != plus.start:
+            continue
+        after = right[k + 2] if k + 2 < len(right) else None
+        is_sign = after and after.kind in ("+", "-") and plus.end < after.start
+        if after is None or is_sign or after.kind in ("*", "/", "^", ")", ","):
+            hint = f"name its value with 'let new = ...', and write {name.text}+ = new"
+            raise Mistake("a next state cannot be used in an expression", _join(name, plus), hint)
 
 
 def check_tokens(tokens: Sequence[Token]) -> None:
@@ -230,7 +245,12 @@ def _juxtaposition(before: Token, token: Token, after: str, expected: Collection
     if token.kind == "NAME" and token.text in ("and", "or", "in", "is", "on", "for", "if", "where"):
         return Mistake(f"expected {_describe(expected)}, found '{token.text}'", token.span)
     if before.kind == "NAME" and token.kind == "[":
-        return Mistake("names cannot be indexed", span, f"use names such as {before.text}1")
+        hint = f"use names such as {before.text}1"
+        if after == "NAME":
+            hint = (
+                f"write plain {before.text} for the present state; a past one needs its own state"
+            )
+        return Mistake("names cannot be indexed", span, hint)
     if before.kind == token.kind == "NUMBER":
         return Mistake("two numbers in a row", span, "is a comma or an operator missing?")
     left = "(...)" if before.kind == ")" else before.text[:20]

@@ -33,6 +33,10 @@ from roac.errors import InputError
 _TO_SYMPY = {name: getattr(sympy, "Abs" if name == "abs" else name) for name in FUNCTIONS}
 _FROM_SYMPY = {function: name for name, function in _TO_SYMPY.items()}
 _KINKS = (sympy.Min, sympy.Max, sympy.sign)
+_REMEDIES = {
+    "Piecewise": "write a corner with Min, Max or Abs, and a jump with sign",
+    "Heaviside": "write (1 + sign(x))/2",
+}
 _NOWHERE = Span()
 
 
@@ -118,7 +122,8 @@ def _convert(node: sympy.Basic, build: Arithmetic, depth: int) -> Expr:
         if not node.args:
             raise Mistake(f"{node} is not a finite real number that roac knows", _NOWHERE)
         known = f"the functions are {', '.join(FUNCTIONS)}, Min, Max and sign"
-        raise Mistake(f"'{node.func.__name__}' is not supported; {known}", _NOWHERE)
+        name = node.func.__name__
+        raise Mistake(f"'{name}' is not supported; {_REMEDIES.get(name, known)}", _NOWHERE)
     parts = [_convert(argument, build, depth + 1) for argument in node.args]
     if node.is_Add:
         return build.sum(parts, _NOWHERE)

@@ -101,6 +101,8 @@ def test_a_symbol_that_text_would_misread_is_refused(name):
         ({x: "-x"}, {}, "not text"),
         ({"x": -x}, {}, "expected a SymPy symbol"),
         ({x: sympy.erf(x)}, {}, "'erf' is not supported"),
+        ({x: sympy.Piecewise((x, x > 0), (0, True))}, {}, "write a corner with Min, Max or Abs"),
+        ({x: sympy.sin(sympy.Symbol("t")) - x}, {}, "declare 'disturbance w"),
         ({x: -x * y}, {}, "unknown name 'y'"),
         ({x: -x}, {"bounds": {y: (0, 1)}}, "'y' is not a state"),
         ({x: -x}, {"bounds": {x: 1}}, "expected a pair"),
