@@ -43,7 +43,7 @@ def run(sdp: Sdp, goal: Goal) -> Reply:
     reply = _run_once(sdp, goal, REGULARISATION)
     if goal.is_fine and reply.usable and reply.x is not None:
         gap = optimality_errors(sdp, reply.x, reply.y)[1]
-        if gap > rough_gap(goal.tolerance) * max(1.0, abs(sdp.objective @ reply.x)):
+        if gap > rough_gap(goal.tolerance) * max(1.0, abs(float(sdp.objective @ reply.x))):
             second = verify(sdp, _run_once(sdp, goal, LIGHT_REGULARISATION), goal.tolerance)
             if second.usable and second.gap < gap:
                 return second

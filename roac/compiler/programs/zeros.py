@@ -41,7 +41,9 @@ def kernels_at_zeros(
             continue
         # A random combination is singular only where every part is.
         parts = scaled_parts(each.target, exact.layout.units, fmpq(1)).values()
-        target = sum(program.ring.exact(p).centre * chance.randrange(1, 10**6) for p in parts)
+        target: fmpq_mpoly = sum(
+            program.ring.exact(p).centre * chance.randrange(1, 10**6) for p in parts
+        )
         if not 0 < target.total_degree() <= HIGHEST_DEGREE:
             continue
         rows: Rows = []
