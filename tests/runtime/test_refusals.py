@@ -27,7 +27,6 @@ def test_example_1s_v_rises_at_the_witness():
     [
         ("x^2 - y^2", "is not above"),
         ("(x - 0.01)^2 + y^2", "is not above"),
-        ("x^2 + y^2", "does not decrease"),
         ("9*x^2 + y^2", "increases"),
     ],
 )
@@ -61,8 +60,7 @@ def test_a_line_or_a_curve_of_equilibria_is_the_witness():
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("state x, y in [-1, 1]; x' = y; y' = -sin(x)", "no Lyapunov function"),
-        ("state x; x' = x^3", "no Lyapunov function"),
+        ("state x; x' = pi*x^3", "no Lyapunov function"),
         ("state x in [-2, 2]; x' = -x + 2*abs(x)", "no Lyapunov function"),
         ("state x in [-2, 2]; x' = -x + sqrt(abs(x))", "unbounded slope"),
         ("state x in [0, 2]; x' = -x", "lies on a bound"),

@@ -1,76 +1,77 @@
-"""Witnesses that the equilibrium is not asymptotically stable."""
+"""Witnesses from the Jacobian: a mode that grows, or a curve of equilibria along a null one."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from fractions import Fraction
+from itertools import product
 from typing import Any
 
 import numpy as np
 from flint import acb, acb_poly, arb, fmpq_mat
 
 from roac.checker.balls import ball, enclose, rational, taylor
-from roac.checker.enclosure.equilibrium import jacobian
 from roac.checker.enclosure.vanishing import vanishes
 from roac.compiler.scaling import null_space, simplest
-from roac.dsl import parse_expression
 from roac.dsl.expressions import Expr, Name, Number, Product, Sum, substitute
 from roac.dsl.printing import format_number
-from roac.search.problem import Problem
-from roac.search.refutation.witnesses import Parameters, Refutation, rates_at
+from roac.search.refutation.witnesses import Refutation, Suspect, not_attracting
 
 WITNESS_DISTANCE = Fraction(1, 100)
+SMOOTH = 1e-20  # the slopes' uncertainty, relative to the growth
 
 
-def _slopes(problem: Problem, parameters: Parameters) -> Any:
-    names = problem.model.state_names
-    scope = dict(zip(names, problem.equilibrium.balls or (), strict=True))
-    return jacobian(rates_at(problem, parameters), names, scope)
-
-
-def unstable_mode(problem: Problem, parameters: Parameters) -> Refutation | None:
-    slopes = _slopes(problem, parameters)
-    rough = np.array(slopes.mid().tolist(), dtype=float)
-    guess = max(np.linalg.eigvals(rough), key=lambda z: z.real)
-    is_smooth = all(entry.rad() < 1e-20 * (1 + abs(entry.mid())) for entry in slopes.entries())
-    if guess.real <= 0 or not is_smooth:
+def unstable_mode(suspect: Suspect) -> Refutation | None:
+    guess, growth = suspect.fastest_mode
+    if growth <= 0:
         return None
-    polynomial, root = acb_poly(slopes.charpoly()), acb(complex(guess))
+    slopes = suspect.slopes
+    polynomial, root = acb_poly(slopes.charpoly()), acb(guess)
     for _ in range(40):
         step = polynomial(root) / polynomial.derivative()(root)
         root = (root - step).mid() if step.is_finite() else root
     # A monic polynomial of degree n has a root within |p(z)|^(1/n) of any z.
     residual = abs(polynomial(root)).upper()
-    radius = residual.root(problem.size) if residual > 0 else arb(0)
-    newton = problem.size * residual / abs(polynomial.derivative()(root))
-    if not (root.real > radius or root.real > newton):
+    radius = residual.root(suspect.size) if residual > 0 else arb(0)
+    newton = suspect.size * residual / abs(polynomial.derivative()(root))
+    margin = abs(1 + root) - 1 if suspect.is_map else root.real
+    # Across a kink the slopes differ, and pieces that are all unstable can make a stable whole.
+    is_smooth = all(entry.rad() < SMOOTH * margin for entry in slopes.entries())
+    if not (is_smooth and (margin > radius or margin > newton)):
         return None
-    value = complex(root)
+    value = complex(root + int(suspect.is_map))
     shown = f"{value.real:.6g}" + (f" ± {abs(value.imag):.6g}i" if abs(value.imag) > 1e-20 else "")
     reason = f"the equilibrium is unstable: its Jacobian has the eigenvalue {shown}"
+    if suspect.is_map:
+        reason += ", outside the unit circle"
     return Refutation("stability", reason, {"eigenvalue": [value.real, value.imag]})
 
 
-def other_equilibria(problem: Problem, parameters: Parameters) -> Refutation | None:
+def other_equilibria(suspect: Suspect) -> Refutation | None:
     """Looks for a curve of equilibria that leaves along a null direction of the Jacobian."""
-    slopes = np.array(_slopes(problem, parameters).mid().tolist(), dtype=float)
-    coordinates, names = problem.equilibrium.coordinates, problem.model.state_names
-    if not all(coordinate.exact for coordinate in coordinates):
-        return None
-    centre = [parse_expression(coordinate.value, ()) for coordinate in coordinates]
-    rates = rates_at(problem, parameters)
+    slopes, names, rates, centre = (
+        suspect.rough_slopes,
+        suspect.names,
+        suspect.rates,
+        suspect.centre,
+    )
+    assert centre is not None
     for direction in null_space(fmpq_mat([[rational(simplest(a)) for a in row] for row in slopes])):
         for terms in _curves(rates, names, centre, slopes, direction):
             curve = {n: _along(x, t) for n, x, t in zip(names, centre, terms, strict=True)}
-            if all(vanishes(substitute(rate, curve)) for rate in rates):
-                point = [float(enclose(x, {"#s": ball(WITNESS_DISTANCE)})) for x in curve.values()]
-                shown = ", ".join(map(format_number, direction))
-                reason = (
-                    "the equilibrium is not asymptotically stable: other equilibria lie "
-                    f"arbitrarily close, on a curve in the direction ({shown})"
-                )
-                witness = {"point": point, "direction": [float(a) for a in direction]}
-                return Refutation("stability", reason, witness)
+            if not all(vanishes(substitute(rate, curve)) for rate in rates):
+                continue
+            for sign, shrink in product((1, -1), (1, 10**3, 10**6)):
+                place = {"#s": ball(sign * WITNESS_DISTANCE / shrink)}
+                point = [float(enclose(x, place)) for x in curve.values()]
+                if suspect.problem.dynamics.in_bounds(np.array([point]))[0]:
+                    shown = ", ".join(format_number(sign * a) for a in direction)
+                    return not_attracting(
+                        "other equilibria lie arbitrarily close, on a curve in the direction "
+                        f"({shown})",
+                        point=point,
+                        direction=[float(sign * a) for a in direction],
+                    )
     return None
 
 

@@ -2,42 +2,83 @@
 
 from __future__ import annotations
 
-from itertools import product
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import islice, product
+
+import numpy as np
 
 from roac.checker.balls import enclose
 from roac.checker.certificate import Rejected
+from roac.checker.effort import allowance
+from roac.checker.enclosure.equilibrium import enclose_equilibrium
+from roac.dsl.expressions import Call, walk
+from roac.dsl.model import Model
 from roac.search.problem import Problem
+from roac.search.refutation.chetaev import growing_function
+from roac.search.refutation.conservation import first_integral, kept_volume
 from roac.search.refutation.instability import other_equilibria, unstable_mode
-from roac.search.refutation.witnesses import Refutation
+from roac.search.refutation.reversal import reversing_symmetry
+from roac.search.refutation.witnesses import Refutation, Suspect
 from roac.search.refutation.wrong_lyapunov import failure_of_v
 
+Test = Callable[[Suspect], Refutation | None]
 MAX_CORNERS = 16
+# For when the Jacobian decides nothing. Each needs the equilibrium in closed form.
+MARGINAL_TESTS: tuple[Test, ...] = (
+    other_equilibria,
+    first_integral,
+    reversing_symmetry,
+    kept_volume,
+    growing_function,
+)
 
 
 def refute(problem: Problem) -> Refutation | None:
-    """Nothing is refuted about a system with unknown terms, since they may mend it."""
     model = problem.model
-    if model.unknowns or problem.equilibrium.balls is None:
+    if problem.equilibrium.balls is None or not _must_converge(model):
         return None
-    tests = [unstable_mode, other_equilibria]
-    if model.lyapunov.is_fixed:
-        tests.append(failure_of_v)
     names = [parameter.name for parameter in model.uncertain]
-    corners = zip(product(*(p.bounds for p in model.uncertain)), range(MAX_CORNERS), strict=False)
-    for test, (corner, _) in product(tests, corners):
-        parameters = dict(zip(names, corner, strict=True))
+    corners = islice(product(*(p.bounds for p in model.uncertain)), MAX_CORNERS)
+    suspects = [Suspect(problem, dict(zip(names, corner, strict=True))) for corner in corners]
+    tests = [unstable_mode, *MARGINAL_TESTS, *[failure_of_v] * model.lyapunov.is_fixed]
+    for test, suspect in product(tests, suspects):
         try:
-            found = test(problem, parameters)
-        except Rejected:  # not smooth enough to tell
+            if test in MARGINAL_TESTS and not (suspect.may_be_marginal and suspect.centre):
+                continue
+            with np.errstate(all="ignore"), allowance():
+                found = test(suspect)
+        except Rejected:  # not smooth enough to tell, or too much work
             continue
-        if found and parameters:
-            values = {name: float(enclose(value)) for name, value in parameters.items()}
-            when = ", ".join(f"{name} = {value:g}" for name, value in values.items())
-            return Refutation(
-                found.subject,
-                f"with {when}, {found.reason}",
-                found.witness | {"parameters": values},
-            )
         if found:
-            return found
+            return _with_parameters(found, suspect) if _stays_put(problem) else None
     return None
+
+
+def _must_converge(model: Model) -> bool:
+    """Unknown terms and open inputs may mend a system. A disturbed or switched one may settle."""
+    nodes = (node for state in model.states for node in walk(state.rate))
+    return not (
+        model.unknowns
+        or any(each.law is None for each in model.inputs)
+        or any(parameter.varies for parameter in model.uncertain)
+        or any(isinstance(node, Call) and node.function == "sign" for node in nodes)
+    )
+
+
+def _stays_put(problem: Problem) -> bool:
+    """If a parameter moves the equilibrium, the claim is a settling set too."""
+    try:
+        enclose_equilibrium(problem.model, problem.equilibrium.coordinates)
+    except Rejected:
+        return False
+    return True
+
+
+def _with_parameters(found: Refutation, suspect: Suspect) -> Refutation:
+    if not suspect.parameters:
+        return found
+    values = {name: float(enclose(value)) for name, value in suspect.parameters.items()}
+    when = ", ".join(f"{name} = {value:g}" for name, value in values.items())
+    witness = found.witness | {"parameters": values}
+    return replace(found, reason=f"with {when}, {found.reason}", witness=witness)

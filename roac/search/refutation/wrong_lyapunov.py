@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 from flint import arb
@@ -14,7 +14,7 @@ from roac.checker.enclosure.equilibrium import jacobian
 from roac.compiler.sos.polynomial import quadratic_part
 from roac.compiler.sos.rounding import decimal
 from roac.search.problem import Candidate, Problem
-from roac.search.refutation.witnesses import Parameters, Refutation, rates_at
+from roac.search.refutation.witnesses import Refutation, Suspect
 from roac.search.starts import given_start
 from roac.simulation.rays import directions
 
@@ -22,13 +22,15 @@ from roac.simulation.rays import directions
 DISTANCES = tuple(Fraction(1, 10**k) for k in (2, 4, 6, 8, 10))
 
 
-def failure_of_v(problem: Problem, parameters: Parameters) -> Refutation | None:
-    """A curve into the equilibrium along which V is not positive, or rises."""
+def failure_of_v(suspect: Suspect) -> Refutation | None:
+    """A curve into the equilibrium along which V is not positive, or rises.
+
+    A V that only stalls is not refuted: its level sets may still converge, as an energy's do.
+    """
+    problem, rates, at_rest = suspect.problem, suspect.rates, suspect.at_rest
     start, model = given_start(problem), problem.model
     written, names = model.lyapunov.function, model.state_names
-    assert written is not None and problem.equilibrium.balls is not None
-    rates = rates_at(problem, parameters)
-    at_rest = dict(zip(names, problem.equilibrium.balls, strict=True))
+    assert written is not None
     floor = enclose(written, at_rest)
 
     def value_and_rate(y: list[Fraction]) -> tuple[dict[str, arb], arb, arb]:
@@ -36,21 +38,25 @@ def failure_of_v(problem: Problem, parameters: Parameters) -> Refutation | None:
         x = {
             name: at_rest[name] + ball(Fraction(d)) for name, d in zip(names, offsets, strict=True)
         }
+        value, steps = enclose(written, x), [enclose(rate, x) for rate in rates]
+        if model.is_map:
+            following = {name: x[name] + step for name, step in zip(names, steps, strict=True)}
+            return x, value - floor, enclose(written, following) - value
         gradient = jacobian([written], names, x)
-        rate = sum((gradient[0, k] * enclose(r, x) for k, r in enumerate(rates)), arb(0))
-        return x, enclose(written, x) - floor, rate
+        return x, value - floor, sum((gradient[0, k] * s for k, s in enumerate(steps)), arb(0))
 
-    values = {name: float(enclose(value)) for name, value in parameters.items()}
+    values = {name: float(enclose(value)) for name, value in suspect.parameters.items()}
     for ray, powers in _suspects(problem, start, values):
         found = [
             value_and_rate([a * s**k for a, k in zip(ray, powers, strict=True)]) for s in DISTANCES
         ]
+        points = np.array([[float(a) for a in x.values()] for x, _, _ in found])
+        found = list(compress(found, problem.dynamics.in_bounds(points)))
         for words, fails in (
             ("is not above its value at the equilibrium", lambda v, _: v <= 0),
             ("increases", lambda _, rate: rate > 0),
-            ("does not decrease", lambda _, rate: rate >= 0),
         ):
-            if all(fails(v, rate) for _, v, rate in found[2:]):
+            if len(found) >= 3 and all(fails(v, rate) for _, v, rate in found[-3:]):
                 x, v, rate = next(entry for entry in found if fails(*entry[1:]))
                 point = [float(value) for value in x.values()]
                 shown = ", ".join(f"{name} = {a:.6g}" for name, a in zip(names, point, strict=True))
@@ -70,7 +76,8 @@ def _suspects(
     """Curves y_i = a_i s^k_i on which V seems to fail for small s."""
     size, function, frame = problem.size, start.outline, start.frame
     form = quadratic_part(function)
-    decay = -form @ frame.slopes(problem.slopes)
+    slopes, is_map = frame.slopes(problem.equilibrium.slopes), problem.model.is_map
+    decay = -(form + is_map * slopes.T @ form / 2) @ slopes
     spectra = [np.linalg.eigh(matrix) for matrix in (form, decay + decay.T)]
     least = min(values[0] / (np.abs(values).max() + 1e-300) for values, _ in spectra)
     if least > 1e-9 and not parameters and function.exponents.sum(axis=1).min() > 1:
@@ -83,7 +90,8 @@ def _suspects(
         gradient = np.column_stack([function.derivative(k)(y) for k in range(size)])
         velocity = problem.dynamics.velocity(problem.states(frame, y), parameters)
         with np.errstate(all="ignore"):
-            rates = (gradient @ np.linalg.inv(frame.matrix) * velocity).sum(axis=1)
+            steps = velocity @ np.linalg.inv(frame.matrix).T
+            rates = function(y + steps) - function(y) if is_map else (gradient * steps).sum(axis=1)
         for scores in (-function(y), np.nan_to_num(rates)):
             if scores.max() >= 0:
                 yield [decimal(a, 9) for a in rays[scores.argmax()]], powers

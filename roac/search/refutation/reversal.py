@@ -1,0 +1,83 @@
+"""A witness that the system looks the same backwards in time.
+
+If an invertible linear R takes solutions to reversed solutions, an equilibrium that attracts would
+also repel. For a flow that means f(R x) = -R f(x), and for a map F(R F(x)) = R x.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import product
+
+import numpy as np
+from flint import fmpq_mat
+
+from roac.checker.balls import rational
+from roac.compiler.regions import format_terms
+from roac.compiler.sos.sdp import Floats
+from roac.dsl.expressions import Expr, Name, Sum, substitute
+from roac.dsl.numeric import compile_expression
+from roac.search.refutation.witnesses import Refutation, Suspect, combination, not_attracting
+
+MOST_FLIPPED, MOST_MIXED = 8, 4  # states, for changes of sign and for any reflection
+STARTS, SAMPLES = 8, 12
+ROUNDING = 1e-10
+
+
+def reversing_symmetry(suspect: Suspect) -> Refutation | None:
+    if suspect.size > MOST_FLIPPED or not suspect.is_interior:
+        return None
+    for guess in _guesses(suspect):
+        rows = [[Fraction(a).limit_denominator(10**4) for a in row] for row in guess.tolist()]
+        is_invertible = fmpq_mat([list(map(rational, row)) for row in rows]).det() != 0
+        if is_invertible and all(map(suspect.is_zero_nearby, _defects(suspect, rows))):
+            units = [tuple(row) for row in np.eye(suspect.size, dtype=int).tolist()]
+            names = suspect.offset_names
+            images = [format_terms(dict(zip(units, row, strict=True)), names) for row in rows]
+            return not_attracting(
+                f"taking ({', '.join(names)}) to ({', '.join(images)}) reverses time, so if it "
+                "attracted it would also repel",
+                reversal=[list(map(float, row)) for row in rows],
+            )
+    return None
+
+
+def _defects(suspect: Suspect, rows: list[list[Fraction]]) -> list[Expr]:
+    """R g(x) + g(R x) for a flow. For a map with the step g, the second is at R (x + g(x))."""
+    names, rates = suspect.names, suspect.local_rates
+    states: list[Expr] = [Name(name) for name in names]
+    if suspect.is_map:
+        states = [Sum(pair) for pair in zip(states, rates, strict=True)]
+    image = {name: combination(row, states) for name, row in zip(names, rows, strict=True)}
+    pairs = zip(rows, rates, strict=True)
+    return [Sum((combination(row, rates), substitute(rate, image))) for row, rate in pairs]
+
+
+def _guesses(suspect: Suspect) -> Iterator[Floats]:
+    size, functions = suspect.size, list(map(compile_expression, suspect.local_rates))
+
+    def field(x: Floats) -> Floats:
+        scope = dict(zip(suspect.names, x.T, strict=True))
+        return np.column_stack([np.broadcast_to(f(scope), len(x)) for f in functions])
+
+    x = suspect.nearby_offsets(SAMPLES)
+    rates = field(x)
+    sizes, reflected = np.abs(rates).max(axis=0) + 1e-300, x + suspect.is_map * rates
+
+    def defect(entries: Floats) -> Floats:
+        matrix = entries.reshape(size, size)
+        errors = (rates @ matrix.T + field(reflected @ matrix.T)) / sizes
+        errors = np.append(errors, matrix @ matrix - np.eye(size))
+        return np.clip(np.nan_to_num(errors, nan=1e6), -1e6, 1e6)
+
+    for signs in product((1.0, -1.0), repeat=size):
+        if np.abs(defect(np.diag(signs))).max() < ROUNDING:
+            yield np.diag(signs)
+    if 1 < size <= MOST_MIXED:
+        from scipy.optimize import least_squares  # slow to import
+
+        for start in np.random.default_rng(0).normal(size=(STARTS, size * size)):
+            found = least_squares(defect, start, method="lm", xtol=1e-15, max_nfev=40 * size**2)
+            if np.abs(found.fun).max() < ROUNDING:
+                yield found.x.reshape(size, size)
