@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +12,10 @@ from numpy.typing import ArrayLike
 
 from roac.api.values import PathLike
 from roac.compiler.sos.sdp import Floats
+from roac.data.columns import Columns
 from roac.dsl.model import Model
 from roac.errors import InputError
 from roac.runtime.learning import experiments
-from roac.runtime.options import Columns, Options
-from roac.search.engine import Progress
 from roac.simulation.dynamics import Function, plant_terms
 
 Data = PathLike | Columns | Sequence[PathLike | Columns]
@@ -25,27 +23,8 @@ Rig = Callable[[Floats, Floats], Columns | ArrayLike]
 Plant = Rig | Mapping[str, Callable[[Floats], ArrayLike]]
 
 
-def options_of(
-    method: str,
-    solver: str,
-    time_limit: float | None,
-    data: Data = (),
-    progress: Callable[[str], object] | None = None,
-) -> Options:
-    if time_limit is not None and not isinstance(time_limit, Real):
-        raise InputError(f"time_limit: expected a number of seconds, not {time_limit!r:.40}")
-    sources = data if isinstance(data, list | tuple) else [data]
-    return Options(method, solver, time_limit, tuple(map(_source, sources)), _progress(progress))
-
-
-def _progress(progress: Callable[[str], object] | None) -> Progress | None:
-    if progress is None:
-        return None
-
-    def report(text: str, is_milestone: bool) -> None:
-        progress(text)
-
-    return report
+def sources_of(data: Data) -> tuple[Path | Columns, ...]:
+    return tuple(map(_source, data if isinstance(data, list | tuple) else [data]))
 
 
 def _source(source: object) -> Path | Columns:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from typing import Unpack
 
-from roac.api.measurements import Data, Plant, options_of, plant_of
+from roac.api.measurements import Plant, plant_of
 from roac.api.model import Model, as_model
+from roac.api.options import SearchKeywords, options_of, taking
 from roac.api.result import Result
 from roac.api.values import PathLike, as_path, whole_number
 from roac.runtime import certify as jobs
@@ -13,40 +14,34 @@ from roac.runtime.learning import episodes as learning
 from roac.runtime.storage import saved
 
 
+@taking(SearchKeywords)
 def certify(
     model: Model | PathLike,
-    *,
-    data: Data = (),
-    method: str = "sound",
-    solver: str = "auto",
-    time_limit: float | None = None,
-    progress: Callable[[str], object] | None = None,
+    **keywords: Unpack[SearchKeywords],
 ) -> Result:
     """Finds a region of attraction. Finding none is a result too, with a `reason`.
 
     `data` is a CSV file, or columns by name, or a list of those. At `time_limit` seconds, or on
-    Ctrl-C, the result is the best region so far. `progress` is called with lines of text.
+    Ctrl-C, the result is the best region so far. `progress` is called with lines of text. `jobs`
+    limits the worker processes, and does not change the result.
     """
     model = as_model(model)
-    options = options_of(method, solver, time_limit, data, progress)
+    options = options_of(keywords)
     return Result(jobs.certify(model._parsed, options), model)
 
 
+@taking(SearchKeywords)
 def suggest(
     model: Model | PathLike,
-    *,
-    data: Data = (),
-    method: str = "sound",
-    solver: str = "auto",
-    time_limit: float | None = None,
-    progress: Callable[[str], object] | None = None,
+    **keywords: Unpack[SearchKeywords],
 ) -> Result:
     """As `certify`, with `next_start` set if anywhere is safe for the next experiment."""
     model = as_model(model)
-    options = options_of(method, solver, time_limit, data, progress)
+    options = options_of(keywords)
     return Result(jobs.suggest(model._parsed, options), model)
 
 
+@taking(SearchKeywords)
 def learn(
     model: Model | PathLike,
     *,
@@ -55,11 +50,7 @@ def learn(
     seed: int | None = None,
     out: PathLike | None = None,
     resume: bool = False,
-    data: Data = (),
-    method: str = "sound",
-    solver: str = "auto",
-    time_limit: float | None = None,
-    progress: Callable[[str], object] | None = None,
+    **keywords: Unpack[SearchKeywords],
 ) -> Result:
     """Runs episodes of measuring, fitting and certifying, and returns their regions' union.
 
@@ -69,7 +60,7 @@ def learn(
     ends, and `resume` continues such a run.
     """
     model = as_model(model)
-    options = options_of(method, solver, time_limit, data, progress)
+    options = options_of(keywords)
     folder = None if out is None else as_path(out, "out")
     run = learning.learn(
         model._parsed,

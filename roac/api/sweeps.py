@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Unpack
 
-from roac.api.measurements import Data, options_of
 from roac.api.model import Model, as_model
+from roac.api.options import SearchKeywords, options_of, taking
 from roac.api.result import Result
-from roac.api.values import PathLike, Value, as_path, value_text, whole_number
+from roac.api.values import PathLike, Value, as_path, value_text
 from roac.errors import InputError
 from roac.runtime.storage.strict import strict
 from roac.runtime.sweep import table as sweep_table
@@ -49,18 +49,14 @@ class Sweep:
         return strict(sweep_table.to_json(self._findings))
 
 
+@taking(SearchKeywords)
 def sweep(
     model: Model | PathLike,
     grid: Mapping[str, Value | Iterable[Value]],
     *,
-    jobs: int | None = None,
     scheduler: str | None = None,
     out: PathLike | None = None,
-    data: Data = (),
-    method: str = "sound",
-    solver: str = "auto",
-    time_limit: float | None = None,
-    progress: Callable[[str], object] | None = None,
+    **keywords: Unpack[SearchKeywords],
 ) -> Sweep:
     """Certifies each combination of the parameters' values: numbers, or text such as "0.5:3:11".
 
@@ -74,8 +70,7 @@ def sweep(
     found = run_sweep(
         model._parsed,
         read_grid({str(name): _texts(str(name), values) for name, values in grid.items()}),
-        options_of(method, solver, time_limit, data, progress),
-        whole_number(jobs, "jobs"),
+        options_of(keywords),
         scheduler,
         None if out is None else as_path(out, "out"),
     )

@@ -2,18 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import functools
+import inspect
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from roac.backends.names import SOLVER_NAMES
+from roac import workers
+from roac.cli import terminal
 from roac.errors import InputError
+from roac.runtime.options import DEFAULTS, FLAGS, Options
 
 if TYPE_CHECKING:
     from roac.dsl.model import Model as Parsed
-    from roac.runtime.options import Options
+
+Command = Callable[..., int]
+SOLVER_FLAGS = ("solver", "time_limit")
+MODEL_FLAGS = ("data", "method", *SOLVER_FLAGS)
+SEARCH_FLAGS = tuple(FLAGS)
 
 
 def choice(flag: str, names: Sequence[str], words: str) -> Any:
@@ -28,21 +38,9 @@ def argument(name: str, words: str) -> Any:
 
 
 Model = Annotated[Path, argument("MODEL", "A .roa file.")]
-Method = Annotated[str, choice("--method", ("sound", "paper"), "A proof, or the paper's estimate")]
-Solver = Annotated[str, choice("--solver", SOLVER_NAMES, "The SDP solver")]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Give a parameter another value. Repeatable."),
-]
-Data = Annotated[
-    list[Path] | None,
-    typer.Option("--data", metavar="CSV", help="Measurements, besides the model's. Repeatable."),
-]
-TimeLimit = Annotated[
-    float | None,
-    typer.Option(
-        "--time-limit", metavar="SECONDS", help="Stop after this long, with the best so far."
-    ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Out = Annotated[
@@ -81,13 +79,43 @@ def load_model(path: Path, settings: Sequence[str] | None) -> Parsed:
     return load(path, overrides(settings))
 
 
-def run_options(
-    method: str,
-    solver: str,
-    time_limit: float | None,
-    data: Sequence[Path] | None = None,
-    progress: Callable[[str, bool], None] | None = None,
-) -> Options:
-    from roac.runtime.options import Options
+def taking(names: Collection[str]) -> Callable[[Command], Command]:
+    """Gives a command these flags in place of its parameter `options`, which then holds them."""
 
-    return Options(method, solver, time_limit, tuple(data or ()), progress)
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def call(**given: Any) -> int:
+            values = {name: given.pop(name) for name in names}
+            values["data"] = tuple(values.get("data", ()))
+            options = Options(**values)
+            with workers.at_most(options.jobs):
+                return command(options=options, **given)
+
+        written = inspect.signature(command, eval_str=True)
+        parameters = [
+            each.replace(kind=each.KEYWORD_ONLY)
+            for own in written.parameters.values()
+            for each in (map(_parameter, names) if own.name == "options" else [own])
+        ]
+        vars(call)["__signature__"] = written.replace(parameters=parameters)
+        call.__annotations__ = {each.name: each.annotation for each in parameters}
+        return call
+
+    return decorate
+
+
+@contextmanager
+def watched(options: Options) -> Iterator[Options]:
+    """With its progress shown on the terminal, for the length of the block."""
+    with terminal.progress() as progress:
+        yield replace(options, progress=progress)
+
+
+def _parameter(name: str) -> inspect.Parameter:
+    flag, spelling = FLAGS[name], "--" + name.replace("_", "-")
+    option = typer.Option(spelling, metavar=flag.metavar, help=f"{flag.words}.")
+    option = choice(spelling, flag.choices, flag.words) if flag.choices else option
+    default, annotation = getattr(DEFAULTS, name), Annotated[flag.kind, option]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
+    )

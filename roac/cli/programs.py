@@ -11,22 +11,22 @@ from roac.backends.formats.recognition import is_sdpa_file
 from roac.backends.names import SCRIPT_SOLVER_NAMES, TARGET_NAMES
 from roac.cli import destinations, exits, regions, terminal
 from roac.cli.options import (
-    Data,
+    MODEL_FLAGS,
+    SOLVER_FLAGS,
     Json,
-    Method,
     Model,
     MultiplierDegree,
     Out,
     Plot,
     Settings,
-    Solver,
-    TimeLimit,
     argument,
     choice,
     load_model,
     overrides,
-    run_options,
+    taking,
+    watched,
 )
+from roac.runtime.options import DEFAULTS, Options
 
 if TYPE_CHECKING:
     from roac.search.programs.programs import ProgramOutcome
@@ -34,12 +34,12 @@ if TYPE_CHECKING:
 STEPS = ("level", "multipliers", "enlarge")
 
 
+@taking(SOLVER_FLAGS)
 def solve(
     file: Annotated[Path, argument("FILE", "A .roa file with a program, or an SDPA sparse file.")],
     max_multiplier_degree: MultiplierDegree = None,
     settings: Settings = None,
-    solver: Solver = "auto",
-    time_limit: TimeLimit = None,
+    options: Options = DEFAULTS,
     as_json: Json = False,
     out: Out = None,
 ) -> int:
@@ -56,8 +56,8 @@ def solve(
     destinations.require_folder(out)
     from roac.search.programs import programs
 
-    with terminal.progress() as progress:
-        engine = run_options("sound", solver, time_limit, None, progress).engine()
+    with watched(options) as options:
+        engine = options.engine()
         if parsed is None:
             outcome = programs.solve_file(file, engine, overrides(settings), max_multiplier_degree)
         else:
@@ -65,6 +65,7 @@ def solve(
     return _deliver(outcome, as_json, out)
 
 
+@taking(MODEL_FLAGS)
 def export(
     model: Model,
     target: Annotated[str, choice("--to", TARGET_NAMES, "The format")],
@@ -76,11 +77,8 @@ def export(
         str, choice("--script-solver", SCRIPT_SOLVER_NAMES, "The solver a PICOS script names")
     ] = "cvxopt",
     max_multiplier_degree: MultiplierDegree = None,
-    data: Data = None,
     settings: Settings = None,
-    method: Method = "sound",
-    solver: Solver = "auto",
-    time_limit: TimeLimit = None,
+    options: Options = DEFAULTS,
     as_json: Json = False,
 ) -> int:
     """Write an SDP for an outside solver.
@@ -99,9 +97,8 @@ def export(
     from roac.runtime.exchange import exports
 
     try:
-        with terminal.progress() as progress:
-            options = run_options(method, solver, time_limit, data, progress)
-            rest = step, method, script_solver, options.data, max_multiplier_degree
+        with watched(options) as options:
+            rest = step, options.method, script_solver, options.data, max_multiplier_degree
             written = exports.export(parsed, target, path, options.engine(), *rest)
     except exports.NoRegion as error:
         terminal.tell(str(error))
@@ -119,11 +116,11 @@ def export(
     return exits.SUCCESS
 
 
+@taking(SOLVER_FLAGS)
 def import_solution(
     file: Annotated[Path, argument("FILE", "What `roac export` wrote.")],
     solution: Annotated[Path, argument("SOLUTION", "The outside solver's answer to it.")],
-    solver: Solver = "auto",
-    time_limit: TimeLimit = None,
+    options: Options = DEFAULTS,
     as_json: Json = False,
     out: Out = None,
     plot: Plot = None,
@@ -141,8 +138,8 @@ def import_solution(
     from roac.runtime.exchange import imports
     from roac.runtime.outcome import Run
 
-    with terminal.progress() as progress:
-        engine = run_options("sound", solver, time_limit, None, progress).engine()
+    with watched(options) as options:
+        engine = options.engine()
         found = imports.import_solution(file, solution, engine)
     if isinstance(found, Run):
         return regions.deliver(found, as_json, out, plot) or exits.status_of(found.outcome.status)

@@ -10,20 +10,19 @@ import typer
 import roac
 from roac.cli import destinations, exits, terminal
 from roac.cli.options import (
-    Data,
+    MODEL_FLAGS,
     Json,
-    Method,
     Model,
     Plot,
     Settings,
-    Solver,
-    TimeLimit,
     argument,
     load_model,
     overrides,
-    run_options,
+    taking,
+    watched,
 )
 from roac.errors import InputError
+from roac.runtime.options import DEFAULTS, Options
 
 if TYPE_CHECKING:
     from roac.api.checking import Verdict
@@ -104,13 +103,11 @@ def report(
     return exits.SUCCESS
 
 
+@taking(MODEL_FLAGS)
 def explain(
     model: Model,
-    data: Data = None,
     settings: Settings = None,
-    method: Method = "sound",
-    solver: Solver = "auto",
-    time_limit: TimeLimit = None,
+    options: Options = DEFAULTS,
     as_json: Json = False,
 ) -> int:
     """Show what each compiler pass produces, and the SDP's size.
@@ -124,8 +121,8 @@ def explain(
     parsed = load_model(model, settings)
     from roac.runtime.explain import passes
 
-    with terminal.progress() as progress:
-        found = passes.explain(parsed, run_options(method, solver, time_limit, data, progress))
+    with watched(options) as options:
+        found = passes.explain(parsed, options)
     if as_json:
         terminal.write_json(found.to_json())
     else:

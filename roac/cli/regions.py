@@ -9,30 +9,27 @@ import typer
 
 from roac.cli import destinations, exits, terminal
 from roac.cli.options import (
-    Data,
+    SEARCH_FLAGS,
     Json,
-    Method,
     Model,
     Out,
     Plot,
     Settings,
-    Solver,
-    TimeLimit,
     load_model,
-    run_options,
+    taking,
+    watched,
 )
+from roac.runtime.options import DEFAULTS, Options
 
 if TYPE_CHECKING:
     from roac.runtime.outcome import Run
 
 
+@taking(SEARCH_FLAGS)
 def certify(
     model: Model,
-    data: Data = None,
     settings: Settings = None,
-    method: Method = "sound",
-    solver: Solver = "auto",
-    time_limit: TimeLimit = None,
+    options: Options = DEFAULTS,
     as_json: Json = False,
     out: Out = None,
     plot: Plot = None,
@@ -52,11 +49,12 @@ def certify(
     destinations.require_folder(out)
     from roac.runtime import certify as jobs
 
-    with terminal.progress() as progress:
-        run = jobs.certify(parsed, run_options(method, solver, time_limit, data, progress))
+    with watched(options) as options:
+        run = jobs.certify(parsed, options)
     return deliver(run, as_json, out, plot) or exits.status_of(run.outcome.status)
 
 
+@taking(SEARCH_FLAGS)
 def learn(
     model: Model,
     episodes: Annotated[
@@ -66,11 +64,8 @@ def learn(
     resume: Annotated[
         bool, typer.Option("--resume", help="Continue the run that --out names.")
     ] = False,
-    data: Data = None,
     settings: Settings = None,
-    method: Method = "sound",
-    solver: Solver = "auto",
-    time_limit: TimeLimit = None,
+    options: Options = DEFAULTS,
     as_json: Json = False,
     out: Out = None,
     plot: Plot = None,
@@ -90,19 +85,16 @@ def learn(
     destinations.require_plot(plot)
     from roac.runtime.learning import episodes as learning
 
-    with terminal.progress() as progress:
-        options = run_options(method, solver, time_limit, data, progress)
+    with watched(options) as options:
         run = learning.learn(parsed, options, episodes, seed, out, resume)
     return deliver(run, as_json, out, plot) or exits.status_of(run.outcome.status)
 
 
+@taking(SEARCH_FLAGS)
 def suggest(
     model: Model,
-    data: Data = None,
     settings: Settings = None,
-    method: Method = "sound",
-    solver: Solver = "auto",
-    time_limit: TimeLimit = None,
+    options: Options = DEFAULTS,
     as_json: Json = False,
     out: Out = None,
     plot: Plot = None,
@@ -121,8 +113,8 @@ def suggest(
     destinations.require_folder(out)
     from roac.runtime import certify as jobs
 
-    with terminal.progress() as progress:
-        run = jobs.suggest(parsed, run_options(method, solver, time_limit, data, progress))
+    with watched(options) as options:
+        run = jobs.suggest(parsed, options)
     trouble = deliver(run, as_json, out, plot, is_suggestion=True)
     return trouble or (exits.NOT_FOUND if run.outcome.next_start is None else exits.SUCCESS)
 

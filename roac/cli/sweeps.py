@@ -10,21 +10,22 @@ import typer
 
 from roac.cli import destinations, exits, terminal
 from roac.cli.options import (
-    Data,
+    SEARCH_FLAGS,
     Json,
-    Method,
     Model,
     Plot,
-    Solver,
     load_model,
     overrides,
-    run_options,
+    taking,
+    watched,
 )
+from roac.runtime.options import DEFAULTS, Options
 
 if TYPE_CHECKING:
     from roac.runtime.sweep.points import Findings
 
 
+@taking(SEARCH_FLAGS)
 def sweep(
     model: Model,
     settings: Annotated[
@@ -35,18 +36,10 @@ def sweep(
             help="FIRST:LAST:COUNT, a list with commas, or one value. Several make a grid.",
         ),
     ] = None,
-    jobs: Annotated[
-        int | None, typer.Option(metavar="N", help="Worker processes; by default, one a core.")
-    ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
     ] = None,
-    data: Data = None,
-    method: Method = "sound",
-    solver: Solver = "auto",
-    time_limit: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="The limit for each point.")
-    ] = None,
+    options: Options = DEFAULTS,
     as_json: Json = False,
     out: Annotated[
         Path | None,
@@ -55,6 +48,8 @@ def sweep(
     plot: Plot = None,
 ) -> int:
     """Certify over a grid of parameters, and print a CSV table.
+
+    The time limit is for each point.
 
     \b
     Examples:
@@ -69,9 +64,8 @@ def sweep(
     destinations.require_plot(plot)
     from roac.runtime.sweep.driver import run_sweep
 
-    with terminal.progress() as progress:
-        options = run_options(method, solver, time_limit, data, progress)
-        findings = run_sweep(parsed, grid, options, jobs, scheduler, out)
+    with watched(options) as options:
+        findings = run_sweep(parsed, grid, options, scheduler, out)
     trouble = max(
         exits.attempt(lambda: _show(findings, as_json)),
         exits.attempt(lambda: _draw(findings, plot)),

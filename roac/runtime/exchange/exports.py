@@ -18,6 +18,7 @@ from roac.checker.certificate import StoredModel
 from roac.codec import encode
 from roac.compiler.programs.decomposition import terms_of
 from roac.compiler.sos.sdp import Sdp
+from roac.data.columns import Columns
 from roac.dsl.model import Model
 from roac.errors import InputError
 from roac.runtime.certify import informed_method
@@ -32,7 +33,7 @@ from roac.runtime.exchange.export_map import (
 from roac.runtime.exchange.paper_steps import paper_step
 from roac.runtime.exchange.sound_steps import sound_step
 from roac.runtime.method import numerics
-from roac.runtime.options import Columns, Options
+from roac.runtime.options import Options
 from roac.runtime.paper import PaperMethod
 from roac.runtime.sound import SoundMethod
 from roac.search.engine import OUT_OF_TIME, Engine, OutOfTime

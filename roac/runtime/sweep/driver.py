@@ -25,21 +25,18 @@ def run_sweep(
     model: Model,
     grid: Grid,
     options: Options,
-    jobs: int | None = None,
     scheduler: str | None = None,
     out: Path | None = None,
 ) -> Findings:
     """`options` apply to each point. With `out`, points are saved, and a rerun skips them."""
-    if jobs is not None and jobs < 1:
-        raise InputError(f"--jobs must be 1 or more, not {jobs}")
-    if jobs is not None and scheduler is not None:
+    if options.jobs is not None and scheduler is not None:
         raise InputError("--jobs is for this machine; with --scheduler the cluster's size decides")
     _require_parameters(model, grid)
     if scheduler is None:
         require_solver(options.solver)
     job = Job.of(model, options)
     folder = None if out is None else SweepFolder(out, job, grid)
-    return _Sweeper(job, grid, options, folder).run(jobs, scheduler)
+    return _Sweeper(job, grid, options, folder).run(options.jobs, scheduler)
 
 
 def _require_parameters(model: Model, grid: Grid) -> None:

@@ -35,10 +35,8 @@ class SweepFolder:
     def __init__(self, path: Path, job: Job, grid: Grid) -> None:
         """Starts a sweep in `path`, or makes sure that the one already there is the same."""
         self.path, self.job, self.grid = path, job, grid
-        options, axes = job.options, {axis.name: axis.texts for axis in grid.axes}
-        limit = options.time_limit
-        limit = float(limit) if limit is not None and np.isfinite(limit) else None
-        plan = Sweep(job.model, axes, options.method, options.solver, limit, _digest(job))
+        axes = {axis.name: axis.texts for axis in grid.axes}
+        plan = Sweep(job.model, axes, data=_digest(job), **job.options.recorded())
         saved.require_writable(path)
         if (path / PLAN).exists():
             self._require_same(saved.read_record(Sweep, path / PLAN), plan)
@@ -50,9 +48,10 @@ class SweepFolder:
         changes = {
             "model": earlier.model.parsed() != plan.model.parsed(),
             "grid": list(earlier.grid.items()) != list(plan.grid.items()),
-            "method": earlier.method != plan.method,
-            "solver": earlier.solver != plan.solver,
-            "time limit": earlier.time_limit != plan.time_limit,
+            **{
+                name.replace("_", " "): getattr(earlier, name) != value
+                for name, value in self.job.options.recorded().items()
+            },
             "set of data": earlier.data != plan.data,
         }
         for what in (what for what, changed in changes.items() if changed):

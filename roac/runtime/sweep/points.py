@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from roac import workers
 from roac.checker.certificate import StoredModel
 from roac.dsl.model import Model
 from roac.errors import InputError, RoacError
@@ -103,5 +104,6 @@ def certify_point(job: Job, index: int, settings: Mapping[str, str]) -> Point:
 def _certify(job: Job, model: Model, copies: Mapping[Path, Path]) -> Run:
     declared = tuple(replace(data, path=str(copies[job.folder / data.path])) for data in model.data)
     extra = tuple(copies[each] if isinstance(each, Path) else each for each in job.options.data)
-    run = certify(replace(model, data=declared), replace(job.options, data=extra))
+    with workers.at_most(1):  # the other points have the other cores
+        run = certify(replace(model, data=declared), replace(job.options, data=extra))
     return replace(run, model=model)
