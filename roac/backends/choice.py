@@ -12,8 +12,8 @@ from roac.backends.names import DEFAULT_SOLVERS
 from roac.compiler.sos.sdp import Sdp
 
 # Importing a solver is paid for once. A search shares that among about this many solves.
-SOLVES_PER_PROCESS = 10
-START_SECONDS = {"clarabel": 0.0, "qics": 0.4, "cvxopt": 0.03}
+SOLVES_PER_PROCESS = 20
+START_SECONDS = {"clarabel": 0.0, "qics": 0.5, "cvxopt": 0.03}
 # A second solver is worth trying if it is quick, or not many times slower than the first.
 QUICK_SECONDS = 1.0
 TOLERABLE_SLOWDOWN = 4.0
@@ -38,13 +38,13 @@ def estimate_seconds(sdp: Sdp, solver: str) -> float:
         # triangle. Rows cost little, provided that each touches few blocks.
         triangles = [order * (order + 1) / 2 for order in orders]
         dense = sum(6e-7 * size**2 + 1.3e-10 * size**3 for size in triangles)
-        return 1e-3 + dense + 6e-6 * sdp.matrix.nnz
-    # The other two factor a dense matrix as wide as the rows, and visit each block from Python.
+        return 1e-3 + dense + 1.5e-5 * sdp.matrix.nnz
+    # The other two factor a dense matrix as wide as the rows.
+    if solver == "qics":
+        blocks = sum(3.4e-4 + 2e-5 * order**2 + 5e-10 * order**4 for order in orders)
+        return 0.013 + blocks + 2e-7 * rows**2 + 1e-10 * rows**3 + 3e-6 * sdp.matrix.nnz
     entries = scalars + sum(order**2 for order in orders)
     cubes = sum(order**3 for order in orders)
     visits = 4e-3 + 2e-3 * len(sdp.blocks)
-    if solver == "qics":
-        squares = 4e-8 * entries + 4e-7 * rows + 1.3e-10 * rows**2
-        return 2 * visits + 3e-7 * cubes + rows * squares
     once = visits + 2e-7 * cubes + rows * (3e-9 * cubes + 1e-7 * entries + 3e-10 * entries * rows)
     return 1.5 * once  # After a stall CVXOPT has to start again.

@@ -8,7 +8,7 @@ import shutil
 import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
@@ -32,17 +32,20 @@ STATUSES = {
     "near_pinfeas": Status.UNBOUNDED,
 }
 MAX_STEPS = 60
+EXTENDED_VERSIONS = ("1.1.3",)  # those whose insides `backends/grams` has been tested against
 
 
 def require() -> None:
     require_package("qics", "pip install qics")
 
 
-def run(sdp: Sdp, goal: Goal) -> Reply:
-    solver = _solver(sdp, goal)
+def run(sdp: Sdp, goal: Goal, is_extended: bool = True) -> Reply:
+    """If `is_extended`, an SDP whose blocks are Gram matrices gets the cone in `backends/grams`."""
+    solver = _solver(sdp, goal, is_extended)
+    is_plain = type(solver.model).__module__.startswith("qics")
     with (
         single_blas_thread("qics"),
-        _single_numba_thread(),
+        _single_numba_thread() if is_plain else nullcontext(),
         warnings.catch_warnings(action="ignore"),
     ):
         found = solver.solve()
@@ -70,12 +73,13 @@ def _load() -> None:
     """QICS cannot be imported unless numba finds a folder to keep compiled code in."""
     import numba
 
+    modules = ("qics", "roac.backends.grams.schur")
     try:
-        importlib.import_module("qics")
+        list(map(importlib.import_module, modules))
     except RuntimeError:
         numba.config.CACHE_DIR = tempfile.mkdtemp(prefix="roac-")
         atexit.register(shutil.rmtree, numba.config.CACHE_DIR, ignore_errors=True)
-        importlib.import_module("qics")
+        list(map(importlib.import_module, modules))
 
 
 @contextmanager
@@ -91,7 +95,7 @@ def _single_numba_thread() -> Iterator[None]:
         numba.set_num_threads(before)
 
 
-def _solver(sdp: Sdp, goal: Goal) -> Any:
+def _solver(sdp: Sdp, goal: Goal, is_extended: bool) -> Any:
     """Minimise -b'y with c - A'y in K*, where free variables become equations.
 
     In this form QICS factors a matrix as wide as the rows, not as the variables.
@@ -100,6 +104,19 @@ def _solver(sdp: Sdp, goal: Goal) -> Any:
     import qics
     import qics.cones
 
+    settings = {
+        "max_iter": MAX_STEPS,
+        "max_time": goal.seconds_left,
+        "tol_gap": goal.tolerance,
+        "tol_feas": goal.tolerance,
+        "tol_infeas": RAY_ERROR / 1000,
+        "verbose": 0,
+    }
+    if is_extended and qics.__version__ in EXTENDED_VERSIONS and not sdp.blocks[-1].diagonal:
+        from roac.backends.grams.model import GramModel
+
+        if (grams := GramModel(sdp)).is_grouped:
+            return grams.solver(**settings)
     storage, free = full_storage(sdp), sdp.free
     transposed = sparse.csr_array(sdp.matrix.T)
     cones = [
@@ -114,12 +131,4 @@ def _solver(sdp: Sdp, goal: Goal) -> Any:
         h=(storage @ sdp.objective[free:])[:, None],
         cones=cones,
     )
-    return qics.Solver(
-        model,
-        max_iter=MAX_STEPS,
-        max_time=goal.seconds_left,
-        tol_gap=goal.tolerance,
-        tol_feas=goal.tolerance,
-        tol_infeas=RAY_ERROR / 1000,
-        verbose=0,
-    )
+    return qics.Solver(model, **settings)

@@ -1,0 +1,1 @@
+"""QICS's cone and linear algebra, specialised to Gram matrices. The algorithm stays QICS's own."""
