@@ -87,12 +87,13 @@ class Prior:
 
 @dataclass(frozen=True)
 class Statistics:
-    """Sums over the measurements y of c d(x), with t = (x - `centre`) / lengthscale and |c| <= 1.
+    """Sums over measurements y of a sum of c d(x) over states, whose |c| total at most 1.
 
-    With e = c exp(-|t|^2 / 2) for the RBF kernel, and e = c for the polynomial one, `moments` sum
-    e^2 t^a for 2 <= |a| <= 2 `degree`, `projections` sum e y t^a for 1 <= |a| <= `degree`, `energy`
-    sums y^2, and `tail` bounds the sum of c^2 P(Poisson(|t|^2) > `degree`). No |t| exceeds
-    `reach`.
+    With t = (x - `centre`) / lengthscale, a measurement's row holds the sum of c t^a, times
+    exp(-|t|^2 / 2) for the RBF kernel, for 1 <= |a| <= `degree`; from 0 if it `has_constant`.
+    `projections` sum y times the row. The products of two entries are summed in `gram`, a lower
+    triangle; where each measurement is at one state, `moments` has one sum for each a + b instead.
+    `energy` sums y^2, and no |t| exceeds `reach`. docs/guarantee.md defines the rest.
     """
 
     centre: tuple[float, ...]
@@ -103,14 +104,24 @@ class Statistics:
     energy: float
     tail: float
     reach: float
+    gram: tuple[tuple[float, ...], ...] = ()
+    has_constant: bool = False
+    bias: float = 0.0
+    jitter: float = 0.0
+    power: float = 0.0
+    selection: float = 0.0
 
     def __post_init__(self) -> None:
         if not 1 <= self.degree <= MAX_FEATURE_DEGREE:
             raise InputError(f"'degree' must be from 1 to {MAX_FEATURE_DEGREE}")
         inputs = len(self.centre)
-        single, double = (math.comb(inputs + k, k) - 1 for k in (self.degree, 2 * self.degree))
-        if (len(self.projections), len(self.moments)) != (single, double - inputs):
+        single, double = (math.comb(inputs + k, k) for k in (self.degree, 2 * self.degree))
+        if not self.has_constant:
+            single, double = single - 1, double - 1 - inputs
+        if (len(self.projections), len(self.moments)) != (single, 0 if self.gram else double):
             raise InputError("'moments' and 'projections' must have one sum for each monomial")
+        if self.gram and list(map(len, self.gram)) != list(range(1, single + 1)):
+            raise InputError("'gram' must be a lower triangle, with one row for each monomial")
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,9 @@ import numpy as np
 from flint import arb
 
 from roac.checker.certificate import Learned, Monomial, Prior, Statistics
-from roac.checker.enclosure.learned import assumed, posterior, truncation_bound
-from roac.checker.enclosure.system import risk_of_each_unknown
+from roac.checker.enclosure.confidence import risk_of_each_unknown
+from roac.checker.enclosure.kernels import assumed
+from roac.checker.enclosure.learned import posterior, truncation_bound
 from roac.compiler.sos.bases import monomial_basis
 from roac.compiler.sos.polynomial import Poly, monomial_values
 from roac.compiler.sos.rounding import decimal, exact_terms

@@ -24,11 +24,14 @@ def _spellings(model: Model) -> dict[str, list[str]]:
     """A name that the model declares is never taken for a rate, a time or a run."""
     names = [*model.state_names, *(term.name for term in model.unknowns)]
     names += [parameter.name for parameter in model.uncertain]
+    names += [each.name for each in model.inputs]
     names += [name for name, _ in (*model.parameters, *model.lets)]
     wanted = {name: [name] for name in names}
     for name in model.state_names:
-        wanted[f"{name}'"] = [f"{name}'", f"d{name}", f"d{name}/dt", f"{name}_dot", f"{name}dot"]
-    wanted |= {TIME: ["time", "t"], RUN: ["run"]}
+        rates = [f"{name}'", f"d{name}", f"d{name}/dt", f"{name}_dot", f"{name}dot"]
+        spellings = [f"{name}+", f"{name}_next"] if model.is_map else rates
+        wanted[spellings[0]] = spellings
+    wanted |= {TIME: ["step", "time", "t", "k"] if model.is_map else ["time", "t"], RUN: ["run"]}
     free = {key: [s for s in each if s == key or s not in names] for key, each in wanted.items()}
     return {key: spellings for key, spellings in free.items() if spellings}
 

@@ -3,25 +3,37 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from roac.compiler.sos.bases import monomial_basis
 from roac.compiler.sos.sdp import Floats
+from roac.data.observations import Observations
 
 DEGREES = {1: 20, 2: 10, 3: 6, 4: 4}  # the highest for the fit, by its number of inputs
 ROWS_PER_COEFFICIENT = 6
 FITTED_ROWS, TESTED_ROWS = 20_000, 50_000
 SIGNIFICANT = 3.0  # standard errors of a sample correlation
 TOLERATED = 1.35  # the factor on a mean's variance that a correlation of 0.15 gives
+UNTHINNED = 0.9  # the weight that the bound gives beforehand to keeping every measurement
+BLOCK = 50_000  # samples
 
 
-def independent_stride(inputs: Floats, values: Floats, weights: Floats, noise: float) -> int:
+def stride_cost(stride: int) -> float:
+    """In nats. The weights of 1, 2, 4, ... add up to 1, so the bound holds for any choice."""
+    return -math.log(UNTHINNED if stride == 1 else (1 - UNTHINNED) / stride)
+
+
+def independent_stride(data: Observations, inputs: Sequence[int], noise: float) -> int:
     """The least power of two at which the errors average out as independent ones would.
 
     It is enough that they do so as fast as independent errors of the size `noise`.
     """
-    errors = _residuals(inputs, values, weights)
+    if data.errors and data.errors.noise.any():
+        widths = np.hypot(data.errors.own * noise, np.hypot(data.errors.noise, data.errors.bias))
+        data, noise = data.scaled(1 / np.maximum(widths, 1e-3 * widths.max())), 1.0
+    errors = _residuals(data, inputs)
     if errors is None:
         return 1
     power = np.abs(np.fft.rfft(errors, 2 * len(errors))) ** 2
@@ -37,24 +49,27 @@ def independent_stride(inputs: Floats, values: Floats, weights: Floats, noise: f
         stride *= 2
 
 
-def _residuals(inputs: Floats, values: Floats, weights: Floats) -> Floats | None:
+def _residuals(data: Observations, inputs: Sequence[int]) -> Floats | None:
     """What a polynomial fit leaves of the first rows, or None if there are too few to tell."""
-    count, size = inputs.shape
+    count, size = len(data), len(inputs)
     degrees = range(DEGREES.get(size, 2), 2, -1) if size in DEGREES else [2]
     room = min(count, FITTED_ROWS) / ROWS_PER_COEFFICIENT
     degree = next((d for d in degrees if math.comb(size + d, d) <= room), None)
     if degree is None:
         return None
     basis = monomial_basis(size, range(size), 0, degree)
-    scaled = 2 * (inputs - inputs.min(axis=0)) / (np.ptp(inputs, axis=0) + 1e-300) - 1
+    visited = data.nodes.states[:, inputs]
+    low, width = visited.min(axis=0), np.ptp(visited, axis=0) + 1e-300
 
-    def design(rows: slice) -> Floats:
-        series = np.polynomial.chebyshev.chebvander(scaled[rows], degree)
-        table = weights[rows, None]
-        for k in range(size):
-            table = table * series[:, k, basis[:, k]]
-        return table
+    def design(part: Observations) -> Floats:
+        tables = []
+        for nodes in (part[rows].nodes for rows in part.blocks(BLOCK)):
+            scaled = 2 * (nodes.states[:, inputs] - low) / width - 1
+            series = np.polynomial.chebyshev.chebvander(scaled, degree)
+            table = math.prod(series[:, k, basis[:, k]] for k in range(size))
+            tables.append(nodes.summed(nodes.weights, np.asarray(table)))
+        return np.concatenate(tables)
 
-    spread, head = slice(None, None, 1 + count // FITTED_ROWS), slice(TESTED_ROWS)
-    fit = np.linalg.lstsq(design(spread), values[spread])[0]
-    return values[head] - design(head) @ fit
+    spread, head = data[:: 1 + count // FITTED_ROWS], data[:TESTED_ROWS]
+    fit = np.linalg.lstsq(design(spread), spread.values)[0]
+    return head.values - design(head) @ fit

@@ -12,7 +12,7 @@ from roac.compiler.sos.sdp import Floats
 from roac.data.columns import Columns, table_of
 from roac.data.observations import Batch
 from roac.data.readings import observe
-from roac.data.repeats import Repeats
+from roac.data.repeats import COARSE_STRETCH, STRETCH, Repeats
 from roac.data.tables import Table
 from roac.dsl.model import Model
 from roac.dsl.numeric import constant_value
@@ -33,12 +33,15 @@ def read_data(model: Model, centre: Floats, extra: Sequence[Path | Columns]) -> 
         )
     batches: list[Batch] = []
     repeats: dict[tuple[str, ...], Repeats] = {}
+    rounded = {sensor.state for sensor in model.sensors if sensor.resolution}
     for number, (source, settings) in enumerate(sources, 1):
         table = table_of(model, source, f"data {number}" if len(sources) > 1 else "data")
         names = _measured_columns(model, table)
         fresh = np.ones(len(table.lines), dtype=bool)
         if names:
-            fresh = repeats.setdefault(names, Repeats()).fresh([table.columns[n] for n in names])
+            is_coarse = all(name in rounded for name in names)
+            finder = repeats.setdefault(names, Repeats(COARSE_STRETCH if is_coarse else STRETCH))
+            fresh = finder.fresh([table.columns[name] for name in names])
         if not fresh.all():
             note = (
                 f"{table.path}: {(~fresh).sum()} of its {len(fresh)} rows repeat earlier ones, "
@@ -52,7 +55,7 @@ def read_data(model: Model, centre: Floats, extra: Sequence[Path | Columns]) -> 
 
 def _measured_columns(model: Model, table: Table) -> tuple[str, ...]:
     """Not the time or the run, which a copy may count afresh."""
-    rates = (f"{name}'" for name in model.state_names)
+    rates = (name + mark for name in model.state_names for mark in "'+")
     names = (*model.state_names, *rates, *(unknown.name for unknown in model.unknowns))
     return tuple(name for name in names if name in table.columns)
 

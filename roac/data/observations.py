@@ -3,37 +3,156 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from roac.compiler.sos.polynomial import Indices
 from roac.compiler.sos.sdp import Floats
+from roac.data.doubts import Doubt, Lag
 from roac.simulation.dynamics import Mask
+
+PLAIN = -1  # in `drift` and `jitter`, the place that stands for no derivative
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """What each measurement is off by (see docs/guarantee.md).
+
+    Its value has random errors of width `noise`, and `own` times the term's noise, and a `bias` of
+    at most this. Its row of features is off by at most `drift`, and by a random error of width
+    `jitter`. Entry [k, l] of those two multiplies the features' derivative in inputs k and l.
+    """
+
+    own: Floats
+    noise: Floats
+    bias: Floats
+    drift: Floats
+    jitter: Floats
+
+    @staticmethod
+    def none(count: int, inputs: int) -> Errors:
+        shapes = (), (), (inputs + 1,) * 2, (inputs + 1,) * 2
+        return Errors(np.ones(count), *(np.zeros((count, *shape)) for shape in shapes))
+
+    @staticmethod
+    def sized(table: Floats, norms: Floats, scales: Floats) -> Floats:
+        """A drift or a jitter as one number, given the derivatives' norms in t = x / scale."""
+        units, orders = np.append(1 / scales, 1.0), np.append(np.ones(len(scales), int), 0)
+        return np.tensordot(table, np.outer(units, units) * norms[np.add.outer(orders, orders)])
+
+    @property
+    def arrays(self) -> list[Floats]:
+        return [getattr(self, field.name) for field in fields(self)]
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """Each measurement sums the term at `counts` consecutive `states`, with these `weights`.
+
+    A rougher rule for the same integral has the weights `rough`.
+    """
+
+    counts: Indices
+    states: Floats
+    weights: Floats
+    rough: Floats
+
+    def __getitem__(self, rows: slice | Mask) -> Nodes:
+        counts = self.counts[rows]
+        ends = np.cumsum(self.counts)[rows]
+        chosen = np.repeat(ends - np.cumsum(counts), counts) + np.arange(counts.sum())
+        return Nodes(counts, self.states[chosen], self.weights[chosen], self.rough[chosen])
+
+    def summed(self, weights: Floats, values: Floats) -> Floats:
+        """For each measurement, the weighted sum of the `values` at its nodes."""
+        from scipy.sparse import csr_array
+
+        starts = np.concatenate([[0], np.cumsum(self.counts)])
+        shape = len(self.counts), len(weights)
+        return csr_array((weights, np.arange(len(weights)), starts), shape) @ values
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
     """Each of `values` is `weights` times the term at that row of `states`, plus noise.
 
-    Weights are at most 1 in size. A state that was not measured is at the equilibrium.
+    Weights are at most 1 in size. A state that was not measured is at the equilibrium. With
+    `spans`, each value is an integral of the term, and `states` and `weights` only summarise it.
+    `selection` is the cost, in nats, of having chosen these rows by looking at them.
     """
 
     states: Floats
     values: Floats
     weights: Floats
+    errors: Errors | None = None
+    spans: Nodes | None = None
+    selection: float = 0.0
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, rows: slice | Mask) -> Observations:
-        return Observations(self.states[rows], self.values[rows], self.weights[rows])
+        errors = self.errors and Errors(*(array[rows] for array in self.errors.arrays))
+        spans = self.spans and self.spans[rows]
+        return Observations(
+            self.states[rows], self.values[rows], self.weights[rows], errors, spans, self.selection
+        )
+
+    def scaled(self, factors: Floats | float) -> Observations:
+        """Both sides of each measurement, times its factor. The term's own noise is as it was."""
+        factors = np.broadcast_to(factors, len(self))
+        errors, spans = self.errors, self.spans
+        if errors:
+            errors = Errors(errors.own, *((array.T * factors).T for array in errors.arrays[1:]))
+        if spans:
+            each = np.repeat(factors, spans.counts)
+            spans = replace(spans, weights=spans.weights * each, rough=spans.rough * each)
+        values, weights = self.values * factors, self.weights * factors
+        return Observations(self.states, values, weights, errors, spans, self.selection)
+
+    def at_mean_states(self, inputs: Sequence[int]) -> Observations:
+        """Each integral as one value of the term, with what that misses as a drift."""
+        assert self.errors
+        nodes, drift = self.nodes, self.errors.drift.copy()
+        offsets = (nodes.states - np.repeat(self.states, nodes.counts, axis=0))[:, inputs]
+        places = np.arange(len(inputs))
+        gaps = nodes.weights - nodes.rough
+        drift[:, PLAIN, PLAIN] += np.abs(nodes.summed(gaps, np.ones(len(gaps))))
+        for weights in (nodes.weights, gaps):
+            drift[:, places, PLAIN] += np.abs(nodes.summed(weights, offsets))
+            drift[:, places, places] += nodes.summed(np.abs(weights), offsets**2) / 2
+        return replace(self, errors=replace(self.errors, drift=drift), spans=None)
+
+    @property
+    def nodes(self) -> Nodes:
+        ones = np.ones(len(self), dtype=np.intp)
+        return self.spans or Nodes(ones, self.states, self.weights, self.weights)
+
+    def blocks(self, nodes: int) -> list[slice]:
+        """The rows in order, with about so many nodes at a time."""
+        rows = max(1, nodes // int(self.spans.counts.max(initial=1) if self.spans else 1))
+        return [slice(start, start + rows) for start in range(0, len(self), rows)]
 
     @staticmethod
     def joined(parts: Sequence[Observations], size: int) -> Observations:
+        if len(parts) == 1:
+            return parts[0]
+        errors = spans = None
+        if some := next((part.errors for part in parts if part.errors), None):
+            inputs = some.drift.shape[1] - 1
+            each = ((part.errors or Errors.none(len(part), inputs)).arrays for part in parts)
+            errors = Errors(*map(np.concatenate, zip(*each, strict=True)))
+        if any(part.spans for part in parts):
+            columns = ([getattr(part.nodes, f.name) for part in parts] for f in fields(Nodes))
+            spans = Nodes(*map(np.concatenate, columns))
         return Observations(
             np.concatenate([np.zeros((0, size)), *(part.states for part in parts)]),
             np.concatenate([[], *(part.values for part in parts)]),
             np.concatenate([[], *(part.weights for part in parts)]),
+            errors,
+            spans,
+            sum(part.selection for part in parts),
         )
 
 
@@ -44,6 +163,8 @@ class Batch:
     terms: Mapping[str, Observations]
     assumptions: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
+    lags: tuple[Lag, ...] = ()
 
     @staticmethod
     def joined(parts: Sequence[Batch], size: int) -> Batch:
@@ -51,7 +172,10 @@ class Batch:
         terms = {
             n: Observations.joined([p.terms[n] for p in parts if n in p.terms], size) for n in names
         }
-        assumptions = dict.fromkeys(words for part in parts for words in part.assumptions)
         return Batch(
-            terms, tuple(assumptions), tuple(note for part in parts for note in part.notes)
+            terms,
+            tuple(dict.fromkeys(words for part in parts for words in part.assumptions)),
+            tuple(note for part in parts for note in part.notes),
+            tuple(dict.fromkeys(doubt for part in parts for doubt in part.doubts)),
+            tuple(lag for part in parts for lag in part.lags),
         )

@@ -1,149 +1,92 @@
-"""Sufficient statistics of an unknown term, and whether they contradict what is assumed of it."""
+"""Sufficient statistics of an unknown term."""
 
 from __future__ import annotations
-
-import math
-from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 
 from roac.checker.certificate import Prior, Statistics
-from roac.checker.enclosure.learned import MAX_FEATURES, RIDGE, assumed, feature_weight
 from roac.compiler.sos.bases import monomial_basis, products
-from roac.compiler.sos.polynomial import keys, monomial_values
+from roac.compiler.sos.polynomial import keys
 from roac.compiler.sos.sdp import Floats
 from roac.data.observations import Observations
-from roac.dsl.expressions import Number
 from roac.dsl.model import Model, Unknown
+from roac.regression.features import Features, Rows
 
-FEATURES, HIGHEST_DEGREE = 290, 36
 BLOCK = 4096  # rows summed at once; with it, the sums meet the accuracy that the checker allows for
-UNSEEN_PER_ROW = 1e-4  # what the features' tail may add to the squared radius
-FALSE_ALARM = 1e-4
-RIDGES = 10.0 ** -np.arange(8)
+KEPT = 1000  # of a batch's rows, for their residuals
 
 
 class Evidence:
-    """Takes measurements in time proportional to their number, and in constant memory."""
+    """Takes measurements in time proportional to their number, and in constant memory.
+
+    `extent` is the least and the greatest value of each input among them.
+    """
 
     def __init__(self, model: Model, unknown: Unknown, prior: Prior, centre: Floats) -> None:
         self.unknown, self.prior = unknown, prior
-        self.columns = model.columns_of(unknown)
-        size, self.is_rbf = len(self.columns), unknown.kernel.family == "rbf"
-        degrees = (d for d in range(HIGHEST_DEGREE, 1, -1) if math.comb(size + d, d) <= FEATURES)
-        self.degree = next(degrees, 1) if self.is_rbf else unknown.kernel.degree
-        if math.comb(size + self.degree, size) > MAX_FEATURES:
-            raise model.source.error(
-                f"this kernel has more than {MAX_FEATURES} features",
-                unknown.kernel.span,
-                "lower its degree",
-            )
-        # Without a norm bound there is no proof, but the data can still suggest one.
-        given = assumed(
-            replace(unknown, norm_bound=unknown.norm_bound or Number(Fraction(1))), prior
-        )
-        self.noise, self.norm_bound = float(given.noise), float(given.norm_bound)
-        self.variance = float(given.variance)
-        self.scales = np.array([float(scale) for scale in given.lengthscales])
-        self.centre = centre[self.columns]
-        self.features = monomial_basis(size, range(size), 1, self.degree)
-        weights = [float(feature_weight(unknown, tuple(a))) for a in self.features.tolist()]
-        self.sizes = np.sqrt(self.variance * np.array(weights))
-        self.gram = np.zeros((len(self.features),) * 2)
-        self.projections = np.zeros(len(self.features))
+        self.features = Features(model, unknown, prior, centre)
+        self.gram = np.zeros((len(self.features.basis),) * 2)
+        self.projections = np.zeros(len(self.gram))
         self.count = self.too_far = 0
         self.energy = self.tail = self.reach = 0.0
+        self.bias = self.jitter = self.power = self.selection = 0.0
+        self.has_integrals = False
+        self.extent = np.array([[np.inf], [-np.inf]]) * np.ones(len(unknown.inputs))
+        self.kept: list[Rows] = []
 
     def add(self, data: Observations) -> None:
-        from scipy.special import gammainc
+        features, count = self.features, self.count + len(data)
+        self.selection += data.selection
+        self.has_integrals |= data.spans is not None
+        for block in data.blocks(BLOCK):
+            whole = data[block]
+            part = features.near(whole)
+            self.too_far += len(whole) - len(part)
+            if len(part):
+                self._sum(features.rows(part, count))
+                visited = part.nodes.states[:, features.columns]
+                self.extent[0] = np.minimum(self.extent[0], visited.min(axis=0))
+                self.extent[1] = np.maximum(self.extent[1], visited.max(axis=0))
+        some = data[:: 1 + len(data) // KEPT]
+        parts = (features.near(some[block]) for block in some.blocks(BLOCK))
+        self.kept += [features.rows(part, count) for part in parts if len(part)]
 
-        for start in range(0, len(data), BLOCK):
-            part = data[start : start + BLOCK]
-            t = (part.states[:, self.columns] - self.centre) / self.scales
-            squares = (t * t).sum(axis=1)
-            tails = gammainc(self.degree + 1, squares) * self.is_rbf
-            near = tails * self.variance * (self.norm_bound / self.noise) ** 2 <= UNSEEN_PER_ROW
-            self.too_far += int((~near).sum())
-            part, t, squares = part[near], t[near], squares[near]
-            rows = monomial_values(self.features, t)
-            rows *= (part.weights * np.exp(-squares / 2 * self.is_rbf))[:, None]
-            self.gram += rows.T @ rows
-            self.projections += part.values @ rows
-            self.count += len(part)
-            self.energy += float(part.values @ part.values)
-            self.tail += 1.001 * float(tails[near] @ part.weights**2)
-            self.reach = max(self.reach, 1.001 * math.sqrt(squares.max(initial=0)))
+    def _sum(self, rows: Rows) -> None:
+        self.gram += rows.table.T @ rows.table
+        self.projections += rows.values @ rows.table
+        self.count += len(rows.values)
+        self.energy += float(rows.values @ rows.values)
+        self.tail += float(rows.tails.sum())
+        self.reach = max(self.reach, rows.reach)
+        self.bias += 1.001 * float(rows.biases @ rows.biases)
+        self.jitter = max(self.jitter, float(rows.jitters.max()))
+        self.power += float(rows.widths @ rows.widths) / self.features.noise**2
 
     def statistics(self) -> Statistics:
-        size = len(self.columns)
-        found = keys(products(self.features, self.features)).tolist()
-        moments = dict(zip(found, self.gram.ravel().tolist(), strict=True))
-        wanted = keys(monomial_basis(size, range(size), 2, 2 * self.degree)).tolist()
+        features, first = self.features, int(self.unknown.vanishes)
+        basis, gram = features.basis[first:], self.gram[first:, first:]
+        moments: tuple[float, ...] = ()
+        triangle: tuple[tuple[float, ...], ...] = ()
+        if self.has_integrals:
+            triangle = tuple(tuple(row[: k + 1]) for k, row in enumerate(gram.tolist()))
+        else:
+            size = len(features.columns)
+            found = dict(zip(keys(products(basis, basis)).tolist(), gram.flat, strict=True))
+            wanted = keys(monomial_basis(size, range(size), 2 * first, 2 * features.degree))
+            moments = tuple(float(found[key]) for key in wanted.tolist())
         return Statistics(
-            tuple(self.centre.tolist()),
-            self.degree,
+            tuple(features.centre.tolist()),
+            features.degree,
             self.count,
-            tuple(moments[key] for key in wanted),
-            tuple(self.projections.tolist()),
+            moments,
+            tuple(self.projections[first:].tolist()),
             self.energy,
             self.tail,
             self.reach,
+            triangle,
+            not first,
+            self.bias,
+            self.jitter,
+            self.power,
+            self.selection,
         )
-
-    def _spectrum(self) -> tuple[Floats, Floats]:
-        """The regression in its principal axes, in units of the noise."""
-        scaled = self.sizes / self.noise
-        values, vectors = np.linalg.eigh(self.gram * np.outer(scaled, scaled))
-        kept = values > 1e-14 * values[-1]
-        return values[kept], (self.projections * scaled / self.noise) @ vectors[:, kept]
-
-    def _ridge_fits(self, ridges: Floats) -> tuple[Floats, Floats, Floats]:
-        """For each ridge: the squared residuals, the fit's norm, and log det(I + K / ridge)."""
-        values, pulls = self._spectrum()
-        weights = pulls / (values + ridges[:, None])
-        misfit = self.energy / self.noise**2 - (weights * (2 * pulls - values * weights)).sum(
-            axis=1
-        )
-        information = np.log1p(values / ridges[:, None]).sum(axis=1)
-        return np.maximum(misfit, 0), np.linalg.norm(weights, axis=1), information
-
-    def suggested_norm(self) -> float:
-        """Twice the norm of the fit that the data favour. They can bound it only from below."""
-        ridges = np.geomspace(1e-12, 1e8, 200)
-        misfit, norms, information = self._ridge_fits(ridges)
-        best = np.argmin(misfit + ridges * norms**2 + information)
-        return float(f"{2 * max(norms[best], ridges[best] ** -0.5):.2g}")
-
-    def contradiction(self) -> str | None:
-        """Why the data cannot have come from the stated noise and norm, if they cannot."""
-        if not self.count:
-            return None
-        name, surprise = self.unknown.name, math.log(len(RIDGES) / FALSE_ALARM)
-        unseen = self.norm_bound * math.sqrt(self.variance * self.tail) / self.noise
-        ridges = RIDGE / self.norm_bound**2 * RIDGES
-        misfit, norms, information = self._ridge_fits(ridges)
-        # The tail bound of Hsu, Kakade and Zhang on a sum of sub-Gaussian squares.
-        most_noise = self.count + 2 * math.sqrt(self.count * surprise) + 2 * surprise
-        # Without a ridge, so that a norm_bound which is far too small is not blamed on the noise.
-        closest = self._ridge_fits(np.zeros(1))[0][0]
-        if math.sqrt(closest) - unseen > math.sqrt(most_noise):
-            seen = self.noise * math.sqrt(closest / self.count)
-            return (
-                f"the data contradict the noise of '{name}', {self.noise:.3g}: the best fit leaves "
-                f"errors of {seen:.3g}; raise `noise`, or check that the term depends on its "
-                "inputs alone and is zero at the equilibrium"
-            )
-        # No more than this is left by the true term, by the martingale behind the error bound.
-        most_misfit = min(
-            most_noise, (misfit + ridges * norms**2 + information).min() + 2 * surprise
-        )
-        path, path_norms, _ = self._ridge_fits(ridges[0] * np.geomspace(1e-8, 1e14, 2000))
-        least_misfit = path[path_norms > self.norm_bound].max(initial=0)
-        if math.sqrt(least_misfit) - unseen > math.sqrt(most_misfit):
-            return (
-                f"the data contradict the norm_bound of '{name}', {self.norm_bound:.3g}: no term "
-                f"that small fits them within the noise; they suggest norm_bound = "
-                f"{self.suggested_norm():g}"
-            )
-        return None

@@ -18,8 +18,11 @@ from roac.errors import InputError
 
 SET_ASIDE = 4  # one row in this many
 MOST_SET_ASIDE, LEAST_SET_ASIDE = 400, 8
-# In half-widths of the bounds. The envelope reaches little beyond one length scale.
+# In half-widths of the bounds.
 LENGTHSCALE_RANGE = (0.5, 4.0)
+# Times the data's reach from the equilibrium. They say nothing of how smooth the term is beyond.
+LONGEST = 1.5
+SHORTEST = 0.01  # half-widths, for an input that never moved
 
 
 def left_out(unknown: Unknown) -> list[str]:
@@ -37,6 +40,8 @@ def unit_kernel(unknown: Unknown, size: int, bounds: Any = "fixed") -> Any:
     from sklearn.gaussian_process import kernels
 
     kernel, scales = unknown.kernel, np.ones(size)
+    if not isinstance(bounds, str):
+        scales = scales.clip(*bounds.T)
     if kernel.family == "polynomial":
         return kernels.DotProduct(float(kernel.offset) ** 0.5 or 1e-12, "fixed") ** kernel.degree
     if kernel.family == "matern":
@@ -53,6 +58,10 @@ def choose_prior(
     scales = np.array(list(map(constant_value, kernel.lengthscales)) or (high - low)[columns] / 2)
     variance, noise = (constant_value(x) if x else None for x in (kernel.variance, unknown.noise))
     missing, note = left_out(unknown), None
+    if noise is None and data.errors and len(data) and not data.errors.own.any():
+        # It is only a unit: each measurement is weighted by the noise that its sensors give it.
+        noise = 0.999 * float(data.errors.noise.min()) or 1e-300
+        missing.remove("noise")
     if missing:
         listed = " and ".join(filter(None, [", ".join(missing[:-1]), missing[-1]]))
         aside = np.zeros(len(data), dtype=bool)
@@ -65,13 +74,14 @@ def choose_prior(
                 f"state them here, or give at least {SET_ASIDE * LEAST_SET_ASIDE} measurements",
             )
         inputs = (data.states[aside][:, columns] - centre[columns]) / scales
-        variance, factors, noise = _fit(unknown, inputs, data[aside], variance, noise)
+        variance, factors, fitted = _fit(unknown, inputs, data[aside], variance)
+        noise = noise or fitted
         scales, data = scales * factors, data[~aside]
         note = (
             f"The {listed} of '{unknown.name}' came from a fit to {aside.sum()} "
             "measurements that were set aside and not used again."
         )
-    digits = 4 if missing else 17
+    digits = 4 if left_out(unknown) else 17
     lengthscales = tuple(decimal(s, 17 if kernel.lengthscales else digits) for s in scales)
     stated = (kernel.variance, variance), (unknown.noise, noise)
     variance_, noise_ = (
@@ -85,7 +95,6 @@ def _fit(
     inputs: Floats,
     data: Observations,
     variance: float | None,
-    noise: float | None,
 ) -> tuple[float, Floats, float]:
     from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
@@ -96,7 +105,10 @@ def _fit(
         return (guess, bounds) if given is None else (given / size**2, "fixed")
 
     fits_scales = "lengthscale" in left_out(unknown)
-    shape = unit_kernel(unknown, inputs.shape[1], LENGTHSCALE_RANGE if fits_scales else "fixed")
+    noise = constant_value(unknown.noise) if unknown.noise else None
+    longest = (LONGEST * np.abs(inputs).max(axis=0)).clip(SHORTEST, LENGTHSCALE_RANGE[1])
+    ranges = np.column_stack([np.minimum(LENGTHSCALE_RANGE[0], longest / 3), longest])
+    shape = unit_kernel(unknown, inputs.shape[1], ranges if fits_scales else "fixed")
     kernel = kernels.ConstantKernel(*setting(variance, 2.0, 1.0, 1e4)) * shape
     kernel += kernels.WhiteKernel(*setting(noise and noise**2, 0.1, 1e-9, 10))
     with warnings.catch_warnings(action="ignore"):  # a setting at its limit is no fault
@@ -112,5 +124,5 @@ def _fit(
     return (
         fitted.k1.k1.constant_value * size**2,
         factors * np.ones(inputs.shape[1]),
-        noise or cautious,
+        cautious,
     )

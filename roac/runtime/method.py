@@ -19,6 +19,7 @@ from roac.compiler.regions import format_terms, offset_names
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
+from roac.data.doubts import Doubt, Lag
 from roac.data.observations import Batch, Observations
 from roac.dsl.model import Model, Unknown
 from roac.regression.hyperparameters import choose_prior
@@ -53,6 +54,8 @@ class Method(ABC):
         self.priors: dict[str, Prior] = {}
         self.assumptions: list[str] = []
         self.notes: list[str] = []
+        self.doubts: list[Doubt] = []
+        self.lags: list[Lag] = []
         self.resume_from: Candidate | None = None
         self.measured: list[Floats] = []  # some of each batch's states, for plots
 
@@ -60,6 +63,8 @@ class Method(ABC):
         """The first batch, even if empty, fixes each term's prior."""
         self.assumptions += [words for words in batch.assumptions if words not in self.assumptions]
         self.notes += [note for note in batch.notes if note not in self.notes]
+        self.doubts += [doubt for doubt in batch.doubts if doubt not in self.doubts]
+        self.lags += batch.lags
         for unknown in self.model.unknowns:
             data = batch.terms.get(unknown.name, Observations.joined([], len(self.model.states)))
             if unknown.name not in self.priors:

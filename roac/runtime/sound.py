@@ -14,8 +14,10 @@ from roac.compiler.regions import format_terms, in_offsets, offset_names
 from roac.compiler.sos.sdp import Floats
 from roac.data.observations import Observations
 from roac.dsl.model import Model, Unknown
+from roac.regression.diagnosis import Diagnosis
 from roac.regression.evidence import Evidence
 from roac.runtime import advice, wording
+from roac.runtime.learning.caveats import contradiction, with_caveats
 from roac.runtime.method import Method, blank_outcome, with_sizes
 from roac.runtime.outcome import CONTRADICTED, Run
 from roac.search.driver import Search
@@ -97,7 +99,7 @@ class SoundMethod(Method):
         if unknown.norm_bound is None:
             hint = "add `norm_bound = B`, where B bounds the term's norm in the kernel's space"
             if evidence.count:
-                suggested = evidence.suggested_norm()
+                suggested = Diagnosis(evidence).suggested_norm()
                 hint = f"the data suggest `norm_bound = {suggested:g}`, but cannot prove it"
             message = f"'{unknown.name}' needs a norm_bound: the proof rests on your assumption"
             raise self.model.source.error(message, unknown.span, hint)
@@ -127,24 +129,16 @@ class SoundMethod(Method):
             )
             for name, term in self.problem.learned.items()
         }
-        far = [
-            f"{e.too_far} measurements of '{name}' lie too many length scales away to be used."
-            for name, e in self.evidence.items()
-            if e.too_far
-        ]
         assumptions = run.outcome.assumptions and (*run.outcome.assumptions, *self.assumptions)
-        outcome = replace(
-            run.outcome, learned=learned, assumptions=assumptions, notes=(*self.notes, *far)
-        )
-        return replace(run, outcome=outcome)
+        outcome = replace(run.outcome, learned=learned, assumptions=assumptions)
+        return replace(run, outcome=with_caveats(self, self.evidence.values(), outcome))
 
     def _refusal(self, reason: str, **fields: object) -> Run:
         return Run(self.model, blank_outcome(self, self.name, "undecided", reason=reason, **fields))
 
     def _search(self, is_episode: bool) -> Run:
-        for evidence in self.evidence.values():
-            if contradiction := evidence.contradiction():
-                return self._refusal(contradiction, stopped=CONTRADICTED)
+        if found_fault := contradiction(self.evidence.values(), self.doubts):
+            return self._refusal(found_fault[0], advice=found_fault[1], stopped=CONTRADICTED)
         problem = self.problem
         if found := refute(problem):
             return Run(self.model, self.refuted(found))

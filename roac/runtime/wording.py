@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from roac.checker.balls import working_precision
 from roac.checker.certificate import Prior
-from roac.checker.enclosure.learned import assumed
+from roac.checker.enclosure.kernels import assumed
 from roac.dsl.model import Model
 
 
@@ -34,13 +34,20 @@ def assumptions(model: Model, priors: Mapping[str, Prior]) -> tuple[str, ...]:
         with working_precision():
             name, given = unknown.name, assumed(unknown, priors[unknown.name])
         scales = ", ".join(f"{float(scale):.4g}" for scale in given.lengthscales)
+        zero = " is zero at the equilibrium," * unknown.vanishes
+        errors = (
+            "at states known exactly, with independent errors of mean zero that are no wider than "
+            f"a Gaussian with standard deviation {float(given.noise):.4g}"
+        )
+        if model.sensors:
+            errors = (
+                "from sensors that are as declared, with noise that is independent between samples "
+                "and does not move the plant; states without a sensor are known exactly"
+            )
         words += [
-            f"{name} depends on {', '.join(unknown.inputs)} alone, is zero at the equilibrium, and "
-            f"has a norm of at most {float(given.norm_bound):g} in the space of the "
-            f"{unknown.kernel.family} kernel with variance {float(given.variance):.4g} and length "
-            f"scale {scales}.",
-            f"The certificate's statistics of {name} are those of real measurements, at states "
-            "known exactly, with independent errors of mean zero that are no wider than a Gaussian "
-            f"with standard deviation {float(given.noise):.4g}.",
+            f"{name} depends on {', '.join(unknown.inputs)} alone,{zero} and has a norm of at most "
+            f"{float(given.norm_bound):g} in the space of the {unknown.kernel.family} kernel with "
+            f"variance {float(given.variance):.4g} and length scale {scales}.",
+            f"The certificate's statistics of {name} are those of real measurements, {errors}.",
         ]
     return tuple(words)

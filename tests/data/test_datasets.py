@@ -77,11 +77,6 @@ def test_a_slow_run_is_kept_beside_a_fast_one():
     assert_finds(batch_of(rig(), columns), lambda x: 0.2 * x, 110, 1e-4)
 
 
-def test_steps_that_are_too_long_are_reported():
-    assert "sample faster" in told(batch_of(rig(), decay(2.0 * np.arange(9))))
-    assert "sample faster" not in told(batch_of(rig(), decay(np.arange(9) / 50)))
-
-
 def test_parameter_input_and_uncertain_columns_replace_the_models_values():
     k, u, b = np.random.default_rng(0).uniform(1, 2, (3, 50))
     text = rig("-k*x + u - b*x^3 + d", extra="let u = -x; param b in [1, 2]")

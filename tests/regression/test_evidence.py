@@ -6,11 +6,12 @@ from itertools import product
 import numpy as np
 import pytest
 
-from roac.checker.enclosure.learned import SUM_ACCURACY
+from roac.checker.enclosure.confidence import SUM_ACCURACY
 from roac.checker.polynomials import monomials
 from roac.compiler.learned import LearnedTerm
 from roac.data.observations import Observations
 from roac.dsl import parse
+from roac.regression.diagnosis import Diagnosis
 from roac.regression.evidence import BLOCK, Evidence
 from roac.regression.hyperparameters import choose_prior
 from roac.runtime.method import numerics
@@ -113,7 +114,7 @@ def alarms(kernel, count, noise, norm, seeds):
         random = np.random.default_rng(seed)
         truth, states = expansion(kernel, 1, random), random.uniform(-1, 1, (count, 2))
         values = norm * truth(states) + random.normal(0, 0.02 * noise, count)
-        yield evidence_of(model, states, values).contradiction()
+        yield Diagnosis(evidence_of(model, states, values)).contradiction()
 
 
 @pytest.mark.parametrize("kernel", KERNELS)

@@ -103,16 +103,16 @@ def test_a_missing_norm_bound_is_asked_for_with_one_that_serves():
 @pytest.mark.parametrize(
     ("columns", "blamed"),
     [
-        (measured(noise=0.03), "noise"),
-        (measured(lambda x: term(x) + 0.2), "noise"),
-        (measured(lambda x: -10 * term(x)), "norm_bound"),
+        (measured(noise=0.03), "the noise"),
+        (measured(lambda x: term(x) + 0.2), "is zero at the equilibrium: it is about 0.2 there"),
+        (measured(lambda x: -10 * term(x)), "the norm_bound"),
     ],
     ids=["noisier", "not zero at the equilibrium", "larger"],
 )
 def test_contradicting_data_are_refused(columns, blamed):
     result = certify(rig(), columns)
     assert (result.status, result.region, result.probability) == ("undecided", (), None)
-    assert f"contradict the {blamed}" in result.reason
+    assert result.reason.startswith("the data contradict") and blamed in result.reason
 
 
 def test_too_few_data_say_where_more_are_needed():

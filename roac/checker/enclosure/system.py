@@ -19,6 +19,7 @@ from roac.checker.balls import Undefined, ball, enclose, rational
 from roac.checker.certificate import Approximation, Learned, Prior, Reduction, Rejected, Setting
 from roac.checker.effort import spend, words_each
 from roac.checker.enclosure.atoms import Atom, find_atoms
+from roac.checker.enclosure.confidence import risk_of_each_unknown
 from roac.checker.enclosure.denominators import clear_denominators
 from roac.checker.enclosure.economy import economised
 from roac.checker.enclosure.equilibrium import parameter_balls
@@ -64,10 +65,6 @@ def enclose_system(
             raise Rejected(f"nothing is known of '{unknown.name}'")
         builder.add_unknown(unknown, claim, prior)
     return builder.finish(setting.pace, setting.corners)
-
-
-def risk_of_each_unknown(model: Model) -> Fraction:
-    return (1 - model.learn.confidence) / len(model.unknowns)
 
 
 def inverse(matrix: Matrix) -> list[list[Fraction]]:

@@ -11,6 +11,7 @@ from roac.compiler.sos.rounding import MarginProblem
 from roac.compiler.sos.sdp import Floats, Sdp
 from roac.runtime import advice
 from roac.runtime.exchange.export_map import NoRegion, SoundStep, fixed_readout, moving_readout
+from roac.runtime.learning.caveats import contradiction
 from roac.runtime.sound import SoundMethod
 from roac.search.degrees import Degrees
 from roac.search.driver import HIGHEST_FIRST_DEGREE, Search
@@ -26,9 +27,8 @@ ROUNDS = 6  # in which to find a step that enlarges the region
 
 
 def sound_step(method: SoundMethod, step: str) -> tuple[Sdp, SoundStep]:
-    for evidence in method.evidence.values():
-        if contradiction := evidence.contradiction():
-            raise NoRegion(contradiction)
+    if fault := contradiction(method.evidence.values(), method.doubts):
+        raise NoRegion(fault[0])
     problem = method.problem
     if found := refute(problem):
         raise NoRegion(found.reason)

@@ -23,8 +23,8 @@ from roac.runtime.learning.journal import (
     Plan,
     StoredStart,
     digest,
-    stored_observations,
 )
+from roac.runtime.learning.measured import StoredObservations
 from roac.runtime.method import Method, numerics
 from roac.runtime.options import Options
 from roac.runtime.outcome import CONTRADICTED, Episode, Run
@@ -85,7 +85,7 @@ class _Loop:
         self.method.absorb(batch if index else Batch.joined([self.given, batch], size))
 
     def _take_in(self, index: int, entry: Entry) -> None:
-        self._absorb(index, entry.batch())
+        self._absorb(index, entry.batch(self.model))
         self.method.resume_from = entry.search_start.candidate() if entry.search_start else None
 
     def run(self) -> str | None:
@@ -150,12 +150,14 @@ class _Loop:
         )
         return Entry(
             episode,
-            stored_observations(batch),
+            {name: StoredObservations.of(data) for name, data in batch.terms.items()},
             batch.assumptions,
             batch.notes,
             outcome,
             run.certificate,
             search_start,
+            batch.doubts,
+            batch.lags,
         )
 
     def result(self, stopped: str | None) -> Run:

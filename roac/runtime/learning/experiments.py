@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from roac.compiler.sos.sdp import Floats
-from roac.data.columns import Columns, states_of, table_of
+from roac.data.columns import TIME, Columns, states_of, table_of
 from roac.data.datasets import rows_of
 from roac.data.observations import Batch, Observations
 from roac.data.readings import observe
+from roac.data.sensors import gauges_of
+from roac.data.tables import Table
+from roac.data.windows import LEAST_FILTERED
 from roac.dsl.model import Model
 from roac.dsl.numeric import constant_value
 from roac.simulation.dynamics import Dynamics, Function, plant_terms
@@ -31,12 +36,19 @@ class Experiment:
     left_bounds: bool
 
 
+def sample_times(model: Model, count: int) -> Floats:
+    """A map is seen at every step."""
+    if model.is_map:
+        return np.arange(math.ceil(model.learn.duration) + 1.0)
+    return np.linspace(0, model.learn.duration, count)
+
+
 class Laboratory:
     """Runs experiments on a rig, on functions for the unknown terms, or on the model's `plant`."""
 
     def __init__(self, model: Model, centre: Floats, plant: Plant | None) -> None:
         self.model, self.centre = model, centre
-        self.times = np.linspace(0, model.learn.duration, model.learn.samples)
+        self.times = sample_times(model, model.learn.samples)
         self.plant = plant_terms(model) if plant is None else plant
         for unknown in model.unknowns:
             if isinstance(self.plant, Mapping) and unknown.name not in self.plant:
@@ -49,16 +61,40 @@ class Laboratory:
 
     def run(self, start: Floats, random: np.random.Generator) -> Experiment:
         if isinstance(self.plant, Mapping):
-            return self._simulate(self.plant, start, random)
+            simulate = self._simulate_log if self.model.sensors else self._simulate
+            return simulate(self.plant, start, random)
         model, centre = self.model, self.centre
         table = table_of(model, self.plant(start.copy(), self.times.copy()), "plant")
         safe = Dynamics(model).is_safe(states_of(model, centre, table))
         if safe.all():
             return Experiment(observe(model, centre, table, {}), len(safe), False)
-        kept = int(safe.argmin())
-        if kept < LEAST_ROWS:
+        return self._cut_short(rows_of(table, slice(int(safe.argmin()))))
+
+    def _cut_short(self, table: Table) -> Experiment:
+        """A log that ended early may be too short to say anything, which is no error."""
+        rows = len(table.lines)
+        if rows < (LEAST_FILTERED * 2 if self.model.sensors else LEAST_ROWS - self.model.is_map):
             return Experiment(Batch({}), 0, True)
-        return Experiment(observe(model, centre, rows_of(table, slice(kept)), {}), kept, True)
+        return Experiment(observe(self.model, self.centre, table, {}), rows, True)
+
+    def _simulate_log(
+        self, terms: Mapping[str, Function], start: Floats, random: np.random.Generator
+    ) -> Experiment:
+        """Each state is read by its sensor, and the terms are then worked out as from any log."""
+        model, gauges = self.model, gauges_of(self.model)
+        times = self.times[self.times >= max(gauge.delay for gauge in gauges.values())]
+        wanted = times - np.array([[gauge.delay] for gauge in gauges.values()])
+        distinct, places = np.unique(np.append(wanted, 0.0), return_inverse=True)
+        states, left = trajectory(Dynamics(model, terms), start, distinct)
+        places = places[:-1].reshape(wanted.shape)
+        places = places[:, places.max(axis=0) < len(states)]
+        columns = {TIME: times[: places.shape[1]]}
+        for k, (name, gauge) in enumerate(gauges.items()):
+            columns[name] = gauge.read(states[places[k], k], random)
+        table = Table(Path("plant"), columns, np.arange(1, places.shape[1] + 1))
+        if left:
+            return self._cut_short(table)
+        return Experiment(observe(model, self.centre, table, {}), len(table.lines), False)
 
     def _simulate(
         self, terms: Mapping[str, Function], start: Floats, random: np.random.Generator

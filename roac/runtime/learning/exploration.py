@@ -10,6 +10,7 @@ from roac.compiler.scaling import Frame, natural_scales
 from roac.compiler.sos.sdp import Floats
 from roac.dsl.model import Model
 from roac.dsl.printing import format_state
+from roac.runtime.learning.experiments import sample_times
 from roac.runtime.method import Method
 from roac.simulation.dynamics import Dynamics, Mask, state_function
 from roac.simulation.rays import WIDE_GRID, directions, first_exit
@@ -65,8 +66,8 @@ def next_start(method: Method, region_texts: Sequence[str]) -> tuple[float, ...]
     starts = _candidates(method, region)
     if not len(starts):
         return model.learn.start
-    dynamics, duration = method.expected_dynamics(), model.learn.duration
-    visited = paths(dynamics, starts, centre, np.linspace(0, duration, SNAPSHOTS + 1))
+    times = sample_times(model, SNAPSHOTS + 1)
+    visited = paths(method.expected_dynamics(), starts, centre, times[:: 1 + len(times) // 100])
     is_reached = ~np.isnan(visited[:, :, 0])
     states = np.where(is_reached[:, :, None], visited, centre).reshape(-1, len(centre))
     is_measured = is_reached.ravel()

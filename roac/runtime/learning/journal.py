@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 
-import numpy as np
-
 from roac.checker.certificate import Certificate, StoredModel
 from roac.compiler.scaling import Frame
 from roac.compiler.sos.polynomial import Poly, exponent_table
 from roac.compiler.spaces import Flatness
-from roac.data.observations import Batch, Observations
+from roac.data.doubts import Doubt, Lag
+from roac.data.observations import Batch
 from roac.dsl.model import Model
 from roac.errors import InputError
+from roac.runtime.learning.measured import StoredObservations
 from roac.runtime.outcome import Episode, Outcome
 from roac.runtime.storage.saved import (
     CERTIFICATE,
@@ -38,13 +38,6 @@ class Plan:
     seed: int
     episodes: int
     data: str
-
-
-@dataclass(frozen=True)
-class StoredObservations:
-    states: tuple[tuple[float, ...], ...]
-    values: tuple[float, ...]
-    weights: tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -79,21 +72,23 @@ class Entry:
     outcome: Outcome
     certificate: Certificate | None
     search_start: StoredStart | None
+    doubts: tuple[Doubt, ...] = ()
+    lags: tuple[Lag, ...] = ()
 
-    def batch(self) -> Batch:
-        size = len(self.episode.start)
+    def batch(self, model: Model) -> Batch:
         terms = {
-            name: Observations(
-                np.array(o.states).reshape(-1, size), np.array(o.values), np.array(o.weights)
-            )
-            for name, o in self.measured.items()
+            u.name: self.measured[u.name].observations(len(model.states), len(u.inputs))
+            for u in model.unknowns
+            if u.name in self.measured
         }
-        return Batch(terms, self.assumptions, self.notes)
+        return Batch(terms, self.assumptions, self.notes, self.doubts, self.lags)
 
-    def is_consistent(self, size: int) -> bool:
-        tables = self.measured.values()
-        rows = [self.episode.start, *(row for table in tables for row in table.states)]
-        even = all(len(t.states) == len(t.values) == len(t.weights) for t in tables)
+    def is_consistent(self, model: Model) -> bool:
+        try:
+            self.batch(model)
+        except ValueError:
+            return False
+        size, rows, even = len(model.states), [self.episode.start], True
         if start := self.search_start:
             rows += [*start.axes, *start.monomials]  # type: ignore[list-item]
             even &= len(start.axes) == size and len(start.monomials) == len(start.coefficients)
@@ -102,17 +97,6 @@ class Entry:
             return False
         even &= self.episode.region == self.outcome.region
         return even and all(len(row) == size for row in rows)
-
-
-def stored_observations(batch: Batch) -> dict[str, StoredObservations]:
-    return {
-        name: StoredObservations(
-            tuple(map(tuple, o.states.tolist())),
-            tuple(o.values.tolist()),
-            tuple(o.weights.tolist()),
-        )
-        for name, o in batch.terms.items()
-    }
 
 
 def digest(batch: Batch) -> str:
@@ -159,7 +143,7 @@ class Journal:
         entries: list[Entry] = []
         while self.earlier is not None and (path := self._path(len(entries))).exists():
             entries.append(read_record(Entry, path))
-            if not entries[-1].is_consistent(len(model.states)):
+            if not entries[-1].is_consistent(model):
                 raise InputError(f"{path}: it is damaged; remove it and the later episodes")
         # Each episode builds on all those before, so none can follow one that is done again.
         if len(list((self.folder / EPISODES).glob("[0-9]*.json"))) > len(entries):

@@ -15,7 +15,7 @@ from roac.runtime.storage.strict import strict
 from roac.runtime.storage.vetting import vetted
 
 T = TypeVar("T")
-FORMAT = 1
+FORMAT = 2
 RESULT, CERTIFICATE, SURVEY, REPORT = (
     "result.json",
     "certificate.json",

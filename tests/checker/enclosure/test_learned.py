@@ -12,7 +12,9 @@ from scipy.stats import poisson
 
 from roac.checker.balls import rational
 from roac.checker.certificate import Learned, Prior, Rejected, Statistics
-from roac.checker.enclosure.learned import RIDGE, assumed, envelope, posterior, truncation_bound
+from roac.checker.enclosure.confidence import RIDGE
+from roac.checker.enclosure.kernels import assumed
+from roac.checker.enclosure.learned import envelope, posterior, truncation_bound
 from roac.checker.polynomials import Ring, monomials
 from roac.dsl import parse
 

@@ -1,0 +1,95 @@
+"""A table of measurements, with what the model says of each of its columns."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from roac.compiler.sos.sdp import Floats
+from roac.data.columns import RUN, TIME, place
+from roac.data.sensors import gauges_of
+from roac.data.sources import Source, sources_of
+from roac.data.tables import Table
+from roac.data.timeline import Timeline
+from roac.dsl import open_rates
+from roac.dsl.expressions import Expr, names_in
+from roac.dsl.model import Model
+from roac.dsl.numeric import constant_value
+from roac.errors import InputError
+
+
+class Log:
+    """`signals` are the columns of inputs and parameters, and `constants` the values after `with`.
+
+    `ranges` holds the middle and the half-width of each disturbance that was not logged.
+    """
+
+    def __init__(
+        self, model: Model, centre: Floats, table: Table, settings: Mapping[str, float]
+    ) -> None:
+        self.model, self.table, self.columns = model, table, table.columns
+        self.centre = dict(zip(model.state_names, centre.tolist(), strict=True))
+        self.gauges = gauges_of(model)
+        inputs = [each.name for each in model.inputs]
+        names = [*(name for name, _ in (*model.parameters, *model.lets)), *inputs]
+        self.given = [name for name in names if name in settings or name in self.columns]
+        self.rates = dict(zip(model.state_names, open_rates(model, self.given), strict=True))
+        names += [each.name for each in model.uncertain]
+        self.signals = {name: self.columns[name] for name in names if name in self.columns}
+        self.constants = {n: value for n, value in settings.items() if n not in self.signals}
+        self.held = [name for name in self.signals if name in inputs or model.is_map]
+        self.ranges: dict[str, tuple[float, float]] = {}
+        for each in model.uncertain:
+            if each.varies and each.name not in {*self.signals, *self.constants}:
+                low, high = map(constant_value, each.bounds)
+                self.ranges[each.name] = (low + high) / 2, (high - low) / 2
+
+    @property
+    def has_time(self) -> bool:
+        """A map's rows count its steps by themselves."""
+        return TIME in self.columns or self.model.is_map
+
+    @cached_property
+    def sources(self) -> dict[str, Source]:
+        """Without sensors, nothing says how much noise a worked-out state would have."""
+        if self.has_time and self.model.sensors:
+            return sources_of(self.rates, self.columns, self.constants)
+        return {name: Source({(name, 0): 1.0}) for name in self.rates if name in self.columns}
+
+    def lacking(self, rate: Expr, states: Collection[str]) -> list[str]:
+        """The names in an equation that have no value, if these are the states that have one."""
+        unknowns = (term.name for term in self.model.unknowns)
+        return sorted(
+            names_in(rate) - {*states, *self.signals, *self.constants, *self.ranges, *unknowns}
+        )
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        runs = self.columns.get(RUN)
+        if self.model.is_map:
+            return Timeline.of_steps(self.columns.get(TIME), runs, len(self.table.lines))
+        return Timeline.of(self.columns[TIME], runs)
+
+    def require_rising_time(self) -> None:
+        if TIME not in self.columns:
+            return
+        runs = self.columns.get(RUN)
+        stalled = (np.diff(self.columns[TIME]) == 0) & (
+            True if runs is None else np.diff(runs) == 0
+        )
+        for row in np.flatnonzero(stalled)[:1]:
+            raise InputError(
+                f"{place(self.table, row + 1)}: the time repeats the row before; keep more digits"
+            )
+
+    @cached_property
+    def changes(self) -> dict[str, Floats]:
+        """How much each signal differs from the samples beside it."""
+        return {name: self.timeline.changes(column) for name, column in self.signals.items()}
+
+    @cached_property
+    def speeds(self) -> dict[str, Floats]:
+        names = [name for name in (*self.rates, *self.signals) if name in self.columns]
+        return {name: self.timeline.changes(self.columns[name], per_time=True) for name in names}

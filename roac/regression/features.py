@@ -1,0 +1,131 @@
+"""A kernel's Taylor features, and measurements as weighted rows of them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from roac.checker.certificate import MAX_FEATURE_DEGREE, Prior
+from roac.checker.enclosure.confidence import MAX_FEATURES
+from roac.checker.enclosure.kernels import assumed, derivative_norm, feature_weight
+from roac.compiler.learned import TAYLOR_DEGREES
+from roac.compiler.scaling import box
+from roac.compiler.sos.bases import monomial_basis
+from roac.compiler.sos.polynomial import monomial_values
+from roac.compiler.sos.sdp import Floats
+from roac.data.observations import Errors, Observations
+from roac.dsl.expressions import Number
+from roac.dsl.model import Model, Unknown
+
+FEATURES = 290
+FEATURES_WITH_SENSORS = 170  # integrals need the whole matrix of products in a certificate
+NEGLIGIBLE = 1e-7  # the features' tail within the bounds, beside the noise's variance
+# The most that one batch's biases, and its features' tails, add to the squared radius.
+BIAS_BUDGET, TAIL_BUDGET = 100, 25
+FAR = 0.5  # a tail beyond this leaves nothing to learn
+SUMMING = 1e-11  # the rounding of a row that is a sum, beside the features' norm
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Measurements times weights, such that `widths` of their noise are at most the prior's.
+
+    The `table` lacks the features' `sizes`. `jitters` are for a row whose width is the prior's.
+    """
+
+    states: Floats
+    table: Floats
+    values: Floats
+    widths: Floats
+    biases: Floats
+    jitters: Floats
+    tails: Floats
+    reach: float
+
+
+class Features:
+    """The constant one comes first, even where the term vanishes, so that that can be tested."""
+
+    def __init__(self, model: Model, unknown: Unknown, prior: Prior, centre: Floats) -> None:
+        self.unknown, self.columns = unknown, model.columns_of(unknown)
+        self.is_rbf, self.centre = unknown.kernel.family == "rbf", centre[self.columns]
+        # Without a norm bound there is no proof, but the data can still suggest one.
+        self._given = given = assumed(
+            replace(unknown, norm_bound=unknown.norm_bound or Number(Fraction(1))), prior
+        )
+        self.noise, self.norm_bound = float(given.noise), float(given.norm_bound)
+        self.variance = float(given.variance)
+        self.scales = np.array([float(scale) for scale in given.lengthscales])
+        self.degree = self._degree(model) if self.is_rbf else unknown.kernel.degree
+        size = len(self.columns)
+        if math.comb(size + self.degree, size) > MAX_FEATURES:
+            raise model.source.error(
+                f"this kernel has more than {MAX_FEATURES} features",
+                unknown.kernel.span,
+                "lower its degree",
+            )
+        self.basis = monomial_basis(size, range(size), 0, self.degree)
+        weights = [float(feature_weight(unknown, tuple(a))) for a in self.basis.tolist()]
+        self.sizes = np.sqrt(self.variance * np.array(weights))
+
+    def _degree(self, model: Model) -> int:
+        """The least that leaves nothing out within the bounds, if there is room for so many."""
+        from scipy.special import gammainc
+
+        size, most = len(self.columns), FEATURES_WITH_SENSORS if model.sensors else FEATURES
+        farthest = np.abs(np.array(box(model))[:, self.columns] - self.centre).max(axis=0)
+        square, degree = ((1.2 * farthest / self.scales) ** 2).sum(), 1
+        allowed = NEGLIGIBLE * (self.noise / self.norm_bound) ** 2 / self.variance
+        while degree < MAX_FEATURE_DEGREE and math.comb(size + degree + 1, size) <= most:
+            if degree >= TAYLOR_DEGREES.get(size, 2) and gammainc(degree + 1, square) < allowed:
+                break
+            degree += 1
+        return degree
+
+    def _scaled(self, states: Floats) -> Floats:
+        return (states[:, self.columns] - self.centre) / self.scales
+
+    def tails(self, states: Floats) -> Floats:
+        """The share of the kernel's variance that the features leave out."""
+        from scipy.special import gammainc
+
+        return gammainc(self.degree + 1, (self._scaled(states) ** 2).sum(axis=1)) * self.is_rbf
+
+    def near(self, data: Observations) -> Observations:
+        nodes = data.nodes
+        is_far = (self.tails(nodes.states) > FAR).astype(float)
+        return data[nodes.summed(is_far, np.ones(len(is_far))) == 0]
+
+    def rows(self, data: Observations, count: int) -> Rows:
+        """Of `count` measurements in all. One with a large bias or tail counts for less."""
+        nodes, errors = data.nodes, data.errors or Errors.none(len(data), len(self.columns))
+        t = self._scaled(nodes.states)
+        squares, sizes = (t * t).sum(axis=1), np.abs(nodes.weights)
+        reach = 1.001 * math.sqrt(squares.max(initial=0))
+        values = monomial_values(self.basis, t) * np.exp(-squares / 2 * self.is_rbf)[:, None]
+        norms = np.array(
+            [float(derivative_norm(self.unknown, self._given, k, reach)) for k in range(3)]
+        )
+        drifts = errors.sized(errors.drift, norms, self.scales)
+        if data.spans:
+            gaps = nodes.summed(nodes.weights - nodes.rough, values) * self.sizes
+            drifts += np.linalg.norm(gaps, axis=1) + SUMMING * norms[0]
+        biases = errors.bias + self.norm_bound * drifts
+        tails = 1.001 * nodes.summed(sizes, np.sqrt(self.tails(nodes.states))) ** 2
+        widths = np.maximum(np.hypot(errors.own * self.noise, errors.noise), self.noise)
+        unseen = self.norm_bound**2 * self.variance * tails
+        total = np.sqrt(widths**2 + count * (biases**2 / BIAS_BUDGET + unseen / TAIL_BUDGET))
+        weights = 1 / np.maximum(total / self.noise, nodes.summed(sizes, np.ones(len(t))))
+        return Rows(
+            data.states,
+            nodes.summed(nodes.weights, values) * weights[:, None],
+            data.values * weights,
+            widths * weights,
+            biases * weights,
+            errors.sized(errors.jitter, norms, self.scales) * self.noise / widths,
+            tails * weights**2,
+            reach,
+        )

@@ -1,0 +1,72 @@
+"""What a result from data must also say: faults in the logs, and where it goes beyond them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+from roac.data.doubts import Doubt
+from roac.regression.diagnosis import Diagnosis
+from roac.regression.evidence import Evidence
+from roac.runtime.method import Method
+from roac.runtime.outcome import CONTRADICTED, Outcome
+from roac.simulation.region import Region
+
+EDGE_POINTS = 200
+HEAVY_BIAS = 36  # in the noise's variances; it about doubles the bound
+BEYOND = 0.1  # of the data's own range
+
+
+def contradiction(
+    evidence: Iterable[Evidence], doubts: Sequence[Doubt]
+) -> tuple[str, str | None] | None:
+    """Why the data cannot be believed, and the remedy if that is not part of the reason."""
+    for doubt in (doubt for doubt in doubts if doubt.is_fatal):
+        return f"the data contradict the model: {doubt.cause}", doubt.remedy
+    for each in evidence:
+        if reason := Diagnosis(each).contradiction():
+            return reason, None
+    return None
+
+
+def with_caveats(method: Method, evidence: Iterable[Evidence], outcome: Outcome) -> Outcome:
+    """Where there is no region, a doubt about a log is the first thing to remove."""
+    doubts = [doubt for doubt in method.doubts if not doubt.is_fatal]
+    if doubts and outcome.status == "undecided" and not outcome.stopped:
+        first, *doubts = doubts
+        reason = f"{first.cause}; allowing for that, {outcome.reason}"
+        outcome = replace(outcome, reason=reason, advice=first.remedy)
+    effect = "" if outcome.stopped == CONTRADICTED else ", and the error bound allows for that"
+    notes = [*method.notes, *(f"I{d.cause[1:]}{effect}: {d.remedy}." for d in doubts)]
+    for each in evidence:
+        if each.too_far:
+            notes.append(
+                f"{each.too_far} measurements of '{each.unknown.name}' lie too many length scales "
+                "away to be used."
+            )
+        if not method.doubts and each.bias > HEAVY_BIAS * each.features.noise**2:
+            notes.append(
+                f"Errors that do not average out widen the bound on '{each.unknown.name}'. They "
+                "come from long steps, rounding in slow motion, or disturbances that were not "
+                "logged; sample faster, or move the system further."
+            )
+        notes += _beyond_data(method, each, outcome)
+    return replace(outcome, notes=tuple(notes))
+
+
+def _beyond_data(method: Method, evidence: Evidence, outcome: Outcome) -> Iterator[str]:
+    if not (outcome.region and evidence.count):
+        return
+    region = Region(method.model, method.equilibrium.point, outcome.region)
+    edge = region.states(region.outline(EDGE_POINTS).points)[:, evidence.features.columns]
+    reaches = zip(edge.min(axis=0), edge.max(axis=0), *evidence.extent, strict=True)
+    found = [
+        f"{name} goes from {low:.3g} to {high:.3g}, and was measured from {least:.3g} to {most:.3g}"
+        for name, (low, high, least, most) in zip(evidence.unknown.inputs, reaches, strict=True)
+        if max(least - low, high - most) > BEYOND * (most - least)
+    ]
+    if found:
+        yield (
+            f"The region goes beyond the data on '{evidence.unknown.name}', where it rests on the "
+            f"kernel and the norm_bound alone: {'; '.join(found)}."
+        )
