@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from roac.simulation.dynamics import Mask
 
 RadialTest = Callable[[Floats], Mask]  # radii, one row for each ray, to whether each is inside
 WIDE_GRID = np.geomspace(1e-7, 1e7, 100)
+CUTS = 6  # of the interval that holds an exit, in each pass
 
 
 @cache
@@ -30,33 +31,59 @@ def directions(size: int, count: int) -> Floats:
     return np.concatenate([half, -half])
 
 
-def first_exit(inside: RadialTest, grid: Floats, passes: int = 7) -> Floats:
-    """The last radius inside on each ray; infinite where the whole of its `grid` row is."""
-    rays, held = np.arange(len(grid)), inside(grid)
+def first_exit(
+    inside: RadialTest, grid: Floats, passes: int = 7, held: Mask | None = None
+) -> Floats:
+    """The last radius inside on each ray; infinite where the whole of its `grid` row is.
+
+    `held` is `inside(grid)`, if the caller has a quicker way to it.
+    """
+    rays, held = np.arange(len(grid)), inside(grid) if held is None else held
     index = held.argmin(axis=1)
     near, far = np.where(index > 0, grid[rays, index - 1], 0.0), grid[rays, index]
-    for _ in range(passes):
-        radii = near[:, None] + (far - near)[:, None] * np.linspace(0, 1, 7)
-        steps = np.cumprod(inside(radii[:, 1:-1]), axis=1).sum(axis=1)
-        near, far = radii[rays, steps], radii[rays, steps + 1]
+    # With few rays, the cost is that of the calls, so fewer passes cut more finely.
+    merged = 1 if len(grid) > 40 else 2 if len(grid) > 4 else 3
+    width, cuts = far - near, CUTS**merged
+    for _ in range(-(-passes // merged)):
+        width = width / cuts
+        within = inside((near + np.arange(1, cuts)[:, None] * width).T)
+        near = near + np.logical_and.accumulate(within.T).sum(axis=0) * width
     return np.where(held.all(axis=1), np.inf, near)
 
 
-def along(polynomial: Poly, rays: Floats) -> Callable[[Floats], Floats]:
-    """The polynomial's values as a function of the radii on `rays`."""
-    degrees = polynomial.exponents.sum(axis=1)
-    by_degree = (degrees[:, None] == np.arange(polynomial.degree(), -1, -1)) * polynomial.weights[
-        :, None
-    ]
-    coefficients = monomial_values(polynomial.exponents, rays) @ by_degree
+class Profile:
+    """A polynomial's values as a function of the radii, one row for each of `rays`."""
 
-    def values(radii: Floats) -> Floats:
-        total = np.zeros(radii.shape)
-        for column in coefficients.T:
-            total = total * radii + column[:, None]
-        return total
+    def __init__(self, polynomial: Poly, rays: Floats) -> None:
+        degrees = polynomial.exponents.sum(axis=1)
+        by_degree = (degrees == np.arange(polynomial.degree() + 1)[:, None]) * polynomial.weights
+        self.coefficients = by_degree @ monomial_values(polynomial.exponents, rays).T
 
-    return values
+    def __call__(self, radii: Floats) -> Floats:
+        total = np.zeros(radii.shape[::-1])  # so that the inner loops run over the rays
+        for row in self.coefficients[:0:-1]:
+            total += row
+            total *= radii.T
+        return (total + self.coefficients[0]).T
+
+    def on_grid(self, grid: Floats) -> Floats:
+        """At the same radii on every ray."""
+        powers = np.minimum(np.vander(grid, len(self.coefficients), increasing=True), 1e300)
+        return self.coefficients.T @ powers.T
+
+    def first_root(self) -> Floats:
+        """For a quadratic that is positive at 0. Infinite where it has no positive root."""
+        constant, slope, curvature = self.coefficients
+        with np.errstate(all="ignore"):
+            root = np.sqrt(slope**2 - 4 * constant * curvature)
+            radii = np.where(
+                slope > 0, -(slope + root) / 2 / curvature, 2 * constant / (root - slope)
+            )
+        return np.where(radii > 0, radii, np.inf)
+
+
+def along(polynomial: Poly, rays: Floats) -> Profile:
+    return Profile(polynomial, rays)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +95,8 @@ class Box:
     high: Floats
 
     def exit(self, rays: Floats) -> Floats:
+        if np.isinf(self.low).all() and np.isinf(self.high).all():
+            return np.full(len(rays), np.inf)
         speeds = rays @ self.matrix.T
         with np.errstate(divide="ignore", invalid="ignore"):
             radii = np.where(speeds > 0, self.high, self.low) / speeds
@@ -108,12 +137,18 @@ class Outline:
 
 def trace(pieces: Sequence[Poly], box: Box, stretch: Floats, rays: Floats) -> Outline:
     profiles, limit = [along(piece, rays) for piece in pieces], box.exit(rays)
-    grid = np.minimum(np.tile(WIDE_GRID, (len(rays), 1)), limit[:, None])
+    end = np.minimum(limit, WIDE_GRID[-1])
 
     def inside(radii: Floats) -> Mask:
-        return np.asarray(np.any([profile(radii) >= 0 for profile in profiles], axis=0))
+        return reduce(np.logical_or, (profile(radii) >= 0 for profile in profiles))
 
-    radii = np.minimum(first_exit(inside, grid), grid[:, -1])
+    if len(pieces) == 1 and pieces[0].degree() == 2 and pieces[0].at_origin() > 0:
+        radii = np.minimum(profiles[0].first_root() * (1 - 1e-12), end)
+    else:
+        held = reduce(np.logical_or, (profile.on_grid(WIDE_GRID) >= 0 for profile in profiles))
+        held = np.where(end[:, None] > WIDE_GRID, held, inside(end[:, None]))
+        grid = np.minimum(WIDE_GRID, end[:, None])
+        radii = np.minimum(first_exit(inside, grid, held=held), end)
     return Outline(stretch, rays, np.maximum(radii, 1e-300), radii >= limit)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -37,12 +37,36 @@ def exponent_table(monomials: Sequence[Monomial] | Exponents, size: int) -> Expo
 
 def monomial_values(exponents: Exponents, points: Floats) -> Floats:
     """One row for each point, one column for each monomial. Missing coordinates are not read."""
-    values = np.ones((len(exponents), len(points)))
-    for column, coordinate in zip(exponents.T, points.T, strict=False):
-        used = np.flatnonzero(column)
-        if used.size:
-            values[used] *= np.vander(coordinate, column.max() + 1, increasing=True).T[column[used]]
-    return values.T
+    return Monomials(exponents[:, : points.shape[1]])(points).T
+
+
+class Monomials:
+    """Evaluates monomials, at a cost that does not grow with the variables that each leaves out."""
+
+    def __init__(self, exponents: Exponents) -> None:
+        rows, columns = np.nonzero(exponents)
+        powers, self._variables = exponents[rows, columns], np.flatnonzero(exponents.any(axis=0))
+        self._degree = int(powers.max(initial=0))
+        ranks = np.arange(len(rows)) - np.searchsorted(rows, rows)
+        # Each factor's row in a table that holds 1, and then each power of all the variables.
+        self._factors = np.zeros((ranks.max(initial=0) + 1, len(exponents)), dtype=np.intp)
+        places = np.searchsorted(self._variables, columns)
+        self._factors[ranks, rows] = (
+            1 + (powers.astype(np.intp) - 1) * len(self._variables) + places
+        )
+
+    def __call__(self, points: Floats) -> Floats:
+        """One row for each monomial."""
+        count = len(self._variables)
+        table = np.empty((1 + self._degree * count, len(points)))
+        table[0], table[1 : 1 + count] = 1, points.T[self._variables]
+        for start in range(1 + count, len(table), count or 1):
+            lower = table[start - count : start]
+            np.multiply(lower, table[1 : 1 + count], out=table[start : start + count])
+        values = table[self._factors[0]]
+        for factor in self._factors[1:]:
+            values *= table[factor]
+        return values
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,16 +234,46 @@ class Poly:
 
     def __call__(self, points: Floats) -> Floats:
         """A plain polynomial's values at points, one in each row."""
-        chunk = max(1, 2**21 // max(1, len(self.weights)))
-        parts = [points[k : k + chunk] for k in range(0, len(points), chunk)] or [points]
-        return np.concatenate([monomial_values(self.exponents, p) @ self.weights for p in parts])
+        if points.shape[1] < self.size:
+            return Poly(self.exponents[:, : points.shape[1]], self.factors, self.weights)(points)
+        return _in_chunks(self.weights, self._monomials, points)
+
+    def gradient(self, points: Floats) -> Floats:
+        """A plain polynomial's, with one row for each point."""
+        return _in_chunks(*self._slopes, points).T
+
+    @cached_property
+    def _monomials(self) -> Monomials:
+        return Monomials(self.exponents)
+
+    @cached_property
+    def _slopes(self) -> tuple[Floats, Monomials]:
+        terms, variables = np.nonzero(self.exponents)
+        lowered = self.exponents[terms]
+        lowered[np.arange(len(terms)), variables] -= 1
+        _, first, place = np.unique(keys(lowered), return_index=True, return_inverse=True)
+        weights = np.zeros((self.size, len(first)))
+        weights[variables, place] = self.weights[terms] * self.exponents[terms, variables]
+        return weights, Monomials(lowered[first])
+
+
+def _in_chunks(weights: Floats, monomials: Monomials, points: Floats) -> Floats:
+    """Each chunk's values fit in the cache."""
+    chunk = max(256, 2**16 // max(1, weights.shape[-1]))
+    if len(points) <= chunk:
+        return weights @ monomials(points)
+    parts = [weights @ monomials(points[k : k + chunk]) for k in range(0, len(points), chunk)]
+    return np.concatenate(parts, axis=-1)
 
 
 def quadratic_part(polynomial: Poly) -> Floats:
     """The symmetric matrix of its terms of degree two."""
     part = polynomial.select(polynomial.exponents.sum(axis=1) == 2)
-    powers = part.exponents.astype(float)
-    return ((powers.T * part.weights) @ powers - np.diag(part.weights @ powers)) / 2
+    first = part.exponents.argmax(axis=1)
+    last = part.size - 1 - part.exponents[:, ::-1].argmax(axis=1)
+    half = np.zeros((part.size, part.size))
+    np.add.at(half, (first, last), part.weights / 2)
+    return half + half.T
 
 
 def quadratic_form(matrix: Floats) -> Poly:
