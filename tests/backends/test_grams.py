@@ -72,3 +72,24 @@ def test_a_block_without_groups_is_left_to_plain_qics():
 def test_an_untested_version_is_left_plain(monkeypatch):
     monkeypatch.setattr("qics.__version__", "1.1.9")
     assert type(qics._solver(chain(2, 2), GOAL, True).model).__module__ == "qics.model"
+
+
+@pytest.mark.parametrize("is_trusted", [False, True])
+def test_separate_identities_are_factored_apart(is_trusted, monkeypatch):
+    monkeypatch.setattr("roac.backends.grams.newton_system.LEAST_SPLIT", 0)
+    monkeypatch.setattr("roac.backends.grams.newton_system.LEAST_PART", 10)
+    one = lyapunov(3, 2, 6)
+    free, grams = one.matrix[:, :6], one.matrix[:, 6:]
+    optimum = qics.run(one, GOAL).x[:6]
+    # The last equation is of the free variables alone.
+    rows = [
+        [free, grams, None],
+        [free, None, grams],
+        [sparse.csr_array(np.ones((1, 6))), None, None],
+    ]
+    costs = np.concatenate([2 * one.objective[:6], one.objective[6:], one.objective[6:]])
+    rhs = np.concatenate([one.rhs, one.rhs, [optimum.sum()]])
+    two = Sdp(6, one.blocks * 2, sparse.block_array(rows, format="csr"), rhs, costs)
+    two = TrustRegion(optimum[:3], np.eye(3) + 0.1).restrict(two) if is_trusted else two
+    assert len(qics._solver(presolve(two).sdp, GOAL, True).stepper.kktsolver._parts) > 1
+    assert_same_steps(two)

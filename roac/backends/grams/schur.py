@@ -19,10 +19,17 @@ TILE = 32  # the side of a square that is transposed within the cache
 
 @numba.njit(cache=True, fastmath=True)
 def fill(
-    out: Floats, scaling: Floats, shapes: Integers, groups: Groups, work: Floats, spare: Floats
+    out: Floats,
+    cuts: Integers,
+    scaling: Floats,
+    shapes: Integers,
+    groups: Groups,
+    work: Floats,
+    spare: Floats,
 ) -> None:
     """Adds half of each block's part to `out`, and then its transpose to its upper triangle.
 
+    No block reaches across one of the `cuts`.
     Each row of `shapes` holds where a block's W starts in `scaling`, its stride and its order.
     `work` and `spare` must be as long as `room` says.
     """
@@ -94,12 +101,13 @@ def fill(
                     else:
                         mixed[j, i] = spare[j]
 
-    size = len(out)
-    for low in range(0, size, TILE):
-        for across in range(low, size, TILE):
-            for i in range(low, min(low + TILE, size)):
-                for j in range(max(i, across), min(across + TILE, size)):
-                    out[unsigned(i), unsigned(j)] += out[unsigned(j), unsigned(i)]
+    for part in range(len(cuts) - 1):
+        end = cuts[part + 1]
+        for low in range(cuts[part], end, TILE):
+            for across in range(low, end, TILE):
+                for i in range(low, min(low + TILE, end)):
+                    for j in range(max(i, across), min(across + TILE, end)):
+                        out[unsigned(i), unsigned(j)] += out[unsigned(j), unsigned(i)]
 
 
 def room(groups: Groups, largest_order: int) -> tuple[int, int]:
