@@ -14,6 +14,8 @@ NAMES = (
     "episodes",
     "fitting",
     "calibration",
+    "rigs",
+    "long_logs",
     "sweep",
     "export_scaling",
     "solvers",

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
-from flint import arb
 
 from roac.checker.certificate import Learned, Monomial, Prior, Statistics
 from roac.checker.enclosure.confidence import risk_of_each_unknown
+from roac.checker.enclosure.ellipsoids import fitted, narrowed
 from roac.checker.enclosure.kernels import assumed
-from roac.checker.enclosure.learned import posterior, truncation_bound
-from roac.compiler.sos.bases import monomial_basis
-from roac.compiler.sos.polynomial import Poly, monomial_values
+from roac.checker.enclosure.learned import taylor_part, truncation_bound
+from roac.compiler.bands import Band
+from roac.compiler.sos.bases import monomial_basis, products
+from roac.compiler.sos.polynomial import Poly, exponent_table, monomial_values
 from roac.compiler.sos.rounding import decimal, exact_terms
 from roac.compiler.sos.sdp import Floats
 from roac.dsl.model import Model, Unknown
@@ -25,8 +26,16 @@ MEAN_DEGREES = {1: 7, 2: 5}
 BOUND_DEGREES = {1: 10, 2: 8, 3: 6}
 
 
+@lru_cache(maxsize=8)
+def _taylor_parts(unknown: Unknown, basis: tuple[Monomial, ...]) -> Floats:
+    return np.array([[float(taylor_part(unknown, a, b)) for b in basis] for a in basis])
+
+
 class LearnedTerm:
-    """What the data say of an unknown term. Points are states, one in each row."""
+    """What the data say of an unknown term. Points are states, one in each row.
+
+    `mean` and `error_bound` are those of its polynomial envelope. Its `band` holds further out.
+    """
 
     def __init__(self, model: Model, unknown: Unknown, prior: Prior, sums: Statistics) -> None:
         self.unknown, self.prior, self.statistics = unknown, prior, sums
@@ -37,14 +46,16 @@ class LearnedTerm:
         self.mean_degree = unknown.mean_degree or MEAN_DEGREES.get(len(model.states), 3)
         self.bound_degree = min(2 * self.degree + 2, BOUND_DEGREES.get(len(model.states), 4))
         given = assumed(unknown, prior)
-        fit = posterior(unknown, prior, sums, self.degree, risk_of_each_unknown(model))
-        self.lengthscales = np.array([float(scale) for scale in given.lengthscales])
-        self.radius = float(fit.radius)
-        self._mean, self._variance = self._plain(fit.mean), self._plain(fit.variance)
+        fit = fitted(unknown, prior, sums, risk_of_each_unknown(model))
+        self.band = Band(unknown, given, sums, narrowed(fit, given), self.columns)
+        self.lengthscales, self.radius = self.band.scales, fit.radius
+        low = [a for a in fit.features if sum(a) <= self.degree]
+        basis, count = exponent_table(low, len(self.columns)), len(low)
+        change = _taylor_parts(unknown, tuple(low)) * fit.sizes[:count]
+        spreads = fit.whitening[:, :count] @ change.T
+        self._mean = Poly.of(basis, change @ fit.centre[:count])
+        self._variance = Poly.of(products(basis, basis), (spreads.T @ spreads).ravel())
         self._truncation = float(truncation_bound(unknown, given, self.degree))
-
-    def _plain(self, terms: Mapping[Monomial, arb]) -> Poly:
-        return Poly.from_terms(len(self.columns), {m: float(c) for m, c in terms.items()})
 
     def _scaled(self, points: Floats) -> Floats:
         return (points[:, self.columns] - self.statistics.centre) / self.lengthscales

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from roac.errors import InputError
+
 SIGNIFICANT = 4.0  # standard errors
 WRONG_SCALE = 0.1
 
@@ -35,6 +37,10 @@ class Lag:
     scale_error: float
     turns: tuple[float, ...]
     shortfalls: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        if len(self.turns) != len(self.shortfalls):
+            raise InputError("'turns' and 'shortfalls' must have the same length")
 
     @property
     def allowed(self) -> float:

@@ -16,6 +16,7 @@ from roac.dsl.numeric import constant_value
 LENGTHS = (2, 3, 5, 8, 12, 17, 24, 36, 54, 80, 120, 180, 270, 400, 600, 900, 1400, 2100, 3200, 4800)
 SELECTION = math.log(len(LENGTHS))
 ENOUGH_WINDOWS = 24  # for the tests of the noise to mean something
+ENOUGH_TO_FIT = 100  # where a quarter of them will be set aside to fit the kernel
 TRIED_ROWS, TRIED_WINDOWS = 20_000, 48
 RADIUS = 7.0  # a usual one, before the errors that are counted here
 DEGREE = 3
@@ -23,10 +24,11 @@ DEGREE = 3
 
 def best_length(route: Route) -> int | None:
     """The one with the narrowest bound, as far as a sample of the log predicts it."""
-    best, least = None, math.inf
+    best, least, kernel = None, math.inf, route.unknown.kernel
+    enough = ENOUGH_WINDOWS if kernel.variance and kernel.lengthscales else ENOUGH_TO_FIT
     for length in (n for n in LENGTHS if n >= least_length(route.log, route.names)):
         places = places_of(route.log, route.names, length)
-        if len(places) < (ENOUGH_WINDOWS if best else 1):
+        if len(places) < (enough if best else 1):
             break
         count = min(len(places), max(TRIED_WINDOWS, TRIED_ROWS // length))
         some = places[np.sort(np.random.default_rng(0).permutation(len(places))[:count])]

@@ -64,6 +64,18 @@ class Nodes:
         chosen = np.repeat(ends - np.cumsum(counts), counts) + np.arange(counts.sum())
         return Nodes(counts, self.states[chosen], self.weights[chosen], self.rough[chosen])
 
+    def coarsened(self, most: int) -> Nodes:
+        """Roughly the same sums, each over at most so many states, by merging neighbours."""
+        counts = np.minimum(self.counts, most)
+        each = (
+            np.diff(np.arange(k + 1) * n // k) for n, k in zip(self.counts, counts, strict=True)
+        )
+        groups, ones = replace(self, counts=np.concatenate(list(each))), np.ones(len(self.weights))
+        sizes = np.abs(self.weights) + 1e-300
+        states = groups.summed(sizes, self.states) / groups.summed(sizes, ones)[:, None]
+        weights = groups.summed(self.weights, ones)
+        return Nodes(counts, states, weights, weights)
+
     def summed(self, weights: Floats, values: Floats) -> Floats:
         """For each measurement, the weighted sum of the `values` at its nodes."""
         from scipy.sparse import csr_array

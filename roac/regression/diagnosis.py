@@ -64,11 +64,13 @@ class Diagnosis:
         return float(f"{2 * max(norms[best], ridges[best] ** -0.5):.2g}")
 
     def residuals(self) -> tuple[Floats, Floats]:
-        """The states of some measurements in order, and their residuals over their noise."""
+        """The states of some measurements in order, and their residuals over noise plus bias."""
         weights = self._axes @ (self._along / (self._values + self._ridges[0]))
         weights = np.append(np.zeros(self._first), weights) * self.evidence.features.sizes
         kept = self.evidence.kept
-        found = [(rows.values - rows.table @ weights) / rows.widths for rows in kept]
+        found = [
+            (rows.values - rows.table @ weights) / (rows.widths + rows.biases) for rows in kept
+        ]
         return np.concatenate([rows.states for rows in kept]), np.concatenate(found)
 
     def _worst_place(self) -> str:

@@ -19,7 +19,8 @@ KEPT = 1000  # of a batch's rows, for their residuals
 class Evidence:
     """Takes measurements in time proportional to their number, and in constant memory.
 
-    `extent` is the least and the greatest value of each input among them.
+    `extent` is the least and the greatest value of each input among them. `kept` and `visited` are
+    samples of the rows and of their states.
     """
 
     def __init__(self, model: Model, unknown: Unknown, prior: Prior, centre: Floats) -> None:
@@ -33,6 +34,7 @@ class Evidence:
         self.has_integrals = False
         self.extent = np.array([[np.inf], [-np.inf]]) * np.ones(len(unknown.inputs))
         self.kept: list[Rows] = []
+        self.visited: list[Floats] = []
 
     def add(self, data: Observations) -> None:
         features, count = self.features, self.count + len(data)
@@ -47,6 +49,7 @@ class Evidence:
                 visited = part.nodes.states[:, features.columns]
                 self.extent[0] = np.minimum(self.extent[0], visited.min(axis=0))
                 self.extent[1] = np.maximum(self.extent[1], visited.max(axis=0))
+        self.visited.append(data.nodes.states[:: 1 + len(data.nodes.states) // KEPT].copy())
         some = data[:: 1 + len(data) // KEPT]
         parts = (features.near(some[block]) for block in some.blocks(BLOCK))
         self.kept += [features.rows(part, count) for part in parts if len(part)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from roac.errors import InputError
 
 SET_ASIDE = 4  # one row in this many
 MOST_SET_ASIDE, LEAST_SET_ASIDE = 400, 8
+MOST_WINDOWS, MOST_NODES = 60, 600  # the same for integrals, and the states that stand for them
 # In half-widths of the bounds.
 LENGTHSCALE_RANGE = (0.5, 4.0)
 # Times the data's reach from the equilibrium. They say nothing of how smooth the term is beyond.
@@ -64,17 +66,21 @@ def choose_prior(
         missing.remove("noise")
     if missing:
         listed = " and ".join(filter(None, [", ".join(missing[:-1]), missing[-1]]))
+        most = MOST_WINDOWS if data.spans else MOST_SET_ASIDE
         aside = np.zeros(len(data), dtype=bool)
-        aside[:: max(SET_ASIDE, -(-len(data) // MOST_SET_ASIDE))] = True
-        aside &= np.abs(data.weights) > 0.3 * np.abs(data.weights).max(initial=0)
+        aside[:: max(SET_ASIDE, -(-len(data) // most))] = True
+        sizes = data.nodes.summed(np.abs(data.nodes.weights), np.ones(len(data.nodes.weights)))
+        aside &= sizes > 0.3 * sizes.max(initial=0)
         if aside.sum() < LEAST_SET_ASIDE:
             raise model.source.error(
                 f"there are too few measurements of '{unknown.name}' to fit its {listed}",
                 unknown.span,
                 f"state them here, or give at least {SET_ASIDE * LEAST_SET_ASIDE} measurements",
             )
-        inputs = (data.states[aside][:, columns] - centre[columns]) / scales
-        variance, factors, fitted = _fit(unknown, inputs, data[aside], variance)
+        some = data[aside]
+        some = replace(some, spans=some.spans and some.spans.coarsened(MOST_NODES // len(some)))
+        inputs = (some.nodes.states[:, columns] - centre[columns]) / scales
+        variance, factors, fitted = _fit(unknown, inputs, some, variance)
         noise = noise or fitted
         scales, data = scales * factors, data[~aside]
         note = (
@@ -98,7 +104,11 @@ def _fit(
 ) -> tuple[float, Floats, float]:
     from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
-    values = data.values / data.weights
+    nodes = data.nodes
+    sizes = (
+        nodes.summed(np.abs(nodes.weights), np.ones(len(inputs))) if data.spans else data.weights
+    )
+    values = data.values / sizes
     size = float(np.sqrt(np.mean(values**2))) or 1.0
 
     def setting(given: float | None, guess: float, *bounds: float) -> tuple[float, Any]:
@@ -113,7 +123,11 @@ def _fit(
     kernel += kernels.WhiteKernel(*setting(noise and noise**2, 0.1, 1e-9, 10))
     with warnings.catch_warnings(action="ignore"):  # a setting at its limit is no fault
         try:
-            fitted = GaussianProcessRegressor(kernel, alpha=1e-9).fit(inputs, values / size).kernel_
+            if data.spans:
+                fitted = _fit_integrals(kernel, inputs, data.scaled(1 / sizes), size)
+            else:
+                process = GaussianProcessRegressor(kernel, alpha=1e-9)
+                fitted = process.fit(inputs, values / size).kernel_
         except np.linalg.LinAlgError:
             raise InputError(
                 f"the settings of '{unknown.name}' could not be fitted; state them"
@@ -126,3 +140,20 @@ def _fit(
         factors * np.ones(inputs.shape[1]),
         cautious,
     )
+
+
+def _fit_integrals(kernel: Any, inputs: Floats, data: Observations, size: float) -> Any:
+    """The likeliest settings, as scikit-learn finds them for measurements at single states."""
+    from scipy.optimize import minimize
+
+    nodes, values = data.nodes, data.values / size
+    floor = 1e-9 + ((data.errors.noise / size) ** 2 if data.errors else 0)
+
+    def surprise(settings: Floats) -> float:
+        tried = kernel.clone_with_theta(settings)
+        signal = nodes.summed(nodes.weights, nodes.summed(nodes.weights, tried.k1(inputs)).T)
+        total = signal + np.eye(len(values)) * (tried.k2.noise_level + floor)
+        return float(values @ np.linalg.solve(total, values) + np.linalg.slogdet(total)[1])
+
+    best = minimize(surprise, kernel.theta, bounds=kernel.bounds, options={"eps": 1e-4})
+    return kernel.clone_with_theta(best.x)

@@ -23,6 +23,7 @@ from roac.report.scene import Scene
 from roac.report.solid import draw_solid
 from roac.report.statements import headline
 from roac.report.style import Key
+from roac.report.terms import Painter, panels_of
 from roac.report.view import slice_pairs, view_of
 
 WIDTH = 9.0  # inches
@@ -97,6 +98,13 @@ def _paint_learning(scene: Scene, figure: FigureBase) -> None:
     style.legend_below(figure, key, 3)
 
 
+def _paint_panels(panels: Sequence[Painter], figure: FigureBase) -> None:
+    key, columns = Key(), min(len(panels), 3)
+    for place, panel in enumerate(panels, 1):
+        key |= panel(figure.add_subplot(-(-len(panels) // columns), columns, place))
+    style.legend_below(figure, key, 3)
+
+
 def _paint_growth(scene: Scene, figure: FigureBase) -> None:
     ax = figure.add_subplot()
     style.legend_beside(ax, draw_growth(ax, scene))
@@ -142,6 +150,13 @@ def pictures_of(scene: Scene) -> list[Picture]:
         if episodes:
             caption = f"Each episode's region, and where its experiment started. {caption}"
         pictures.append(Picture("Learning", caption, 4.4, partial(_paint_learning, scene)))
+    if panels := panels_of(scene):
+        caption = (
+            "Each learned term along each of its inputs, with the others at the equilibrium. "
+            "Residuals should show no pattern in time, and a slope in a timing test is a lag."
+        )
+        height = 0.7 + 2.6 * -(-len(panels) // 3)
+        pictures.append(Picture("The fit", caption, height, partial(_paint_panels, panels)))
     if len(episodes) > 1 and scene.region:
         caption = "The size of each episode's own region. The result is their union."
         pictures.append(Picture("Growth", caption, 2.2, partial(_paint_growth, scene)))

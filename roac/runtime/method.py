@@ -74,7 +74,9 @@ class Method(ABC):
             self._add(unknown, data)
         if self.model.unknowns:
             none = np.zeros((0, len(self.model.states)))
-            states = max((data.states for data in batch.terms.values()), key=len, default=none)
+            states = max(
+                (data.nodes.states for data in batch.terms.values()), key=len, default=none
+            )
             self.measured.append(states[:: 1 + len(states) // PLOTTED_SAMPLES])
 
     @abstractmethod

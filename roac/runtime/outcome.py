@@ -7,7 +7,9 @@ from typing import Any
 
 from roac.checker.certificate import Certificate, StoredModel
 from roac.codec import decode, encode, require_format
+from roac.data.doubts import Lag
 from roac.dsl.model import Model
+from roac.regression.profiles import Profile
 
 FORMAT = 1
 SUCCESSES = ("certified", "estimated", "feasible")
@@ -106,6 +108,8 @@ class Survey:
     across: tuple[float, ...]
     up: tuple[float, ...]
     bound: tuple[tuple[float, ...], ...]
+    terms: dict[str, Profile] = field(default_factory=dict)
+    lags: tuple[Lag, ...] = ()
 
 
 @dataclass(frozen=True)

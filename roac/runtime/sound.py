@@ -17,7 +17,7 @@ from roac.dsl.model import Model, Unknown
 from roac.regression.diagnosis import Diagnosis
 from roac.regression.evidence import Evidence
 from roac.runtime import advice, wording
-from roac.runtime.learning.caveats import contradiction, with_caveats
+from roac.runtime.caveats import contradiction, with_caveats
 from roac.runtime.method import Method, blank_outcome, with_sizes
 from roac.runtime.outcome import CONTRADICTED, Run
 from roac.search.driver import Search
@@ -119,7 +119,7 @@ class SoundMethod(Method):
         return self.problem.dynamics
 
     def uncertainty(self, states: Floats) -> Floats:
-        return np.sum([term.spread(states) ** 2 for term in self.problem.learned.values()], axis=0)
+        return np.sum([t.band.range(states)[1] ** 2 for t in self.problem.learned.values()], axis=0)
 
     def estimate(self, is_episode: bool = False) -> Run:
         run = self._search(is_episode)

@@ -10,7 +10,7 @@ from roac.data.datasets import read_data
 from roac.data.sensors import Gauge
 from roac.dsl import parse
 from roac.errors import InputError
-from roac.runtime.learning.caveats import contradiction
+from roac.runtime.caveats import contradiction
 from roac.runtime.method import numerics
 from roac.runtime.sound import SoundMethod
 from roac.search.engine import Engine
@@ -64,6 +64,29 @@ def test_position_alone_needs_a_sensor():
     assert bound_of(oscillator(ENCODER), columns) < 0.2
     with pytest.raises(InputError, match="with a `sensor x` block, roac works 'v' out from 'x'"):
         batch_of(oscillator(), columns)
+
+
+def test_a_kernel_is_fitted_on_windows_that_are_set_aside():
+    def spring(x):
+        return 8 * x * np.exp(-2 * x**2)
+
+    text = f"""
+        state x in [-1, 1]; state v in [-6, 6]
+        unknown d(x) {{ norm_bound = 4 }}
+        x' = v; v' = -40*x - 0.1*v + d; {ENCODER}
+    """
+    time = np.arange(4000) / 100
+    path = solve_ivp(
+        lambda _, s: [s[1], -40 * s[0] - 0.1 * s[1] + spring(s[0])],
+        (0, 40),
+        [0.9, 0],
+        t_eval=time,
+        rtol=1e-9,
+        atol=1e-12,
+    )
+    columns = {"time": time, "x": np.rint(path.y[0] / COUNT) * COUNT}
+    assert bound_of(text, columns, spring, 0, SPEEDS / 5) < 1
+    assert 0.3 < fitted(text, columns)[0].lengthscales[0] < 1
 
 
 def test_a_state_comes_from_any_linear_equation_and_through_a_chain():

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 from matplotlib.contour import ContourSet
 
+import roac
 from roac.errors import InputError
+from roac.runtime.storage.saved import load_run
+from tests.data.logs import BOTH, friction, log, oscillator
 from tests.report import runs
 from tests.report.runs import drawn, edge, named, searched, whole
 
@@ -84,3 +87,17 @@ def test_a_damaged_result_is_named():
     ):
         with pytest.raises(InputError, match=r"model\.roa is damaged"):
             drawn(damaged)
+
+
+def test_the_fit_shows_the_term_in_its_band_and_a_lag_as_a_slope(tmp_path):
+    truth, columns = friction(-0.2), log(friction(-0.2), start=0.2, late=(0.01, 0))
+    roac.certify(roac.parse(oscillator(BOTH)), data=columns).save(tmp_path)
+    figure = whole(load_run(tmp_path))
+    ax = titled(figure, "d along v")
+    at, mean = named(ax, "learned term").get_xydata().T
+    band = named(ax, "error bound").get_paths()[0]
+    assert band.contains_points(np.column_stack([at, truth(at)])[at != 0][1:-1]).all()
+    assert (np.abs(mean - truth(at)) > 0.1).any()
+    timing = next(ax for ax in figure.axes if ax.get_title().startswith("Timing in data"))
+    assert np.polyfit(*named(timing, "windows").get_xydata().T, 1)[0] == pytest.approx(0.01, 0.05)
+    assert np.abs(named(titled(figure, "Residuals of d"), "residuals").get_ydata()).max() < 4

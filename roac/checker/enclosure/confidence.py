@@ -1,18 +1,16 @@
-"""The ellipsoid that holds an unknown term's weights, at all times (see docs/guarantee.md)."""
+"""How far an unknown term's weights may be from their fit, at all times (see docs/guarantee.md)."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 from fractions import Fraction
-from functools import lru_cache
 from operator import add
 
-import numpy as np
-from flint import arb, arb_mat
+from flint import arb
 
 from roac.checker.balls import ball
-from roac.checker.certificate import Monomial, Prior, Rejected, Statistics
-from roac.checker.enclosure.kernels import Assumed, assumed, derivative_norm, feature_weight
+from roac.checker.certificate import Monomial, Rejected, Statistics
+from roac.checker.enclosure.kernels import Assumed, derivative_norm
 from roac.checker.polynomials import monomials
 from roac.dsl.model import Model, Unknown
 
@@ -26,54 +24,31 @@ def risk_of_each_unknown(model: Model) -> Fraction:
     return (1 - model.learn.confidence) / len(model.unknowns) / (3 if model.sensors else 1)
 
 
-@dataclass(frozen=True)
-class Ellipsoid:
-    """The weights of `features`, which have these `sizes`, are within `radius` of `centre`.
+def radius_of(
+    unknown: Unknown,
+    given: Assumed,
+    sums: Statistics,
+    risk: Fraction,
+    trace: arb,
+    log_determinant: arb,
+    fit_norm: arb,
+) -> arb:
+    """Bounds |w - fit| in the norm of A, where A = G + ridge I is made from the rounded sums.
 
-    The distance is in the norm of A, where `whitening` A `whitening`' = I + `error`, and `error`
-    has a Frobenius norm of at most `skew`.
+    The last three bound G's trace, log det A and the fit's norm from above.
     """
-
-    features: list[Monomial]
-    sizes: list[arb]
-    centre: list[arb]
-    whitening: arb_mat
-    error: arb_mat
-    skew: arb
-    radius: arb
-
-    def solve(self, columns: arb_mat) -> arb_mat:
-        return _solve(self.whitening, self.error, self.skew, columns)
-
-
-@lru_cache(maxsize=8)
-def ellipsoid(unknown: Unknown, prior: Prior, sums: Statistics, risk: Fraction) -> Ellipsoid:
-    """Ridge regression on the kernel's Taylor features, with all its errors put in the radius."""
-    given, features = assumed(unknown, prior), _features(unknown, sums)
-    sizes = [(given.variance * ball(feature_weight(unknown, a))).sqrt() for a in features]
-    scaled = [size / given.noise for size in sizes]
-    rows = zip(scaled, _products(sums, features), strict=True)
-    gram = arb_mat([[s * t * p for t, p in zip(scaled, row, strict=True)] for s, row in rows])
-    _require_possible(unknown, given, sums, gram.trace())
-    count, ridge = len(features), RIDGE / given.norm_bound**2
-    whitening, error, skew = _whiten(gram + arb_mat(count, count, ridge))
-    pulls = [[s * p / given.noise] for s, p in zip(scaled, sums.projections, strict=True)]
-    centre = _solve(whitening, error, skew, arb_mat(pulls)).entries()
-    # log det (I + E) <= trace E.
-    log_determinant = error.trace() - 2 * sum((whitening[k, k].log() for k in range(count)), arb(0))
-
+    count, ridge = len(sums.projections), RIDGE / given.norm_bound**2
     # The sums were rounded: A is off by at most a share `drift` of the true one.
-    drift = SUM_ACCURACY * gram.trace() / ridge
-    weights = sum((weight.abs_upper() ** 2 for weight in centre), arb(0)).sqrt()
-    rounding = SUM_ACCURACY * (gram.trace() * sums.energy / ridge).sqrt() / given.noise
-    rounding += drift * ridge.sqrt() * weights
+    drift = SUM_ACCURACY * trace / ridge
+    rounding = SUM_ACCURACY * (trace * sums.energy / ridge).sqrt() / given.noise
+    rounding += drift * ridge.sqrt() * fit_norm
     unseen = given.variance * sums.tail / given.noise**2  # the features beyond `sums.degree`
     information = log_determinant - count * (ridge * (1 - drift)).log() + unseen / ridge
     radius = _radius(given, sums, information, risk) + given.norm_bound * unseen.sqrt() + rounding
     radius *= (1 + drift).sqrt()
     if not radius.is_finite():
         raise Rejected(f"the statistics of '{unknown.name}' give no finite bound")
-    return Ellipsoid(features, sizes, centre, whitening, error, skew, radius.upper())
+    return radius.upper()
 
 
 def _radius(given: Assumed, sums: Statistics, information: arb, risk: Fraction) -> arb:
@@ -88,7 +63,7 @@ def _radius(given: Assumed, sums: Statistics, information: arb, risk: Fraction) 
 
 
 def centring_error(
-    unknown: Unknown, given: Assumed, sums: Statistics, equilibrium: list[arb]
+    unknown: Unknown, given: Assumed, sums: Statistics, equilibrium: Sequence[arb]
 ) -> arb:
     """What the radius gains because the sums were centred on a rounded equilibrium."""
     places = zip(sums.centre, equilibrium, given.lengthscales, strict=True)
@@ -98,7 +73,7 @@ def centring_error(
     return 2 * given.norm_bound * arb(sums.count).sqrt() / given.noise * slope * shift
 
 
-def _features(unknown: Unknown, sums: Statistics) -> list[Monomial]:
+def features_of(unknown: Unknown, sums: Statistics) -> list[Monomial]:
     whole = unknown.kernel.family == "rbf" or sums.degree == unknown.kernel.degree
     if not whole or len(sums.projections) >= MAX_FEATURES:
         raise Rejected(f"the degrees for '{unknown.name}' are out of range")
@@ -109,7 +84,7 @@ def _features(unknown: Unknown, sums: Statistics) -> list[Monomial]:
     return monomials(len(unknown.inputs), int(unknown.vanishes), sums.degree)
 
 
-def _products(sums: Statistics, features: list[Monomial]) -> list[list[float]]:
+def products_of(sums: Statistics, features: list[Monomial]) -> list[list[float]]:
     each = range(len(features))
     if sums.gram:
         return [[sums.gram[max(i, j)][min(i, j)] for j in each] for i in each]
@@ -118,7 +93,7 @@ def _products(sums: Statistics, features: list[Monomial]) -> list[list[float]]:
     return [[moments[tuple(map(add, a, b))] for b in features] for a in features]
 
 
-def _require_possible(unknown: Unknown, given: Assumed, sums: Statistics, trace: arb) -> None:
+def require_possible(unknown: Unknown, given: Assumed, sums: Statistics, trace: arb) -> None:
     """The sums are trusted, but not when no measurements at all could have given them."""
     too_many = unknown.kernel.family == "rbf" and (
         trace * given.noise**2 > 1.001 * given.variance * sums.count
@@ -130,26 +105,3 @@ def _require_possible(unknown: Unknown, given: Assumed, sums: Statistics, trace:
         or min(*totals, sums.bias, sums.jitter, sums.power, sums.selection) < 0
     ):
         raise Rejected(f"the statistics of '{unknown.name}' are not sums over measurements")
-
-
-def _whiten(matrix: arb_mat) -> tuple[arb_mat, arb_mat, arb]:
-    """A triangular R, and E = R A R' - I with its norm. Floating point only suggests R."""
-    order = matrix.nrows()
-    try:
-        rough = np.linalg.cholesky(np.array(matrix.mid().tolist(), dtype=float))
-        whitening = arb_mat(np.tril(np.linalg.inv(rough)).tolist())
-    except (np.linalg.LinAlgError, OverflowError):
-        raise Rejected("the statistics are not sums of squares") from None
-    error = whitening * matrix * whitening.transpose() - arb_mat(order, order, 1)
-    skew = sum((entry * entry for entry in error.entries()), arb(0)).abs_upper().sqrt().upper()
-    if not skew < 0.5:
-        raise Rejected("the statistics are too ill-conditioned to use")
-    return whitening, error, skew
-
-
-def _solve(whitening: arb_mat, error: arb_mat, skew: arb, columns: arb_mat) -> arb_mat:
-    """Encloses A^-1 `columns`, as (I + E)^-1 is within |E|^2 / (1 - |E|) of I - E."""
-    order = whitening.nrows()
-    slack = arb_mat(order, order, [arb(0, (2 * skew * skew).upper())] * order**2)
-    inverse = arb_mat(order, order, 1) - error + slack
-    return whitening.transpose() * (inverse * (whitening * columns))

@@ -10,13 +10,21 @@ from fractions import Fraction
 from functools import lru_cache
 from operator import add
 
+import numpy as np
 from flint import arb, arb_mat
 
 from roac.checker.balls import ball
 from roac.checker.certificate import Learned, Monomial, Prior, Rejected, Statistics
 from roac.checker.effort import spend
-from roac.checker.enclosure.confidence import centring_error, ellipsoid
-from roac.checker.enclosure.kernels import Assumed, assumed, derivative_norm
+from roac.checker.enclosure.confidence import (
+    RIDGE,
+    centring_error,
+    features_of,
+    products_of,
+    radius_of,
+    require_possible,
+)
+from roac.checker.enclosure.kernels import Assumed, assumed, derivative_norm, feature_weight
 from roac.checker.polynomials import BallPolynomial, Ring
 from roac.dsl.model import Unknown
 
@@ -36,21 +44,56 @@ def posterior(
 ) -> Posterior:
     if not 1 <= degree <= sums.degree or (unknown.kernel.family != "rbf" and degree < sums.degree):
         raise Rejected(f"the degrees for '{unknown.name}' are out of range")
-    fit = ellipsoid(unknown, prior, sums, risk)
-    low = [a for a in fit.features if sum(a) <= degree]
+    given, features = assumed(unknown, prior), features_of(unknown, sums)
+    sizes = [(given.variance * ball(feature_weight(unknown, a))).sqrt() for a in features]
+    scaled = [size / given.noise for size in sizes]
+    rows = zip(scaled, products_of(sums, features), strict=True)
+    gram = arb_mat([[s * t * p for t, p in zip(scaled, row, strict=True)] for s, row in rows])
+    require_possible(unknown, given, sums, gram.trace())
+    low, count = [a for a in features if sum(a) <= degree], len(features)
     kept = range(len(low))
-    solved = fit.solve(arb_mat([[int(i == j) for j in kept] for i in range(len(fit.features))]))
-    change = arb_mat([[fit.sizes[j] * _taylor_part(unknown, a, low[j]) for j in kept] for a in low])
-    mean = change * arb_mat([[fit.centre[i]] for i in kept])
-    spread = change * arb_mat([[solved[i, j] for j in kept] for i in kept]) * change.transpose()
+    columns = [
+        [size * projection / given.noise] + [int(i == j) for j in kept]
+        for i, (size, projection) in enumerate(zip(scaled, sums.projections, strict=True))
+    ]
+    precision = gram + arb_mat(count, count, RIDGE / given.norm_bound**2)
+    solved, log_determinant = _solve(precision, arb_mat(columns))
+    norm = sum((solved[i, 0].abs_upper() ** 2 for i in range(count)), arb(0)).sqrt()
+    radius = radius_of(unknown, given, sums, risk, gram.trace(), log_determinant, norm)
+
+    change = arb_mat([[sizes[j] * taylor_part(unknown, a, low[j]) for j in kept] for a in low])
+    mean = change * arb_mat([[solved[i, 0]] for i in kept])
+    spread = change * arb_mat([[solved[i, j + 1] for j in kept] for i in kept]) * change.transpose()
     variance: dict[Monomial, arb] = defaultdict(arb)
     for i, a in enumerate(low):
         for j, b in enumerate(low):
             variance[tuple(map(add, a, b))] += spread[i, j]
-    return Posterior({a: mean[i, 0] for i, a in enumerate(low)}, dict(variance), fit.radius)
+    return Posterior({a: mean[i, 0] for i, a in enumerate(low)}, dict(variance), radius)
 
 
-def _taylor_part(unknown: Unknown, monomial: Monomial, feature: Monomial) -> arb:
+def _solve(matrix: arb_mat, columns: arb_mat) -> tuple[arb_mat, arb]:
+    """Encloses A^-1 `columns`, and bounds log det A from above, for a symmetric A.
+
+    Floating point suggests a triangular R with R A R' = I + E for a tiny E, and is not trusted.
+    """
+    order = matrix.nrows()
+    try:
+        rough = np.linalg.cholesky(np.array(matrix.mid().tolist(), dtype=float))
+        whitening = arb_mat(np.tril(np.linalg.inv(rough)).tolist())
+    except (np.linalg.LinAlgError, OverflowError):
+        raise Rejected("the statistics are not sums of squares") from None
+    identity = arb_mat(order, order, 1)
+    error = whitening * matrix * whitening.transpose() - identity
+    square = sum((entry * entry for entry in error.entries()), arb(0)).abs_upper()
+    if not square < 0.25:
+        raise Rejected("the statistics are too ill-conditioned to use")
+    # (I + E)^-1 is within |E|^2 / (1 - |E|) of I - E, and log det (I + E) <= trace E.
+    inverse = identity - error + arb_mat(order, order, [arb(0, 2 * square)] * order**2)
+    scaling = sum((whitening[k, k].log() for k in range(order)), arb(0))
+    return whitening.transpose() * (inverse * (whitening * columns)), error.trace() - 2 * scaling
+
+
+def taylor_part(unknown: Unknown, monomial: Monomial, feature: Monomial) -> arb:
     """The coefficient of `monomial` in t^feature, times exp(-|t|^2 / 2) for the RBF kernel."""
     gaps = [a - b for a, b in zip(monomial, feature, strict=True)]
     if unknown.kernel.family != "rbf" or any(gap < 0 or gap % 2 for gap in gaps):
@@ -85,7 +128,7 @@ def envelope(
     Ring(len(offsets)).require_monomials(term.monomial for term in claim.mean)
     t = [x * ring.constant(1 / scale) for x, scale in zip(offsets, given.lengthscales, strict=True)]
     mean = ring.compose({term.monomial: term.coefficient for term in claim.mean}, t)
-    radius = fit.radius + centring_error(unknown, given, claim.statistics, list(equilibrium))
+    radius = fit.radius + centring_error(unknown, given, claim.statistics, equilibrium)
     distance = sum((x * x for x in t), ring.constant(0))
     squares = (
         ring.compose(fit.variance, t) * ring.constant(radius.upper() ** 2),

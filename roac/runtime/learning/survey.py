@@ -1,4 +1,4 @@
-"""A map of how uncertain the unknown terms still are, for plots."""
+"""What the data say of the unknown terms, and how uncertain they still are, for plots."""
 
 from __future__ import annotations
 
@@ -6,13 +6,19 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from roac.compiler.learned import LearnedTerm
+from roac.compiler.scaling import box
 from roac.compiler.sos.sdp import Floats
+from roac.regression.diagnosis import Diagnosis
+from roac.regression.evidence import Evidence
+from roac.regression.profiles import Profile, Section
 from roac.runtime.method import PLOTTED_SAMPLES, Method
 from roac.runtime.outcome import Outcome, Survey
+from roac.runtime.sound import SoundMethod
 from roac.simulation.dynamics import Dynamics
 from roac.simulation.region import Region
 
-GRID = 41
+GRID, POINTS, BINS = 41, 121, 40
 DATA_MARGIN, MARGIN = 3.0, 1.25  # times the reach of the data, and of the region and the starts
 EDGE_POINTS = 120
 
@@ -27,10 +33,30 @@ def survey(method: Method, outcome: Outcome) -> Survey | None:
     states = np.tile(centre, (len(axes[0]) * len(axes[1]), 1))
     for k, coordinate in enumerate(np.meshgrid(*axes)[: len(centre)]):
         states[:, k] = coordinate.ravel()
-    bound = np.sqrt(method.uncertainty(states)).clip(0, 1e300).reshape(len(axes[1]), -1)
+    bound = np.sqrt(method.uncertainty(states)).reshape(len(axes[1]), -1)
     shown = measured[:: 1 + len(measured) // PLOTTED_SAMPLES]
     across, up = (tuple(axis.tolist()) for axis in axes)
-    return Survey(_rounded(shown), across, up, _rounded(np.nan_to_num(bound)))
+    terms = {}
+    if isinstance(method, SoundMethod):
+        bounds = np.array(box(method.model))
+        for name, term in method.problem.learned.items():
+            terms[name] = _profile(term, method.evidence[name], centre, bounds)
+    return Survey(_rounded(shown), across, up, _rounded(bound), terms, tuple(method.lags))
+
+
+def _profile(term: LearnedTerm, evidence: Evidence, centre: Floats, box: Floats) -> Profile:
+    """`box` has the states' lower bounds and their upper ones."""
+    visited, sections = np.vstack([np.zeros((0, len(centre))), *evidence.visited]), []
+    for name, column in zip(term.unknown.inputs, term.columns, strict=True):
+        (low, high), states = box[:, column].tolist(), np.tile(centre, (POINTS, 1))
+        states[:, column] = np.linspace(low, high, POINTS)
+        counts = tuple(np.histogram(visited[:, column], BINS, (low, high))[0].tolist())
+        mean, bound = _rounded(term.band.range(states))
+        sections.append(Section(name, low, high, mean, bound, counts))
+    residuals = Diagnosis(evidence).residuals()[1] if evidence.kept else np.zeros(0)
+    return Profile(
+        tuple(sections), *_rounded([residuals[:: 1 + len(residuals) // PLOTTED_SAMPLES]])
+    )
 
 
 def _extent(method: Method, outcome: Outcome, measured: Floats) -> tuple[Floats, Floats]:
@@ -52,4 +78,5 @@ def _extent(method: Method, outcome: Outcome, measured: Floats) -> tuple[Floats,
 
 
 def _rounded(table: Iterable[Floats]) -> tuple[tuple[float, ...], ...]:
-    return tuple(tuple(float(f"{value:.6g}") for value in row) for row in table)
+    rows = (np.nan_to_num(row).clip(-1e300, 1e300) for row in table)
+    return tuple(tuple(float(f"{value:.6g}") for value in row) for row in rows)
