@@ -23,6 +23,10 @@ INTEGRATING = (
     "The equations were integrated over windows that share no sample. The samples are taken to "
     "resolve the motion, so that each rule is off by less than it differs from a rougher one."
 )
+SIMULTANEOUS = (
+    "Each column holds its value at the row's time, less any declared delay, except for lags that "
+    "the known equations show."
+)
 
 
 def about_timing(lag: Lag, is_map: bool) -> Iterator[Doubt]:
@@ -60,6 +64,7 @@ def assumed_of(route: Route) -> Iterator[str]:
     log, file = route.log, route.log.table.path.name
     if route.column is None and not log.model.is_map:
         yield INTEGRATING if log.model.sensors else DIFFERENCING
+        yield SIMULTANEOUS
     elif route.column is None and TIME not in log.columns:
         yield f"Within a run, each row of {file} is the step after the row before."
     if route.state in log.rates:

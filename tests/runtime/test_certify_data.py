@@ -1,7 +1,6 @@
 """Certifying from data, and naming the next experiment."""
 
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -160,8 +159,7 @@ def test_the_example_learns_the_spring_and_needs_its_damper():
 
 def test_the_manuals_model_is_the_examples():
     [text] = re.findall(r"```roa\n(.*?)```", (ROOT / "docs" / "learning.md").read_text(), re.S)
-    manual, example = roac.parse(text)._parsed, roac.load(ROOT / "examples" / "damper.roa")._parsed
-    assert replace(manual, lyapunov=example.lyapunov) == example
+    assert roac.parse(text)._parsed == roac.load(ROOT / "examples" / "encoder.roa")._parsed
 
 
 @pytest.mark.slow
@@ -171,3 +169,15 @@ def test_a_real_pendulum_shows_its_stiffness_but_not_its_friction(damping):
     result = roac.certify(roac.load(PENDULUM, parameters={"k": damping}))
     assert 50 - result.learned["d"].slopes["theta"] == pytest.approx(64.219, rel=0.02)
     assert (result.status == "certified") == bool(damping)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not PENDULUM.exists(), reason="the measured pendulum is not in the repository")
+def test_a_real_pendulum_is_certified_from_its_angle_alone(tmp_path):
+    lines = (PENDULUM.parents[1] / "data" / "pendulum.csv").read_text().splitlines()
+    (tmp_path / "angle.csv").write_text("\n".join(line.rpartition(",")[0] for line in lines))
+    text = PENDULUM.read_text().replace("../data/pendulum", "angle")
+    (tmp_path / "angle.roa").write_text(text + "sensor theta { noise = 0.0002 }")
+    result = roac.certify(roac.load(tmp_path / "angle.roa"))
+    assert result.status == "certified"
+    assert 50 - result.learned["d"].slopes["theta"] == pytest.approx(64.219, rel=0.02)
