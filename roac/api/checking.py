@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from roac.api.model import Model, as_model
 from roac.api.values import PathLike, as_path
 from roac.checker import check as checker
-from roac.checker.balls import enclose
 from roac.checker.certificate import Certificate, Rejected, StoredModel
 from roac.codec import encode
-from roac.dsl import parse_expression
 from roac.errors import InputError
 from roac.runtime import wording
 
@@ -23,7 +21,10 @@ FORMAT = 1
 
 @dataclass(frozen=True)
 class Verdict:
-    """True if `status` is "certified". An "invalid" certificate has a `reason` and no region."""
+    """True if `status` is "certified". An "invalid" certificate has a `reason` and no region.
+
+    With a `settling_set` the system settles in that set, and there is no `equilibrium`.
+    """
 
     status: str
     model: StoredModel
@@ -33,6 +34,13 @@ class Verdict:
     probability: float | None = None
     assumptions: tuple[str, ...] = ()
     equilibrium: tuple[float, ...] = ()
+    level: float | None = None
+    shape_level: float | None = None
+    settling_set: tuple[str, ...] | None = None
+    settling_bounds: dict[str, tuple[float, ...]] | None = None
+    is_global: bool = field(default=False, metadata={"key": "global"})
+    time: str | None = None
+    controller: dict[str, str] | None = None
 
     def __bool__(self) -> bool:
         return self.status == "certified"
@@ -50,14 +58,25 @@ def check(certificate: Result | PathLike, *, model: Model | PathLike | None = No
     expected = None if model is None else as_model(model)._parsed
     proof = _certificate_of(certificate)
     try:
-        status = checker.check(proof, expected).status
+        claim = checker.check(proof, expected)
     except Rejected as error:
         return Verdict("invalid", proof.model, str(error))
-    proved = proof.model.parsed()
-    probability, words = wording.probability(proved), wording.assumptions(proved, proof.priors)
-    point = tuple(float(enclose(parse_expression(x.value, ()))) for x in proof.equilibrium)
-    claim = proved.state_names, proof.region, probability, words, point
-    return Verdict(status, proof.model, None, *claim)
+    return Verdict(
+        claim.status,
+        proof.model,
+        states=claim.model.state_names,
+        region=claim.region,
+        probability=claim.probability,
+        assumptions=wording.assumptions(claim.model, claim.priors),
+        equilibrium=claim.equilibrium or (),
+        level=claim.level,
+        shape_level=claim.shape_level,
+        settling_set=claim.settling_set,
+        settling_bounds=claim.settling_bounds,
+        is_global=claim.is_global,
+        time=claim.time,
+        controller=claim.controller,
+    )
 
 
 def _certificate_of(source: Result | PathLike) -> Certificate:

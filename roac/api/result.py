@@ -47,6 +47,13 @@ class Result:
     volume: float | None
     volume_error: float | None
     shape_level: float | None
+    measured: tuple[str, ...]
+    settling_set: tuple[str, ...] | None
+    settling_volume: float | None
+    settling_bounds: dict[str, tuple[float, ...]] | None
+    is_global: bool
+    time: str
+    controller: dict[str, str] | None
     probability: float | None
     intersection_probability: float | None
     converging_share: float | None
@@ -75,6 +82,11 @@ class Result:
     def __bool__(self) -> bool:
         """Whether it is certified; an estimate is false."""
         return self.status == "certified"
+
+    @property
+    def converges(self) -> bool:
+        """Whether the region is proved to converge to the equilibrium, and not only to settle."""
+        return bool(self) and self.settling_set is None
 
     @cached_property
     def _region(self) -> Region:
@@ -137,7 +149,8 @@ class Result:
 
     def __repr__(self) -> str:
         detail = self.reason if self.volume is None else f"volume {self.volume:.4g}"
-        return f"<roac.Result {self.status}: {detail}>"
+        weaker = ", settles in a set" if self.settling_set else ""
+        return f"<roac.Result {self.status}{weaker}: {detail}>"
 
     def _repr_html_(self) -> str:
         from roac.report.page import notebook_html

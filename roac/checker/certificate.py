@@ -17,9 +17,10 @@ from roac.dsl.model import Model
 from roac.errors import InputError, RoacError
 from roac.files import read_json
 
-FORMAT = 1
+FORMAT = 2
 MAX_FILE_BYTES = 32 * 2**20
 MAX_FEATURE_DEGREE = 60
+MAX_SCALE_EXPONENT = 200
 Monomial = tuple[int, ...]
 
 
@@ -163,7 +164,9 @@ class Setting:
     """How the system is written as polynomials: x = equilibrium + `axes` y, at time `pace` t.
 
     Each variable in `corners` is to be replaced by -1 and by 1, where that is valid. If
-    `cleared`, the equations are first multiplied by their polynomial divisors.
+    `cleared`, the equations are first multiplied by their polynomial divisors. `branches` lists
+    those that each kink keeps; without it, kinks are approximated like any function. The faces
+    named in `sealed` are as in `faces.py`.
     """
 
     axes: tuple[tuple[Fraction, ...], ...]
@@ -173,6 +176,8 @@ class Setting:
     corners: tuple[int, ...] = ()
     cleared: bool = False
     reduction: Reduction | None = None
+    branches: tuple[tuple[int, ...], ...] | None = None
+    sealed: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if any(len(row) != len(self.axes) for row in self.axes):
@@ -183,17 +188,58 @@ class Setting:
 
 @dataclass(frozen=True)
 class Piece:
-    """The proof for one entry of the region. `covers` are nonnegative all over that entry."""
+    """Sums of squares for one entry of the region. `covers` are nonnegative all over that entry.
+
+    It proves convergence by itself, unless it `is_layer`.
+    """
 
     setting: Setting
     lyapunov: tuple[Term, ...]
     covers: tuple[tuple[Term, ...], ...] = ()
     proofs: dict[str, Proof] = field(default_factory=dict)
+    is_layer: bool = False
 
-    @property
-    def gram_entries(self) -> int:
-        sums = [s for p in self.proofs.values() for s in (p.squares, *p.multipliers.values())]
-        return sum(len(row) for grams in sums for gram in grams for row in gram.rows)
+
+def gram_entries(proofs: dict[str, Proof]) -> int:
+    sums = [s for p in proofs.values() for s in (p.squares, *p.multipliers.values())]
+    return sum(len(row) for grams in sums for gram in grams for row in gram.rows)
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """Coordinates z with x = `centre` + 2^`exponents` z, in which a polynomial is well scaled."""
+
+    centre: tuple[float, ...]
+    exponents: tuple[int, ...]
+
+    def __post_init__(self) -> None:
+        if len(self.centre) != len(self.exponents):
+            raise InputError("'centre' and 'exponents' must have the same length")
+        if any(abs(exponent) > MAX_SCALE_EXPONENT for exponent in self.exponents):
+            raise InputError(f"'exponents' must be within {MAX_SCALE_EXPONENT} of zero")
+
+
+@dataclass(frozen=True)
+class Layer:
+    """An entry of the region that is proved by subdivision, which the checker does for itself."""
+
+    scaling: Scaling
+    sealed: tuple[str, ...] = ()
+    learned: dict[str, Statistics] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Inclusions:
+    """Figures about the region. One with no entry in `proofs` is proved by subdivision."""
+
+    scaling: Scaling
+    shape_level: Fraction | None = None
+    settling_bounds: tuple[tuple[Fraction, ...], ...] = ()
+    proofs: dict[str, Proof] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if any(len(ends) != 2 for ends in self.settling_bounds):
+            raise InputError("each of 'settling_bounds' must be a low and a high end")
 
 
 @dataclass(frozen=True)
@@ -213,15 +259,28 @@ class StoredModel:
 
 @dataclass(frozen=True)
 class Certificate:
+    """`region` has an entry for each of `pieces`, and then for each of `layers`.
+
+    If it `settles`, the first entry is the settling set, and `equilibrium` is merely the point that
+    the pieces are centred on.
+    """
+
     model: StoredModel
     equilibrium: tuple[Coordinate, ...]
     priors: dict[str, Prior]
     region: tuple[str, ...]
     pieces: tuple[Piece, ...]
+    layers: tuple[Layer, ...] = ()
+    settles: bool = False
+    inclusions: Inclusions | None = None
 
     def __post_init__(self) -> None:
-        if len(self.region) != len(self.pieces):
-            raise InputError("'pieces' must hold one proof for each entry of 'region'")
+        if len(self.region) != len(self.pieces) + len(self.layers):
+            raise InputError("'pieces' and 'layers' must hold one proof for each entry of 'region'")
+
+    @property
+    def proofs(self) -> tuple[Piece | Layer, ...]:
+        return (*self.pieces, *self.layers)
 
     def to_json(self) -> dict[str, Any]:
         return {"format": FORMAT, **encode(self)}

@@ -1,79 +1,154 @@
-"""The checker's entry point: the only place where the word "certified" is granted."""
+"""The checker's entry point: the only place where the word "certified" is granted.
+
+It follows the theorem in docs/certificates.md: the equilibrium, each entry of the region in turn,
+and then the figures.
+"""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 from roac.checker.balls import working_precision
-from roac.checker.certificate import Certificate, Piece, Rejected
+from roac.checker.certificate import Certificate, Layer, Piece, Rejected, gram_entries
 from roac.checker.claim import Claim
-from roac.checker.effort import allowance
-from roac.checker.enclosure.equilibrium import enclose_equilibrium, require_as_written
-from roac.checker.enclosure.system import Enclosure, enclose_system
-from roac.checker.obligations import Obligation, obligations
-from roac.checker.polynomials import BallPolynomial
-from roac.checker.squares import verify
+from roac.checker.effort import BASIC_WORK, SUBDIVISION_WORK, allowance, work_left
+from roac.checker.inclusions import containments, level_of, printable, require_containment
+from roac.checker.pieces import Centre, find_centre, is_constant, verify_piece
+from roac.checker.subdivision.heights import Height
+from roac.checker.subdivision.layers import LayerProof
 from roac.dsl import parse_expression
+from roac.dsl.expressions import Expr
 from roac.dsl.model import Model
 
 
-def check(certificate: Certificate, expected: Model | None = None) -> Claim:
+@dataclass
+class Session:
+    """For a search that checks a growing certificate: what it has verified is not done again.
+
+    `work` is the most that one subdivision may take, and `spent` what all of them have.
+    """
+
+    work: float = SUBDIVISION_WORK
+    spent: float = 0.0
+    _verified: list[tuple[object, frozenset[str]]] = field(default_factory=list, init=False)
+
+    def knows(self, entry: object, inner: Sequence[str]) -> bool:
+        """A layer that leads into some sets leads into any more of them too."""
+        return any(entry == known and less <= set(inner) for known, less in self._verified)
+
+    def note(self, entry: object, inner: Sequence[str]) -> None:
+        self._verified.append((entry, frozenset(inner)))
+
+
+def check(
+    certificate: Certificate, expected: Model | None = None, session: Session | None = None
+) -> Claim:
     """Returns what the certificate proves, or raises Rejected with the step that fails.
 
     With `expected`, the certificate must also be about that model.
     """
-    model = certificate.model.parsed()
+    model, session = certificate.model.parsed(), session or Session()
     if expected is not None and _meaning(expected) != _meaning(model):
         raise Rejected(f"the certificate is for another model than {expected.source.name}")
+    _require_covered(model, certificate)
+    region = [parse_expression(text, model.state_names, "region") for text in certificate.region]
+    with working_precision(), allowance():
+        centre = find_centre(model, certificate)
+        for index in range(len(region)):
+            _verify_entry(model, certificate, centre, region, index, session)
+        probability = float(model.learn.confidence) if model.unknowns else 1.0
+        point = None if certificate.settles else tuple(map(float, centre.balls))
+        claim = Claim(model, certificate.region, point, probability, certificate.priors)
+        return _with_figures(claim, certificate, region, session)
+
+
+def _is_layer(proof: Piece | Layer) -> bool:
+    return isinstance(proof, Layer) or proof.is_layer
+
+
+def _require_covered(model: Model, certificate: Certificate) -> None:
     if not model.states or not certificate.region:
         raise Rejected("there must be a system and a region")
-    if (
-        model.is_map
-        or any(p.varies for p in model.uncertain)
-        or any(u.law is None for u in model.inputs)
-        or not all(u.vanishes for u in model.unknowns)
-    ):
-        raise Rejected("the theorem does not cover this kind of system")
-    with working_precision(), allowance():
-        equilibrium = enclose_equilibrium(model, certificate.equilibrium)
-        require_as_written(model, equilibrium)
-        for region, piece in zip(certificate.region, certificate.pieces, strict=True):
-            with allowance(piece.gram_entries):
-                enclosure = enclose_system(model, equilibrium, piece.setting, certificate.priors)
-                for obligation in derive(model, enclosure, region, piece):
-                    _require_proof(obligation, piece, len(model.states))
-    probability = float(model.learn.confidence) if model.unknowns else 1.0
-    centre = tuple(map(float, equilibrium))
-    return Claim(model, certificate.region, centre, probability, certificate.priors)
+    if any(u.law is None for u in model.inputs):
+        raise Rejected("every input must have a law")
+    if certificate.settles:
+        if not all(map(_is_layer, certificate.pieces)) or (certificate.pieces and model.unknowns):
+            raise Rejected("only layers lead to a settling set, and only subdivision has unknowns")
+    elif _is_layer(certificate.proofs[0]) or not all(u.vanishes for u in model.unknowns):
+        raise Rejected("convergence needs a core, and unknown terms that vanish")
 
 
-def _require_proof(obligation: Obligation[BallPolynomial], piece: Piece, states: int) -> None:
-    try:
-        if obligation.name not in piece.proofs:
-            raise Rejected("its proof is missing")
-        verify(obligation, piece.proofs[obligation.name], states)
-    except Rejected as error:
-        raise Rejected(f"'{obligation.name}' is not proved: {error}") from None
+def _verify_entry(
+    model: Model,
+    certificate: Certificate,
+    centre: Centre,
+    region: Sequence[Expr],
+    index: int,
+    session: Session,
+) -> None:
+    """A core stands alone. A layer leads into the entries before it, or else is invariant."""
+    proof = certificate.proofs[index]
+    before = index if _is_layer(proof) else 0
+    about = certificate.model, certificate.equilibrium, certificate.priors, certificate.settles
+    entry, inner = (
+        (certificate.region[index], proof, about, bool(before)),
+        certificate.region[:before],
+    )
+    if session.knows(entry, inner):
+        return
+    if isinstance(proof, Piece):
+        with allowance(gram_entries(proof.proofs)):
+            verify_piece(model, centre, certificate.priors, proof, region[index], region[:before])
+    else:
+        with allowance(more=session.work):
+            heights = [_height(model, certificate, region, k, proof) for k in range(index + 1)]
+            try:
+                LayerProof(model, certificate, proof, heights[-1], heights[:-1]).run()
+            finally:
+                session.spent += BASIC_WORK + session.work - work_left()
+    session.note(entry, inner)
 
 
-def derive(
-    model: Model, enclosure: Enclosure, region: str, piece: Piece
-) -> list[Obligation[BallPolynomial]]:
-    """What must be proved of one entry of the region."""
-    system, states = enclosure.system, len(model.states)
-    ring = system.field[0].ring
-    barrier = ring.expand(parse_expression(region, model.state_names, "region"), enclosure.values)
-    lyapunov, *covers = (ring.from_terms(t, states) for t in (piece.lyapunov, *piece.covers))
-    if not lyapunov.at_origin().is_zero():
-        raise Rejected("V is not zero at the equilibrium")
-    if not all(p.at_origin() > 0 for p in (barrier, *system.bounds.values())):
-        raise Rejected("the equilibrium is not strictly inside the region and the bounds")
-    is_level_set = not (barrier + lyapunov).without_constant().support()
-    return [*enclosure.lemmas, *obligations(system, lyapunov, barrier, is_level_set, covers)]
+def _height(
+    model: Model, certificate: Certificate, region: Sequence[Expr], index: int, outer: Layer
+) -> Height:
+    proof = certificate.proofs[index]
+    scaling = (proof if isinstance(proof, Layer) else outer).scaling
+    return Height(region[index], model.state_names, scaling)
+
+
+def _with_figures(
+    claim: Claim, certificate: Certificate, region: Sequence[Expr], session: Session
+) -> Claim:
+    model, stated = claim.model, certificate.inclusions
+    levels = []
+    for entry, text in zip(region, claim.region, strict=True):
+        with allowance():
+            levels.append((level_of(model, entry), text))
+    if found := [(level, text) for level, text in levels if level is not None]:
+        claim = replace(claim, level=max(found)[0], level_set=max(found)[1])
+    is_free = not (certificate.settles or model.avoid or any(s.bounds for s in model.states))
+    claim = replace(claim, is_global=is_free and any(map(is_constant, region)))
+    if stated is None:
+        if certificate.settles:
+            raise Rejected("a settling set needs bounds on each state")
+        return claim
+    for containment in containments(model, certificate, stated, region):
+        with allowance(gram_entries(stated.proofs), session.work):
+            require_containment(model, stated, containment)
+    if stated.shape_level is not None:
+        claim = replace(claim, shape_level=printable(stated.shape_level, -1))
+    if certificate.settles:
+        ends = ((printable(low, -1), printable(high, 1)) for low, high in stated.settling_bounds)
+        bounds: dict[str, tuple[float, ...]] = dict(zip(model.state_names, ends, strict=True))
+        claim = replace(claim, settling_set=claim.region[:1], settling_bounds=bounds)
+    return claim
 
 
 def _meaning(model: Model) -> object:
-    """All of a model that the claim is about; search settings and data paths are not."""
+    """All of a model that the region's claim is about; search settings and data paths are not."""
     states = [(state.name, state.bounds, state.rate, state.guess) for state in model.states]
     unknowns = [replace(unknown, mean_degree=None) for unknown in model.unknowns]
-    return states, model.uncertain, model.avoid, unknowns, unknowns and model.learn.confidence
+    learning = unknowns and (unknowns, model.learn.confidence, model.sensors)
+    return states, model.is_map, model.uncertain, model.inputs, model.avoid, learning

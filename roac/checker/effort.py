@@ -17,25 +17,34 @@ from roac.checker.certificate import Rejected
 
 BASIC_WORK = 500_000_000
 WORK_PER_GRAM_ENTRY = 5_000
+SUBDIVISION_WORK = 100_000_000_000
 MAX_WORDS = 50_000_000  # in one product or matrix
 MAX_BITS = 100_000  # in one coefficient
 
 _left: ContextVar[float] = ContextVar("work left", default=math.inf)
 
 
+class TooCostly(Rejected):
+    """The allowance of work is used up."""
+
+
 @contextmanager
-def allowance(gram_entries: int = 0) -> Iterator[None]:
-    """Longer proofs may take more work."""
-    before = _left.set(BASIC_WORK + WORK_PER_GRAM_ENTRY * gram_entries)
+def allowance(gram_entries: int = 0, more: float = 0) -> Iterator[None]:
+    """Longer proofs may take more work, and so may subdivision."""
+    before = _left.set(BASIC_WORK + WORK_PER_GRAM_ENTRY * gram_entries + more)
     try:
         yield
     finally:
         _left.reset(before)
 
 
+def work_left() -> float:
+    return _left.get()
+
+
 def spend(work: int) -> None:
     if work > _left.get():
-        raise Rejected("it takes too much work to check")
+        raise TooCostly("it takes too much work to check")
     _left.set(_left.get() - work)
 
 

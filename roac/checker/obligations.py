@@ -8,17 +8,19 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum
+from fractions import Fraction
 from itertools import product
 from typing import Generic, Protocol, Self, TypeVar
 
 
 class Polynomial(Protocol):
     def __add__(self, other: Self) -> Self: ...
-    def __mul__(self, other: Self) -> Self: ...
+    def __mul__(self, other: Self | Fraction) -> Self: ...
     def __neg__(self) -> Self: ...
     def derivative(self, variable: int) -> Self: ...
     def substitute(self, variable: int, value: Self | int) -> Self: ...
     def degree_in(self, variable: int) -> int: ...
+    def is_negative_number(self) -> bool: ...
 
 
 P = TypeVar("P", bound=Polynomial)
@@ -55,19 +57,44 @@ class Obligation(Generic[P]):
 
 @dataclass(frozen=True)
 class Face(Generic[P]):
-    """A face of the bounds, where y[`variable`] is `value`, and the velocity out through it."""
+    """A face of the bounds, where y[`variable`] is `value`.
+
+    `gap` is how far inside it a state is, and `outflow` the velocity out through it.
+    """
 
     name: str
     variable: int
     value: P
+    gap: P
     outflow: P
+
+    def map(self, change: Callable[[P], Q]) -> Face[Q]:
+        parts = map(change, (self.value, self.gap, self.outflow))
+        return Face(self.name, self.variable, *parts)
+
+
+@dataclass(frozen=True)
+class Case(Generic[P]):
+    """One branch of a kink: its variable has this `value`, and all `conditions` are nonnegative.
+
+    If it `is_away` from the equilibrium, V must decrease on it by at least a constant.
+    """
+
+    name: str
+    value: P
+    conditions: Sequence[P]
+    is_away: bool
+
+    def map(self, change: Callable[[P], Q]) -> Case[Q]:
+        return Case(self.name, change(self.value), list(map(change, self.conditions)), self.is_away)
 
 
 @dataclass(frozen=True)
 class System(Generic[P]):
-    """See `system.py`. Every set is where its polynomial is nonnegative.
+    """See `enclosure/system.py`. Every set is where its polynomial is nonnegative.
 
     The field is affine in each variable in `corners`, so their values -1 and 1 stand for the rest.
+    A map takes y to y + `step` `field`; a flow's `step` is 0.
     """
 
     field: Sequence[P]
@@ -76,27 +103,51 @@ class System(Generic[P]):
     forbidden: Mapping[str, P]
     limits: Mapping[int, P]
     corners: Sequence[int]
+    kinks: Mapping[int, Sequence[Case[P]]]
+    step: Fraction
 
     def map(self, change: Callable[[P], Q]) -> System[Q]:
-        faces = [Face(f.name, f.variable, change(f.value), change(f.outflow)) for f in self.faces]
         return System(
             [change(rate) for rate in self.field],
             _each(self.bounds, change),
-            faces,
+            [face.map(change) for face in self.faces],
             _each(self.forbidden, change),
             {variable: change(limit) for variable, limit in self.limits.items()},
             self.corners,
+            {k: [case.map(change) for case in cases] for k, cases in self.kinks.items()},
+            self.step,
         )
 
-    def rate_of(self, function: P) -> P:
-        terms = [function.derivative(k) * rate for k, rate in enumerate(self.field)]
+    def rate_of(self, function: P, first: int = 0) -> P:
+        """For a map, the function's change over a step, divided by `step`.
+
+        That is Taylor's formula, one state at a time. Only states from `first` on move.
+        """
+        terms = [function * Fraction(0)]
+        for k, rate in enumerate(self.field[first:], first):
+            slope, weight = function, rate
+            for order in range(1, function.degree_in(k) + 1):
+                slope = slope.derivative(k) * Fraction(1, order)
+                if not self.step:
+                    terms.append(slope * rate)
+                    break
+                terms.append((slope + self.rate_of(slope, k + 1) * self.step) * weight)
+                weight = weight * rate * self.step
         return sum(terms[1:], terms[0])
 
 
 def obligations(
-    system: System[P], lyapunov: P, barrier: P, is_level_set: bool, covers: Sequence[P] = ()
+    system: System[P],
+    lyapunov: P,
+    barrier: P,
+    is_level_set: bool,
+    covers: Sequence[P] = (),
+    inner: Sequence[P] | None = None,
 ) -> list[Obligation[P]]:
-    """`barrier` is h. If it is a constant less V, its invariance follows from V's decrease."""
+    """`barrier` is h. If it is a constant less V, its invariance follows from V's decrease.
+
+    For a layer, `inner` holds the sets that it leads into; with none, it is a settling set.
+    """
     bounds = system.bounds
     inside = {REGION: barrier, **bounds}
     lemmas = {f"cover {k + 1}": cover for k, cover in enumerate(covers)}
@@ -105,18 +156,56 @@ def obligations(
     for name, unsafe in system.forbidden.items():
         static.append(Obligation(name, -barrier, Sign.POSITIVE, {name: unsafe, **bounds}))
 
-    decay = -system.rate_of(lyapunov)
-    dynamic = [Obligation("V decreases", decay, Sign.DEFINITE, inside | lemmas)]
-    if not is_level_set:
-        rise, given = system.rate_of(barrier), {**bounds, **lemmas}
-        dynamic.append(Obligation("invariance", rise, Sign.POSITIVE, given, {REGION: barrier}))
-    for face in system.faces:
-        leaving = Obligation(
-            face.name, -barrier, Sign.POSITIVE, {"outflow": face.outflow, **bounds}
-        )
-        dynamic.append(leaving.where(face.variable, face.value))
+    dynamic, is_settling = [], inner is not None and not inner
+    if not is_settling:
+        outside = {f"outside {k + 1}": -height for k, height in enumerate(inner or ())}
+        decay, sign = -system.rate_of(lyapunov), Sign.POSITIVE if inner else Sign.DEFINITE
+        dynamic.append(Obligation("V decreases", decay, sign, inside | lemmas | outside))
+    if is_settling or not is_level_set:
+        dynamic.append(_invariance(system, barrier, lemmas))
+    dynamic += [_kept_in(system, face, barrier) for face in system.faces]
     cases = [case for obligation in dynamic for case in _at_corners(obligation, system.corners)]
-    return [_with_limits(obligation, system.limits) for obligation in static + cases]
+    cases = [case for each in static + cases for case in _by_pieces(each, system.kinks)]
+    return [_with_limits(obligation, system.limits) for obligation in cases]
+
+
+def _invariance(system: System[P], barrier: P, lemmas: Mapping[str, P]) -> Obligation[P]:
+    """A flow can leave only through the edge. A map can jump out from anywhere."""
+    rise, given, region = system.rate_of(barrier), {**system.bounds, **lemmas}, {REGION: barrier}
+    if system.step:
+        return Obligation("invariance", barrier + rise * system.step, Sign.POSITIVE, region | given)
+    return Obligation("invariance", rise, Sign.POSITIVE, given, region)
+
+
+def _kept_in(system: System[P], face: Face[P], barrier: P) -> Obligation[P]:
+    if system.step:
+        after = face.gap + -face.outflow * system.step
+        return Obligation(face.name, after, Sign.POSITIVE, {REGION: barrier, **system.bounds})
+    given = {"outflow": face.outflow, **system.bounds}
+    return Obligation(face.name, -barrier, Sign.POSITIVE, given).where(face.variable, face.value)
+
+
+def _by_pieces(
+    obligation: Obligation[P], kinks: Mapping[int, Sequence[Case[P]]]
+) -> Iterator[Obligation[P]]:
+    """Outer kinks go first, since their branches hold the inner ones."""
+    variable = max((k for k in kinks if obligation.mentions(k)), default=None)
+    if variable is None:
+        yield obligation
+        return
+    for case in kinks[variable]:
+        piece = obligation.where(variable, case.value)
+        if any(given.is_negative_number() for given in piece.nonnegative.values()):
+            continue
+        given = {f"side {k + 1} of {case.name}": p for k, p in enumerate(case.conditions)}
+        sign = Sign.POSITIVE if case.is_away and piece.sign is Sign.DEFINITE else piece.sign
+        piece = replace(
+            piece,
+            name=f"{piece.name} on {case.name}",
+            sign=sign,
+            nonnegative={**piece.nonnegative, **given},
+        )
+        yield from _by_pieces(piece, {k: cases for k, cases in kinks.items() if k < variable})
 
 
 def _each(named: Mapping[str, P], change: Callable[[P], Q]) -> dict[str, Q]:

@@ -12,7 +12,7 @@ from itertools import combinations_with_replacement
 from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from roac.checker.balls import enclose, rational
-from roac.checker.certificate import Monomial, Rejected, Term
+from roac.checker.certificate import Monomial, Rejected, Scaling, Term
 from roac.checker.effort import reserve, spend, words_each
 from roac.dsl.expressions import Expr, Name, Number, Power, Product, Sum, names_in
 
@@ -93,6 +93,9 @@ class BallPolynomial:
     def degree_in(self, variable: int) -> int:
         return int(max(0, self.centre.degrees()[variable], self.radius.degrees()[variable]))
 
+    def is_negative_number(self) -> bool:
+        return not self.without_constant().support() and bool(self.at_origin() < 0)
+
     def support(self) -> list[Monomial]:
         found = dict.fromkeys(self.centre.monoms() + self.radius.monoms())
         return [tuple(map(int, monomial)) for monomial in found]
@@ -152,6 +155,13 @@ class Ring:
         if 0 < radius < tiny:
             radius = tiny
         return BallPolynomial(*(self.exact({origin: x.fmpq()}).centre for x in (centre, radius)))
+
+    def scaled(self, names: Sequence[str], scaling: Scaling) -> dict[str, BallPolynomial]:
+        """The states with these names, in the coordinates that are this ring's variables."""
+        if len(scaling.centre) != len(names):
+            raise Rejected("a scaling must have one entry for each state")
+        places = enumerate(zip(names, scaling.centre, scaling.exponents, strict=True))
+        return {n: self.variable(k) * Fraction(2) ** e + Fraction(c) for k, (n, c, e) in places}
 
     def total(self, parts: Iterable[BallPolynomial]) -> BallPolynomial:
         """Adds in pairs, since one by one takes quadratic time."""

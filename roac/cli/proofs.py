@@ -62,12 +62,16 @@ def _show_verdict(verdict: Verdict, compared: Path | None) -> None:
     from roac.cli import tables, wording
     from roac.dsl.printing import format_state
 
-    words = verdict.reason or wording.claim(verdict.probability, verdict.assumptions)
+    words = verdict.reason or wording.claim(verdict)
     changed = "".join(f", with {name} = {value}" for name, value in verdict.model.overrides.items())
     rows = [("model", f"the certificate's own copy of {verdict.model.name}{changed}")]
     if verdict:
         rows.append(("model", f"it matches {compared}" if compared else "(--model compares it)"))
+    if verdict.equilibrium:
         rows.append(("equilibrium", format_state(verdict.states, verdict.equilibrium)))
+    rows += wording.claim_facts(verdict)
+    levels = ("level of V", verdict.level), ("shape level", verdict.shape_level)
+    rows += [(name, repr(level)) for name, level in levels if level is not None]
     rows += [("assumes", assumption) for assumption in verdict.assumptions]
     rows += wording.region_facts(verdict.region)
     tables.show([tables.headline(verdict.status, words), *tables.facts(rows)])

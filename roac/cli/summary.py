@@ -9,7 +9,7 @@ from roac.cli.tables import Fact
 from roac.dsl.printing import format_state
 from roac.runtime.basin import BasinShare, basin_share
 from roac.runtime.outcome import Outcome, Run
-from roac.runtime.wording import percent, size_word
+from roac.runtime.wording import level_figure, percent, size_word
 
 ESTIMATE = "the paper's method found a region for its polynomial model; this is not a proof"
 NO_START = "no start is known to be safe; give `safe` or `start` in a `learn` block"
@@ -42,15 +42,19 @@ def _simulate(run: Run) -> BasinShare | None:
 
 def _verdict(outcome: Outcome) -> str:
     if outcome.status == "certified":
-        return wording.claim(outcome.probability, outcome.assumptions)
+        return wording.claim(outcome)
     return ESTIMATE if outcome.status == "estimated" else outcome.reason or "no region was found"
 
 
 def _figures(outcome: Outcome, basin: BasinShare | None) -> Iterator[Fact]:
-    if outcome.volume is not None:
+    if outcome.is_global:
+        yield size_word(len(outcome.states)), "unbounded"
+    elif outcome.volume is not None:
         error = outcome.volume_error or 0.0
         spread = f" ± {error:.2g}" if error > 5e-4 * outcome.volume else ""
         yield size_word(len(outcome.states)), f"{outcome.volume:.4g}{spread}"
+    if outcome.settling_volume is not None:
+        yield f"settling {size_word(len(outcome.states))}", f"{outcome.settling_volume:.4g}"
     if basin:
         share = f"{'at most' if basin.at_most else 'about'} {percent(basin.share)}"
         yield "basin", f"{share} of what simulating {basin.simulated} finds"
@@ -74,12 +78,13 @@ def _details(outcome: Outcome) -> Iterator[Fact]:
     for name, term in outcome.learned.items():
         mean = tables.shortened(term.mean)
         yield "learned", f"{name} is about {mean}, from {term.samples} measurements"
-    yield "equilibrium", format_state(outcome.states, outcome.equilibrium, 6)
-    if outcome.level is not None:
-        yield "level of V", f"{outcome.level:.10g}"
-    if outcome.shape_level is not None:
-        yield "shape level", f"{outcome.shape_level:.6g}"
-    yield from wording.region_facts(outcome.region)
+    centre = "nominal point" if outcome.settling_set else "equilibrium"
+    yield centre, format_state(outcome.states, outcome.equilibrium, 6)
+    yield from wording.claim_facts(outcome)
+    for key, name, digits in (("level", "level of V", 10), ("shape_level", "shape level", 6)):
+        if (level := getattr(outcome, key)) is not None:
+            yield name, level_figure(level, digits, key in outcome.measured)
+    yield from () if outcome.is_global else wording.region_facts(outcome.region)
     if "total" in outcome.timings:
         yield "time", f"{outcome.timings['total']:.1f} s; SDPs solved: {outcome.solves}"
 

@@ -75,7 +75,7 @@ class _Fitter:
         self.builder, self.atom, self.tolerance = builder, atom, accuracy.tolerance
         self.centre = builder.argument(atom).at_origin()
         self.whole = builder.range_of(atom.argument) - self.centre
-        self.steady = names_in(atom.argument).isdisjoint(builder.model.state_names)
+        self.steady = builder.is_steady(atom)
         try:
             smooth = len(taylor(atom.function, {ARGUMENT.name: [self.centre, arb(1)]}, 3)) == 3
         except Undefined:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -17,8 +17,11 @@ from roac.checker.enclosure.equilibrium import (
     nominal_rates,
     parameter_balls,
 )
+from roac.checker.enclosure.faces import sides
+from roac.checker.pieces import closed_forms
+from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.expressions import Expr, walk
+from roac.dsl.expressions import Call, Expr, Number, map_children, names_in, walk
 from roac.dsl.model import Model
 from roac.dsl.numeric import constant_value
 from roac.dsl.printing import format_expression, format_number
@@ -34,36 +37,83 @@ class Equilibrium:
     """`balls` is None if Newton's method settled but existence could not be proved.
 
     `slopes` is the Jacobian, with parameters at their midpoints and unknown terms left out.
+    `closed` holds the closed forms, and `faces` names the faces of the bounds that it lies on.
+    If it `moves`, with a parameter, a bias or friction, it is only a nominal point.
     """
 
     coordinates: tuple[Coordinate, ...]
     balls: Sequence[arb] | None
     point: Floats
     slopes: Floats
+    closed: Mapping[str, Expr] | None = None
+    faces: tuple[str, ...] = ()
+    moves: bool = False
+
+    def offset_names(self, states: Sequence[str]) -> list[str]:
+        return offset_names(states, self.coordinates, self.point)
 
     @property
     def centre(self) -> Sequence[arb]:
         return self.balls or [arb(x) for x in self.point]
 
 
+def offset_names(
+    states: Sequence[str], coordinates: Sequence[Coordinate], point: Iterable[float]
+) -> list[str]:
+    """How to write each state less its value at the equilibrium."""
+    names = []
+    for state, coordinate, value in zip(states, coordinates, point, strict=True):
+        text = coordinate.value if coordinate.exact else format_number(decimal(value, 16))
+        if " " in text:
+            text = f"({text})"
+        sign, text = ("+", text[1:]) if text.startswith("-") else ("-", text)
+        names.append(state if text == "0" else f"({state} {sign} {text})")
+    return names
+
+
 def find_equilibrium(model: Model) -> Equilibrium:
     if not model.states:
         raise InputError(f"{model.source.name}: there are no states; `roac solve` runs a program")
+    if lawless := [u for u in model.inputs if u.law is None]:
+        name = lawless[0].name
+        hint = f"add `control {{ {name} = ... }}`, or let `roac design` find one"
+        raise model.source.error(f"the input '{name}' has no law", lawless[0].span, hint)
     middle = {name: value.mid() for name, value in parameter_balls(model).items()}
-    root = _newton(model, [enclose(state.guess).mid() for state in model.states], middle)
+    smooth = _without_signs(model)
+    guess = [enclose(state.guess).mid() for state in model.states]
+    root = _newton(smooth, guess, middle)
     _require_within_bounds(model, root)
-    balls = None
-    for coordinates in _readings(model, root):
+    balls, readings = None, list(_readings(model, root))
+    for coordinates in readings if all(u.vanishes for u in model.unknowns) else ():
         try:
             balls = enclose_equilibrium(model, coordinates)
             root = [value.mid() for value in balls]
             break
         except Rejected:
             continue
-    else:
-        _require_unmoved(model, root, middle)
-    point = np.array([float(value) for value in root])
-    return Equilibrium(coordinates, balls, point, _slopes(model, root, middle))
+    point, slopes = np.array([float(value) for value in root]), _slopes(smooth, root, middle)
+    if balls is None:
+        is_biased = not all(u.vanishes for u in model.unknowns)
+        moves = is_biased or smooth != model or _is_moved(model, root, middle)
+        return Equilibrium(readings[0 if moves else -1], None, point, slopes, moves=moves)
+    ends = ((side, enclose(side.bound)) for side in sides(model))
+    faces = tuple(side.name for side, end in ends if end.overlaps(balls[side.state]))
+    return Equilibrium(coordinates, balls, point, slopes, closed_forms(model, coordinates), faces)
+
+
+def _without_signs(model: Model) -> Model:
+    """With 0 for each `sign` that switches at the guess, where Newton's method has no slope."""
+    scope = {state.name: enclose(state.guess) for state in model.states} | parameter_balls(model)
+
+    def cleared(expr: Expr) -> Expr:
+        is_sign = isinstance(expr, Call) and expr.function == "sign"
+        if is_sign and names_in(expr) <= set(scope) and not enclose(expr, scope).is_exact():
+            return Number(Fraction(0))
+        return map_children(expr, cleared)
+
+    if not any(getattr(e, "function", "") == "sign" for s in model.states for e in walk(s.rate)):
+        return model
+    return replace(model, states=tuple(replace(s, rate=cleared(s.rate)) for s in model.states))
 
 
 def _scope(model: Model, point: Sequence[arb], parameters: Mapping[str, arb]) -> dict[str, arb]:
@@ -149,23 +199,12 @@ def _require_within_bounds(model: Model, root: Sequence[arb]) -> None:
             )
 
 
-def _require_unmoved(model: Model, root: list[arb], middle: Mapping[str, arb]) -> None:
+def _is_moved(model: Model, root: list[arb], middle: Mapping[str, arb]) -> bool:
     floor = 1e10 * np.abs(_residual(model, root, middle)) + 1e-30
-    for parameter in model.uncertain:
-        for bound in parameter.bounds:
-            residual = _residual(model, root, {**middle, parameter.name: enclose(bound)})
-            if (np.abs(residual) > floor).any():
-                state = model.states[int(np.argmax(np.abs(residual) > floor))]
-                uses = [
-                    n.span for n in walk(state.rate) if getattr(n, "name", "") == parameter.name
-                ]
-                raise model.source.error(
-                    f"the uncertain parameter '{parameter.name}' moves the equilibrium, so no one "
-                    "point attracts for every value",
-                    parameter.span,
-                    "fix it with --set, use `roac sweep`, or write the equations in deviations",
-                    also=tuple(uses[:1]),
-                )
+    ends = ({p.name: enclose(bound)} for p in model.uncertain for bound in p.bounds)
+    corner = {p.name: enclose(p.bounds[1]) for p in model.uncertain}
+    scopes = [{**middle, **end} for end in (*ends, corner)]
+    return any((np.abs(_residual(model, root, scope)) > floor).any() for scope in scopes)
 
 
 def _readings(model: Model, root: Sequence[arb]) -> Iterator[tuple[Coordinate, ...]]:

@@ -13,6 +13,7 @@ from roac.checker.certificate import Approximation, Proof, Reduction, Setting
 from roac.checker.enclosure.system import Enclosure, SystemBuilder
 from roac.checker.obligations import System
 from roac.compiler.approximation import Accuracy, approximate_atoms, short_binary
+from roac.compiler.branches import Scope, branches_reached
 from roac.compiler.envelopes import Maximise, enclosing_ellipsoid, lower_envelope
 from roac.compiler.equilibrium import Equilibrium
 from roac.compiler.learned import LearnedTerm
@@ -76,13 +77,23 @@ def compile_system(
     maximise: Maximise,
 ) -> Compiled:
     """The approximations hold as nearly as they can out to `edge`: states, one in each row."""
-    plan = plan_field(model, accuracy.field_degree, may_reduce=accuracy.order <= 2)
     shells = np.linspace(0, 1, 9)[:, None, None]
     points = (equilibrium.point + shells * (edge - equilibrium.point)).reshape(-1, edge.shape[1])
+    branches = branches_reached(model, scopes_at(model, points))
+    plan = plan_field(model, branches, accuracy.field_degree, may_reduce=accuracy.order <= 2)
+    setting = Setting(
+        frame.axes,
+        decimal(pace, 2),
+        cleared=plan.cleared,
+        branches=branches,
+        sealed=equilibrium.faces,
+    )
     if plan.reduced:
-        builder, approximations, errors = _on_a_box(model, equilibrium, frame, edge, accuracy, plan)
+        builder, approximations, errors = _on_a_box(
+            model, equilibrium, setting, edge, accuracy, plan
+        )
     else:
-        builder = SystemBuilder(model, equilibrium.centre, frame.axes, plan.cleared)
+        builder = SystemBuilder(model, equilibrium.centre, setting, equilibrium.closed)
         spans = _spans(builder, points)
         approximations, errors = approximate_atoms(builder, spans, accuracy, plan.atom_degree)
     claims, some = {}, points[:: 1 + len(points) // FITTED_POINTS]
@@ -94,29 +105,34 @@ def compile_system(
         bound = lower_envelope(square, domain, y[: len(some)], term.bound_degree, maximise)
         claims[name] = replace(claim, domain=exact_terms(domain, 12), bound=exact_terms(bound, 12))
         builder.add_unknown(term.unknown, claims[name], term.prior)
-    roughness, size = [np.inf] * len(model.uncertain) + errors, len(model.states)
+    roughness = [np.inf] * len(model.uncertain) + [0.0] * len(builder.form.kinks) + errors
+    size = len(model.states)
     corners = tuple(
         size + k for k, e in enumerate(roughness) if e > CORNER_ERROR * (1 + (size > 2))
     )
-    setting = Setting(
-        frame.axes,
-        decimal(pace, 2),
-        approximations,
-        claims,
-        corners,
-        plan.cleared,
-        builder.reduction,
+    setting = replace(
+        setting,
+        approximations=approximations,
+        learned=claims,
+        corners=corners,
+        reduction=builder.reduction,
     )
     enclosure = builder.finish(setting.pace, corners)
     return Compiled(frame, setting, enclosure, enclosure.system.map(Poly.from_balls))
 
 
+def scopes_at(model: Model, points: Floats) -> list[Scope]:
+    """One for each extreme of the parameters. Unknown terms are taken to be zero."""
+    named: dict[str, float | Floats] = dict(zip(model.state_names, points.T, strict=True))
+    named |= {unknown.name: 0.0 for unknown in model.unknowns}
+    return [named | corner for corner in parameter_corners(model)]
+
+
 def _arguments(builder: SystemBuilder, points: Floats) -> list[Floats]:
     """Each atom's argument at the points, with a row for each extreme of the parameters."""
-    states = dict(zip(builder.model.state_names, points.T, strict=True))
-    scopes = [corner | states for corner in parameter_corners(builder.model)]
-    zeros = np.zeros(len(points))
-    return [np.array([evaluate(a.argument, s) + zeros for s in scopes]) for a in builder.atoms]
+    scopes, zeros = scopes_at(builder.model, points), np.zeros(len(points))
+    written = (builder.form.written(atom.argument) for atom in builder.atoms)
+    return [np.array([evaluate(each, s) + zeros for s in scopes]) for each in written]
 
 
 def _spans(builder: SystemBuilder, points: Floats) -> list[tuple[float, float]]:
@@ -127,12 +143,13 @@ def _spans(builder: SystemBuilder, points: Floats) -> list[tuple[float, float]]:
 def _on_a_box(
     model: Model,
     equilibrium: Equilibrium,
-    frame: Frame,
+    setting: Setting,
     edge: Floats,
     accuracy: Accuracy,
     plan: FieldPlan,
 ) -> tuple[SystemBuilder, tuple[Approximation, ...], list[float]]:
     """Beyond its interval an approximation runs wild, so the box shrinks until all of them fit."""
+    frame = Frame(setting.axes)
     y = np.linalg.solve(frame.matrix, (edge - equilibrium.point).T)
     ends = BOX_PADDING * np.array([y.min(axis=1), y.max(axis=1)])
     cloud = np.random.default_rng(0).uniform(-0.3, 1.3, (FITTED_POINTS, len(y))).clip(0, 1)
@@ -145,8 +162,8 @@ def _on_a_box(
 
     for _ in range(BOX_ATTEMPTS):
         low, high = (tuple(map(short_binary, side)) for side in ends)
-        reduction = Reduction(low, high, plan.field_degree)
-        builder = SystemBuilder(model, equilibrium.centre, frame.axes, plan.cleared, reduction)
+        setting = replace(setting, reduction=Reduction(low, high, plan.field_degree))
+        builder = SystemBuilder(model, equilibrium.centre, setting, equilibrium.closed)
         spans = _spans(builder, states())
         approximations, errors = approximate_atoms(builder, spans, fine, plan.atom_degree)
         if not any("interval" in name for name in builder.forbidden):

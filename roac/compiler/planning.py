@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from roac.checker.enclosure.atoms import Atom, find_atoms
-from roac.checker.enclosure.denominators import clear_denominators
+from roac.checker.enclosure.atoms import Atom
+from roac.checker.enclosure.form import PolynomialForm
+from roac.compiler.branches import Branches
 from roac.dsl.expressions import Expr, Name, Power, Product, Sum, names_in
 from roac.dsl.model import Model
 
@@ -39,30 +40,31 @@ def degree_of(expr: Expr, degrees: Mapping[str, int]) -> int:
     return 0
 
 
-def plan_field(model: Model, affordable: int, may_reduce: bool = True) -> FieldPlan:
+def plan_field(
+    model: Model, branches: Branches, affordable: int, may_reduce: bool = True
+) -> FieldPlan:
     """Clearing a divisor is exact, so it is preferred even at a somewhat higher degree."""
-    written = [state.rate for state in model.states]
-    plan = _plan(model, written, False, affordable, may_reduce)
-    numerators, divisors = clear_denominators(written)
-    if divisors:
-        cleared = _plan(model, numerators, True, affordable, may_reduce)
+    plan = _plan(model, PolynomialForm(model, branches, False), False, affordable, may_reduce)
+    if not model.is_map and (form := PolynomialForm(model, branches, True)).divisors:
+        cleared = _plan(model, form, True, affordable, may_reduce)
         if cleared.field_degree <= max(affordable + 2, plan.field_degree):
             return cleared
     return plan
 
 
 def _plan(
-    model: Model, written: Sequence[Expr], cleared: bool, affordable: int, may_reduce: bool
+    model: Model, form: PolynomialForm, cleared: bool, affordable: int, may_reduce: bool
 ) -> FieldPlan:
-    rates, atoms = find_atoms(written)
+    rates, atoms = form.rates, form.atoms
+    varying = [*model.state_names, *(kink.name for kink in form.kinks)]
 
     def field_degree(each: int) -> int:
-        degrees = dict.fromkeys(model.state_names, 1)
+        degrees = dict.fromkeys(varying, 1)
         for atom in atoms:
             degrees[atom.name] = each * degree_of(atom.reduced, degrees)
         return max(degree_of(rate, degrees) for rate in rates)
 
-    if may_reduce and _is_entangled(model, rates, atoms):
+    if may_reduce and _is_entangled(set(varying), rates, atoms):
         each = model.chebyshev_degree or REDUCED_ATOM_DEGREE
         return FieldPlan(cleared, True, len(atoms), each, affordable)
     degrees = range(HIGHEST_ATOM_DEGREE, LEAST_ATOM_DEGREE, -1)
@@ -71,9 +73,8 @@ def _plan(
     return FieldPlan(cleared, False, len(atoms), each, field_degree(each))
 
 
-def _is_entangled(model: Model, rates: Sequence[Expr], atoms: Sequence[Atom]) -> bool:
+def _is_entangled(states: set[str], rates: Sequence[Expr], atoms: Sequence[Atom]) -> bool:
     """Whether atoms of the states are multiplied together, or have any but a linear argument."""
-    states = set(model.state_names)
     moving = [atom for atom in atoms if names_in(atom.argument) & states]
     ones = dict.fromkeys((atom.name for atom in moving), 1)
     return any(degree_of(rate, ones) > 1 for rate in rates) or any(

@@ -8,7 +8,6 @@ from fractions import Fraction
 from roac.checker.certificate import Monomial
 from roac.checker.enclosure.system import Matrix, inverse, times
 from roac.checker.polynomials import BallPolynomial, Ring
-from roac.compiler.equilibrium import Equilibrium
 from roac.compiler.scaling import Frame
 from roac.compiler.sos.rounding import decimal
 from roac.dsl.printing import format_number
@@ -35,20 +34,6 @@ def in_offsets(terms: ExactTerms, frame: Frame, shorten: bool) -> dict[Monomial,
     # Along slanted axes the terms nearly cancel, so they need more digits.
     digits = DIGITS if frame.is_diagonal else 17
     return {m: decimal(float(c), digits) for m, c in exact.items()} if shorten else exact
-
-
-def offset_names(states: Sequence[str], equilibrium: Equilibrium) -> list[str]:
-    """How to write each state less its value at the equilibrium."""
-    names = []
-    for state, coordinate, value in zip(
-        states, equilibrium.coordinates, equilibrium.point, strict=True
-    ):
-        text = coordinate.value if coordinate.exact else format_number(decimal(value, 16))
-        if " " in text:
-            text = f"({text})"
-        sign, text = ("+", text[1:]) if text.startswith("-") else ("-", text)
-        names.append(state if text == "0" else f"({state} {sign} {text})")
-    return names
 
 
 def format_terms(terms: ExactTerms, names: Sequence[str]) -> str:

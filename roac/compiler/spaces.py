@@ -64,6 +64,8 @@ def symmetric_monomials(compiled: Compiled, low: int, high: int, also: Poly | No
     parts = [rate * Poly.variable(size, k) for k, rate in enumerate(system.field)]
     parts += [*system.bounds.values(), *system.limits.values()]
     parts += [p for name, p in system.forbidden.items() if name.startswith("avoid")]
+    for k, cases in system.kinks.items():
+        parts += [p for c in cases for p in (c.value - Poly.variable(size, k), *c.conditions)]
     parts += [also.resized(size)] if also else []
     parts += [Poly.variable(size, k) for k in system.corners]
     symmetry = SignSymmetry(part.support() for part in parts)
@@ -81,6 +83,7 @@ def lyapunov_space(
     weights[: compiled.states] = flatness.order
     weights[: flatness.marginal] = 1
     system = compiled.enclosure.system
+    weights[list(system.kinks)] = 1
     rows: dict[Monomial, dict[int, fmpq]] = defaultdict(dict)
     for column, monomial in enumerate(basis.tolist()):
         rate = system.rate_of(system.field[0].ring.exact({tuple(monomial): fmpq(1)}))

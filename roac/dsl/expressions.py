@@ -104,6 +104,14 @@ Expr = (
 )
 
 
+def negated(expr: Expr) -> Expr:
+    return Product((Number(Fraction(-1)), expr))
+
+
+def difference(first: Expr, second: Expr) -> Expr:
+    return Sum((first, negated(second)))
+
+
 def children(expr: Expr) -> tuple[Expr, ...]:
     match expr:
         case Sum(parts) | Product(parts) | Extremum(_, parts):

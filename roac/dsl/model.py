@@ -203,6 +203,11 @@ class Model:
     def state_names(self) -> tuple[str, ...]:
         return tuple(state.name for state in self.states)
 
+    @property
+    def variables(self) -> list[State | Uncertain]:
+        """All that a claim is quantified over."""
+        return [*self.states, *self.uncertain]
+
     def columns_of(self, unknown: Unknown) -> list[int]:
         """The places of an unknown term's inputs among the states."""
         return [self.state_names.index(name) for name in unknown.inputs]

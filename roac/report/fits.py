@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from roac.checker.enclosure.atoms import ARGUMENT, Atom
-from roac.checker.enclosure.equilibrium import enclose_equilibrium
 from roac.checker.enclosure.remainders import prove_remainder
 from roac.checker.enclosure.system import SystemBuilder
+from roac.checker.pieces import find_centre
 from roac.compiler.equilibrium import find_equilibrium
 from roac.compiler.sos.sdp import Floats
 from roac.compiler.substitution import substitute_interpolants
@@ -47,12 +47,10 @@ def fits_of(run: Run) -> list[Fit]:
     """Those of a certificate's last piece, or of the paper's method; otherwise none."""
     model, fits = run.model, []
     with numerics():
-        if run.certificate:
+        if run.certificate and run.certificate.pieces:
             setting = run.certificate.pieces[-1].setting
-            equilibrium = enclose_equilibrium(model, run.certificate.equilibrium)
-            builder = SystemBuilder(
-                model, equilibrium, setting.axes, setting.cleared, setting.reduction
-            )
+            found = find_centre(model, run.certificate)
+            builder = SystemBuilder(model, found.balls, setting, found.closed)
             for atom, claim in zip(builder.atoms, setting.approximations, strict=True):
                 centre = builder.argument(atom).at_origin()
                 coefficients = [float(c) for c in prove_remainder(atom.function, centre, claim)]

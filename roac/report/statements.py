@@ -8,7 +8,7 @@ from typing import Any
 from roac.dsl.model import Model
 from roac.dsl.printing import format_expression, format_state
 from roac.runtime.outcome import Run
-from roac.runtime.wording import percent, size_word
+from roac.runtime.wording import format_ranges, level_figure, percent, size_word
 
 MAX_LISTED_STATES = 8
 Row = tuple[str, str]
@@ -29,7 +29,9 @@ def headline(run: Run) -> str:
     size = f", {word} {outcome.volume:.4g}" if outcome.volume else ""
     if outcome.status == "certified":
         chance = f" with probability {_confidence(run.model)}" if run.model.unknowns else ""
-        return f"certified{chance}{size}"
+        if outcome.is_global:
+            return f"certified{chance}, for every state"
+        return f"certified{' to settle in a set' * bool(outcome.settling_set)}{chance}{size}"
     if outcome.status == "estimated":
         return f"estimated, not proved{size}"
     if outcome.status != "refuted":
@@ -48,10 +50,11 @@ def _eigenvalue(witness: Mapping[str, Any]) -> str | None:
     return None
 
 
-def _behaviour(model: Model) -> str:
+def _behaviour(model: Model, settles: bool) -> str:
     parts = ["stays within the bounds"] * any(state.bounds for state in model.states)
     parts += ["avoids every unsafe set"] * bool(model.avoid)
-    return " and ".join(filter(None, [", ".join(parts), "converges to the equilibrium"]))
+    end = "enters the settling set, where it stays" if settles else "converges to the equilibrium"
+    return " and ".join(filter(None, [", ".join(parts), end]))
 
 
 def claim(run: Run) -> list[str]:
@@ -59,19 +62,23 @@ def claim(run: Run) -> list[str]:
     model, outcome = run.model, run.outcome
     reason = sentence(f"Why: {outcome.reason}") if outcome.reason else ""
     if outcome.status == "certified":
-        words = [f"From every state in the region, the system as written {_behaviour(model)}."]
-        if model.uncertain:
+        starts = "every state" if outcome.is_global else "every state in the region"
+        behaviour = _behaviour(model, bool(outcome.settling_set))
+        words = [f"From {starts}, the system as written {behaviour}."]
+        words += ["It need not converge to any one point."] * bool(outcome.settling_set)
+        for varies, kind in ((False, "constant"), (True, "signal, however fast, with")):
             ranges = ", ".join(
                 f"{p.name} in [{', '.join(map(format_expression, p.bounds))}]"
                 for p in model.uncertain
+                if p.varies == varies
             )
-            words.append(f"This holds for every constant {ranges}.")
+            words += [f"This holds for every {kind} {ranges}."] * bool(ranges)
         if model.unknowns:
             words.append(
                 f"It holds with probability at least {_confidence(model)} over the noise in the "
                 "measurements, provided that the assumptions are true."
             )
-        words.append("Nothing is claimed of states outside the region.")
+        words += ["Nothing is claimed of states outside the region."] * (not outcome.is_global)
     elif outcome.status == "estimated":
         words = [
             "The region is an estimate by the paper's method. It was found for a polynomial model "
@@ -113,18 +120,26 @@ def figures(run: Run) -> Iterator[Row]:
     if len(names) > MAX_LISTED_STATES and not any(outcome.equilibrium):
         yield "Equilibrium", f"all {len(names)} states at 0"
     else:
-        yield "Equilibrium", format_state(names, outcome.equilibrium)
+        centre = "Nominal point" if outcome.settling_set else "Equilibrium"
+        yield centre, format_state(names, outcome.equilibrium)
+    if outcome.settling_bounds:
+        yield "Settles within", format_ranges(outcome.settling_bounds)
+    if outcome.settling_volume:
+        yield f"{word} of the settling set", f"{outcome.settling_volume:.5g}"
+    for name, law in (outcome.controller or {}).items():
+        yield f"Law of {name}, before clipping", law
     yield from _witness_rows(run)
-    if outcome.volume:
+    if outcome.is_global:
+        yield f"{word} of the region", "unbounded"
+    elif outcome.volume:
         error = f" ± {outcome.volume_error:.1g}" if outcome.volume_error else ""
         yield f"{word} of the region", f"{outcome.volume:.5g}{error}"
-    if outcome.level_set_volume and (outcome.level_set,) != outcome.region:
+    if outcome.level_set_volume and len(outcome.region) > 1 and not outcome.is_global:
         whose = "the last" if len(outcome.episodes) > 1 else "the"
         yield f"{word} of {whose} level set", f"{outcome.level_set_volume:.5g}"
-    if outcome.level is not None:
-        yield "Level of V", f"{outcome.level:.8g}"
-    if outcome.shape_level is not None:
-        yield "Level of the shape", f"{outcome.shape_level:.6g}"
+    for key, name, digits in (("level", "Level of V", 8), ("shape_level", "Level of the shape", 6)):
+        if (level := getattr(outcome, key)) is not None:
+            yield name, level_figure(level, digits, key in outcome.measured)
     if outcome.converging_share is not None:
         yield "Simulated starts in the region that converge", percent(outcome.converging_share)
     if outcome.status == "estimated" and run.model.unknowns and outcome.probability is not None:

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
+from roac.checker.enclosure.faces import is_sealed, sides
 from roac.compiler.sos.sdp import Floats
 from roac.compiler.templates import SPARSE_FROM
 from roac.dsl.printing import format_state
+from roac.runtime.unsettled import when_unsettled
 from roac.search.degrees import Degrees
+from roac.search.keeper import EVERY_STATE, Keeper
 from roac.search.problem import Problem
-from roac.search.prover import Draft
 from roac.search.starts import natural_frames
 from roac.simulation.rays import directions
+
+WHOLE_BASIN = 0.97
 
 
 def after_refutation(subject: str) -> str:
@@ -23,15 +27,17 @@ def after_refutation(subject: str) -> str:
 def obstacle(problem: Problem) -> tuple[str, str] | None:
     """Why no search can succeed, and the remedy."""
     point, dynamics = problem.equilibrium.point, problem.dynamics
-    if problem.equilibrium.balls is None:
+    if problem.equilibrium.balls is None and not problem.equilibrium.moves:
         return (
             "the equilibrium has no closed form and its Jacobian is singular, so it could not be "
             "proved to exist",
             "give it exactly with `equilibrium`, or write the equations in deviations from it",
         )
-    if ((point <= dynamics.low) | (point >= dynamics.high)).any():
-        return "the equilibrium lies on a bound", "widen that bound a little"
-    if not dynamics.is_safe(point[None])[0]:
+    for side in sides(problem.model):
+        if side.name in problem.equilibrium.faces and not is_sealed(problem.model, side):
+            reason = f"the equilibrium lies on the {side.name}, and solutions may cross it"
+            return reason, "widen that bound a little"
+    if not dynamics.avoids(point[None])[0]:
         return "the equilibrium lies in an `avoid` set", "check the direction of its inequality"
     for name, term in problem.learned.items():
         if not term.statistics.count and not _is_stable(problem):
@@ -43,7 +49,7 @@ def obstacle(problem: Problem) -> tuple[str, str] | None:
 
 
 def _is_stable(problem: Problem) -> bool:
-    modes = np.linalg.eigvals(problem.slopes)
+    modes = np.linalg.eigvals(problem.generator)
     return bool(modes.real.max() < -1e-9 * np.abs(modes).max())
 
 
@@ -56,11 +62,14 @@ def _least_known(problem: Problem, states: Floats, gauge: Floats | float = 1.0) 
     return f"data on '{name}' are lacking near {place}, where its error bound is {bound:.3g}"
 
 
-def when_undecided(problem: Problem, failure: str, stopped: str) -> tuple[str, str]:
+def when_undecided(keeper: Keeper) -> tuple[str, str]:
     """The reason there is no region, and what to try."""
+    problem, failure, stopped = keeper.problem, keeper.failure, keeper.stopped
     block = problem.model.lyapunov
     if stopped:
         return f"{stopped} before any region was proved", "allow more time, or lower the degrees"
+    if keeper.settles and not problem.learned:
+        return when_unsettled(problem, failure)
     if problem.learned and not _is_stable(problem):
         return (
             "the data do not show that the equilibrium attracts: with the learned mean, its "
@@ -91,8 +100,24 @@ def failure_is_vague(failure: str) -> bool:
     return "enclosure" not in failure and "undefined" not in failure
 
 
-def to_enlarge(problem: Problem, draft: Draft) -> str:
-    model, candidate = problem.model, draft.candidate
+def _beyond_layers(keeper: Keeper) -> str:
+    if keeper.share is None:
+        return "bounds on every state, so that layers can be proved by subdivision"
+    if keeper.share < WHOLE_BASIN:
+        return "a longer --time-limit, for more layers of a higher degree"
+    return "wider bounds, if the basin goes on: the region holds nearly all of it within these"
+
+
+def to_enlarge(keeper: Keeper) -> str:
+    problem, model = keeper.problem, keeper.problem.model
+    if EVERY_STATE in keeper.entries:
+        return "nothing: every state converges"
+    if keeper.best is None or (keeper.share is not None and not problem.learned):
+        if model.lyapunov.is_fixed and not keeper.settles:
+            return "a V that decreases strictly; this one's level set rests on a region of roac's"
+        return _beyond_layers(keeper)
+    draft = keeper.best.draft
+    candidate = draft.candidate
     if draft.recipe.everywhere:
         return (
             "nothing: V decreases everywhere, so the basin is unbounded and this size is arbitrary"
@@ -112,6 +137,8 @@ def to_enlarge(problem: Problem, draft: Draft) -> str:
         return "a V of your own, in `lyapunov`, with more of the terms that couple the states"
     if model.lyapunov.is_fixed:
         return f"`degree = {degree + 2}` in `lyapunov`, to search for a better V"
+    if not (model.lyapunov.degree or all(s.bounds for s in model.states)) and problem.size < 5:
+        return f"{_beyond_layers(keeper)}, or `degree = {degree + 2}` in `lyapunov`"
     beyond = problem.states(candidate.frame, 1.02 * edge.points)
     wider = "" if problem.dynamics.in_bounds(beyond).all() else ", or wider bounds"
     # A default search may have run out of its allowance below its highest degree.

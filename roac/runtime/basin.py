@@ -31,7 +31,7 @@ class BasinShare:
 def has_share(run: Run) -> bool:
     """Not without the true system to simulate, or if the region is not inside its basin."""
     is_inside = bool(run.outcome.region) and run.outcome.converging_share in (None, 1.0)
-    return is_inside and true_dynamics(run.model) is not None
+    return is_inside and not run.outcome.is_global and true_dynamics(run.model) is not None
 
 
 def basin_share(run: Run, work: float = QUICK_WORK) -> BasinShare | None:
@@ -41,10 +41,10 @@ def basin_share(run: Run, work: float = QUICK_WORK) -> BasinShare | None:
         return None
     with numerics():
         region = Region(run.model, run.outcome.equilibrium, run.outcome.region)
-        return _share(truth, region, work)
+        return _share(truth, region, work, bool(run.outcome.settling_set))
 
 
-def _share(dynamics: Dynamics, region: Region, work: float) -> BasinShare | None:
+def _share(dynamics: Dynamics, region: Region, work: float, settles: bool) -> BasinShare | None:
     """Starts lie on shells beyond the region's edge, each weighted by the volume it stands for."""
     edge, size = region.outline(RAYS), len(region.centre)
     bound = region.box.exit(edge.rays)
@@ -55,7 +55,7 @@ def _share(dynamics: Dynamics, region: Region, work: float) -> BasinShare | None
     middles = (radii[:, 1:] + radii[:, :-1]) / 2
     starts = region.states((edge.rays[:, None] * middles[:, :, None]).reshape(-1, size))
     inside = region.contains(starts).reshape(middles.shape)
-    found = fates(dynamics, region.centre, starts, work, settles=False)
+    found = fates(dynamics, region.centre, starts, work, settles=settles)
     if found.undecided.mean() > 0.01:
         return None
     basin = found.good.reshape(middles.shape)

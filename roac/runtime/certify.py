@@ -37,9 +37,16 @@ def finished(method: Method, run: Run) -> Run:
 
 
 def certify(model: Model, options: Options) -> Run:
+    """From a model to a claim. `SoundMethod.estimate` has the stages of the third step."""
     with numerics():
-        method = informed_method(model, options, options.engine())
-        return finished(method, method.estimate())
+        # The model -> its equilibrium.
+        method = new_method(model, options.method, options.engine())
+        # Logs -> measurements -> each unknown term's statistics.
+        method.absorb(read_data(model, method.equilibrium.point, options.data))
+        # The problem -> a refutation, or strategies -> a certificate -> the checker's claim.
+        run = method.estimate()
+        # The run -> its timings, and what plots need of the data.
+        return finished(method, run)
 
 
 def suggest(model: Model, options: Options) -> Run:

@@ -15,7 +15,7 @@ from roac.backends.native import single_blas_thread
 from roac.checker.balls import working_precision
 from roac.checker.certificate import Prior, StoredModel
 from roac.compiler.equilibrium import find_equilibrium
-from roac.compiler.regions import format_terms, offset_names
+from roac.compiler.regions import format_terms
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
@@ -24,6 +24,7 @@ from roac.data.observations import Batch, Observations
 from roac.dsl.model import Model, Unknown
 from roac.regression.hyperparameters import choose_prior
 from roac.runtime.advice import after_refutation
+from roac.runtime.claims import with_volumes
 from roac.runtime.outcome import LearnedSummary, Outcome, Run
 from roac.search.engine import Engine
 from roac.search.newton import shape_level
@@ -113,7 +114,7 @@ def learned_summary(
     problem: Problem | Method, unknown: Unknown, prior: Prior, mean: Poly, samples: int, beta: float
 ) -> LearnedSummary:
     """`mean` is in the inputs less their values at the equilibrium."""
-    names = offset_names(problem.model.state_names, problem.equilibrium)
+    names = problem.equilibrium.offset_names(problem.model.state_names)
     text = format_terms(
         {m: decimal(c, 6) for m, c in mean.terms().items()},
         [names[k] for k in problem.model.columns_of(unknown)],
@@ -128,22 +129,18 @@ def learned_summary(
 
 def blank_outcome(problem: Problem | Method, method: str, status: str, **fields: Any) -> Outcome:
     model, centre = problem.model, tuple(problem.equilibrium.point.tolist())
-    return Outcome(status, method, model.state_names, centre, StoredModel.of(model), **fields)
+    time = "discrete" if model.is_map else "continuous"
+    stored = StoredModel.of(model)
+    return Outcome(status, method, model.state_names, centre, stored, time=time, **fields)
 
 
-def with_sizes(problem: Problem | Method, outcome: Outcome, shape: bool = True) -> Outcome:
-    """Measures the region as it is printed."""
-    region = Region(problem.model, outcome.equilibrium, outcome.region)
-    volume, error = region.volume()
-    first = volume if outcome.level_set else None
-    if outcome.level_set and (outcome.level_set,) != outcome.region:
-        first = Region(problem.model, outcome.equilibrium, [outcome.level_set]).volume()[0]
-    with problem.engine.allowing(math.inf):
-        written, level = problem.model.lyapunov.shape, None
-        if shape and written is not None:
-            level = shape_level(
-                problem.engine, region.polynomials, region.scaled(written), region.box
-            )
-    return replace(
-        outcome, volume=volume, volume_error=error, level_set_volume=first, shape_level=level
-    )
+def with_sizes(problem: Problem | Method, outcome: Outcome) -> Outcome:
+    """For an estimate, whose shape's level is only measured."""
+    model, written = problem.model, problem.model.lyapunov.shape
+    if written is not None:
+        region = Region(model, outcome.equilibrium, outcome.region)
+        with problem.engine.allowing(math.inf):
+            shape = region.scaled(written)
+            level = shape_level(problem.engine, region.polynomials, shape, region.box)
+        outcome = replace(outcome, shape_level=level)
+    return with_volumes(model, outcome)

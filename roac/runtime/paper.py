@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from roac.compiler.paper_programs import PaperPrograms
-from roac.compiler.regions import format_terms, offset_names
+from roac.compiler.regions import format_terms
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
@@ -187,7 +187,7 @@ class PaperMethod(Method):
     def _text(self, polynomial: Poly) -> str:
         kept = polynomial.select(np.abs(polynomial.weights) > 1e-9).stretched(1 / self.scales)
         terms = {m: decimal(c, 10) for m, c in kept.terms().items()}
-        return format_terms(terms, offset_names(self.model.state_names, self.equilibrium))
+        return format_terms(terms, self.equilibrium.offset_names(self.model.state_names))
 
     def _simulated(self, outcome: Outcome) -> Outcome:
         """Adds how many starts really converge: on the plant if there is one, else on the mean."""

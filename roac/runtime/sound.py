@@ -2,74 +2,63 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from roac.checker.certificate import Certificate
-from roac.checker.check import check
+from roac.checker.certificate import Certificate, Layer, Piece, Rejected
 from roac.compiler.learned import LearnedTerm
-from roac.compiler.regions import format_terms, in_offsets, offset_names
 from roac.compiler.sos.sdp import Floats
 from roac.data.observations import Observations
 from roac.dsl.model import Model, Unknown
 from roac.regression.diagnosis import Diagnosis
 from roac.regression.evidence import Evidence
-from roac.runtime import advice, wording
+from roac.runtime import advice
 from roac.runtime.caveats import contradiction, with_caveats
-from roac.runtime.method import Method, blank_outcome, with_sizes
-from roac.runtime.outcome import CONTRADICTED, Run
-from roac.search.driver import Search
+from roac.runtime.claims import stating
+from roac.runtime.method import Method, blank_outcome
+from roac.runtime.outcome import CONTRADICTED, Outcome, Run
+from roac.search.driver import search
 from roac.search.engine import Engine
+from roac.search.figures import with_figures
+from roac.search.keeper import Keeper
 from roac.search.problem import Problem
-from roac.search.prover import Proved
 from roac.search.refutation.refute import refute
-from roac.search.stages import Effort
+from roac.search.strategy import Effort
 from roac.simulation.dynamics import Dynamics
-from roac.simulation.region import Region
 
-EPISODE_EFFORT = Effort(tolerance=2e-3, rounds=3, stages=2, barrier_stages=1, any_time=False)
-
-
-def describe(problem: Problem, proved: Proved, level_set: Proved | None = None) -> Run:
-    """The run for a region that the checker has accepted."""
-    model, first, draft = problem.model, (level_set or proved).draft, proved.draft
-    status, certificate = proved.status, proved.certificate
-    if level_set and level_set is not proved and _sticks_out(problem, level_set, proved):
-        with problem.engine.timing("check"):
-            certificate = _union([level_set.certificate, certificate])
-            status = check(certificate, model).status
-    terms = {term.monomial: term.coefficient for term in draft.piece.lyapunov}
-    names = offset_names(model.state_names, problem.equilibrium)
-    outcome = blank_outcome(
-        problem,
-        "sound",
-        status,
-        region=certificate.region,
-        lyapunov=format_terms(in_offsets(terms, draft.compiled.frame, shorten=True), names),
-        level=first.level,
-        level_set=first.region,
-        probability=float(model.learn.confidence) if model.unknowns else 1.0,
-        assumptions=wording.assumptions(model, proved.certificate.priors),
-        advice=advice.to_enlarge(problem, draft),
-    )
-    return Run(model, with_sizes(problem, outcome), certificate)
+EPISODE_EFFORT = Effort(2e-3, rounds=3, stages=2, barrier_stages=1, any_time=False, layers=False)
 
 
-def _sticks_out(problem: Problem, level_set: Proved, barrier: Proved) -> bool:
-    """A barrier is grown for its size, so it may give up parts of the level set it came from."""
-    inner = level_set.draft.candidate
-    edge = problem.states(inner.frame, 0.99 * problem.outline(inner).points)
-    region = Region(problem.model, problem.equilibrium.point, barrier.certificate.region)
-    return not region.contains(edge).all()
+def certified(problem: Problem, certificate: Certificate, outcome: Outcome) -> Run:
+    """Proves the figures that go with a region, and states what the checker makes of it all."""
+    with problem.engine.allowing(math.inf):
+        certificate = with_figures(problem, certificate)
+        claim = problem.check(certificate)
+    return Run(problem.model, stating(outcome, certificate, claim), certificate)
+
+
+def describe(keeper: Keeper) -> Run:
+    """The run for the regions that a search has kept."""
+    problem, first = keeper.problem, keeper.level_set or keeper.best
+    said = {"advice": advice.to_enlarge(keeper), "stopped": keeper.stopped or None}
+    level_set = first.draft.region if first else None
+    outcome = blank_outcome(problem, "sound", "undecided", level_set=level_set, **said)
+    return certified(problem, keeper.certificate(), outcome)
 
 
 def _union(certificates: Sequence[Certificate]) -> Certificate:
+    """Each layer still comes after the entries that it leads into."""
+    entries = [pair for each in certificates for pair in zip(each.region, each.proofs, strict=True)]
+    pieces = [(text, proof) for text, proof in entries if isinstance(proof, Piece)]
+    layers = [(text, proof) for text, proof in entries if isinstance(proof, Layer)]
     return replace(
         certificates[0],
-        region=tuple(text for each in certificates for text in each.region),
-        pieces=tuple(piece for each in certificates for piece in each.pieces),
+        region=tuple(text for text, _ in (*pieces, *layers)),
+        pieces=tuple(proof for _, proof in pieces),
+        layers=tuple(proof for _, proof in layers),
     )
 
 
@@ -144,19 +133,20 @@ class SoundMethod(Method):
             return Run(self.model, self.refuted(found))
         if obstacle := advice.obstacle(problem):
             return self._refusal(obstacle[0], advice=obstacle[1])
-        search = Search(problem, EPISODE_EFFORT if is_episode else Effort())
-        search.run(self.resume_from)
-        if search.best is None:
-            reason, hint = advice.when_undecided(problem, search.failure, search.stopped)
-            return self._refusal(reason, advice=hint, stopped=search.stopped or None)
-        self.resume_from = (search.level_set or search.best).draft.candidate
-        run = describe(problem, search.best, search.level_set)
-        return replace(run, outcome=replace(run.outcome, stopped=search.stopped or None))
+        effort = replace(EPISODE_EFFORT if is_episode else Effort(), start=self.resume_from)
+        keeper = search(problem, effort)
+        if first := keeper.level_set or keeper.best:
+            self.resume_from = first.draft.candidate
+        try:
+            if keeper.held:
+                return describe(keeper)
+        except Rejected as error:
+            keeper.failure = str(error)
+        reason, hint = advice.when_undecided(keeper)
+        return self._refusal(reason, advice=hint, stopped=keeper.stopped or None)
 
     def combine(self, runs: Sequence[Run]) -> Run:
         """One event covers every episode, so their union keeps the full confidence."""
         union = _union([run.certificate for run in runs if run.certificate])
-        with self.engine.timing("check"):
-            status = check(union, self.model).status
-        outcome = replace(runs[-1].outcome, status=status, region=union.region)
-        return Run(self.model, with_sizes(self, outcome), union)
+        run = certified(self.problem, union, runs[-1].outcome)
+        return replace(run, outcome=replace(run.outcome, assumptions=runs[-1].outcome.assumptions))

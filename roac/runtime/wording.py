@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from decimal import ROUND_FLOOR, Context
 
 from roac.checker.balls import working_precision
 from roac.checker.certificate import Prior
@@ -20,6 +21,17 @@ def percent(share: float) -> str:
     if share < 0.01:
         return f"{100 * share:.2g}%"
     return f"{math.floor(1000 * share + 1e-9) / 10:g}%"
+
+
+def format_ranges(ranges: Mapping[str, Sequence[float]]) -> str:
+    """With every digit, since rounding could narrow them."""
+    return ", ".join(f"{name} in [{low!r}, {high!r}]" for name, (low, high) in ranges.items())
+
+
+def level_figure(value: float, digits: int, is_measured: bool = False) -> str:
+    """Rounded down, so that a printed level is still proved."""
+    exact = Context(digits, ROUND_FLOOR).create_decimal(repr(value))
+    return f"{float(exact):.{digits}g}" + " (measured, not proved)" * is_measured
 
 
 def probability(model: Model) -> float:

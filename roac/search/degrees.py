@@ -28,14 +28,17 @@ class Degrees:
     def __init__(self, problem: Problem) -> None:
         self.model, self.size, self.solver = problem.model, problem.size, problem.engine.solver
         self.search_accuracy = Accuracy(1e-3, ATOM_DEGREES.get(self.size, 3))
-        plan = plan_field(self.model, self.search_accuracy.field_degree)
+        if self.model.is_map:  # V(f(x)) multiplies the degrees
+            self.search_accuracy = Accuracy(1e-3, 3)
+        plan = plan_field(self.model, problem.branches, self.search_accuracy.field_degree)
         self.has_atoms, self.field_degree = bool(plan.atoms), plan.field_degree
         self.envelope_degree = max(
             (t.bound_degree + 2 for t in problem.learned.values()), default=0
         )
 
     def identity_degree(self, lyapunov_degree: int) -> int:
-        return max(lyapunov_degree + max(self.field_degree - 1, 2), self.envelope_degree)
+        composed = lyapunov_degree * self.field_degree * self.model.is_map
+        return max(lyapunov_degree + max(self.field_degree - 1, 2), self.envelope_degree, composed)
 
     def order(self, lyapunov_degree: int) -> int:
         return gram_order(self.size, self.identity_degree(lyapunov_degree))
@@ -48,7 +51,8 @@ class Degrees:
     def level_accuracy(self, lyapunov_degree: int) -> Accuracy:
         degrees = range(24, 3, -2)
         degree = next((d for d in degrees if gram_order(self.size, d) <= LEVEL_ORDER), 4)
-        return Accuracy(2e-6, min(15, max(3, degree - lyapunov_degree + 1)))
+        room = degree // lyapunov_degree if self.model.is_map else degree - lyapunov_degree + 1
+        return Accuracy(2e-6, min(15, max(3, room)))
 
     def is_quick(self, degree: int) -> bool:
         """Whether rounds are cheap enough to polish the last digits."""

@@ -1,131 +1,39 @@
-"""The sound search: a first region, then larger ones of rising degree, the best of them proved."""
+"""The sound search: each strategy in turn proposes regions to one keeper."""
 
 from __future__ import annotations
 
-from contextlib import suppress
-from dataclasses import replace
-
-import numpy as np
+from functools import partial
 
 from roac.checker.certificate import Rejected
-from roac.compiler.templates import SPARSE_FROM
-from roac.search.degrees import Degrees
 from roac.search.engine import INTERRUPTED, OUT_OF_TIME, OutOfTime
+from roac.search.everywhere import everywhere
+from roac.search.given import given_level
 from roac.search.keeper import Keeper
-from roac.search.levels import LevelSearch, ceiling_of
-from roac.search.problem import Candidate, Problem
-from roac.search.prover import Draft, Proved
-from roac.search.stages import Effort, Stages
-from roac.search.starts import best_start, given_start
-
-HIGHEST_FIRST_DEGREE = 6
-STALLED, SKEW = 0.01, 1.5
+from roac.search.problem import Problem
+from roac.search.rounds import sos_rounds
+from roac.search.sampling.strategy import sampled_layers
+from roac.search.strategy import Effort, Strategy
 
 
-class Search:
-    """After `run`, `best` is the best region proved, and `level_set` the best before any barrier.
-
-    `stopped` says why it ended early, and `failure` why its last proof failed.
-    """
-
-    def __init__(self, problem: Problem, effort: Effort | None = None) -> None:
-        self.problem, self.model, effort = problem, problem.model, effort or Effort()
-        self.budget, self.keeper = Degrees(problem), Keeper(problem, effort.any_time)
-        self.stages = Stages(self.keeper, self.budget, effort)
-        self.level_set: Proved | None = None
-        self.stopped = ""
-
-    @property
-    def best(self) -> Proved | None:
-        return self.keeper.best
-
-    @property
-    def failure(self) -> str:
-        return self.keeper.failure
-
-    def run(self, start: Candidate | None = None) -> None:
-        """`start` is a region to begin from, such as the last episode's."""
+def search(problem: Problem, effort: Effort) -> Keeper:
+    """A time limit or an interruption ends it early, and the keeper still has the best so far."""
+    keeper = Keeper(problem, effort.any_time)
+    for strategy in STRATEGIES:
         try:
-            self._run(start)
-        except (OutOfTime, KeyboardInterrupt) as stop:
-            self.stopped = OUT_OF_TIME if isinstance(stop, OutOfTime) else INTERRUPTED
-            self.keeper.prove_in_haste()
+            strategy(problem, effort, keeper)
         except Rejected as error:
-            self.keeper.prove_best()
-            self.keeper.failure = str(error)
+            keeper.failure = str(error)
+        except (OutOfTime, KeyboardInterrupt) as stop:
+            keeper.stopped = OUT_OF_TIME if isinstance(stop, OutOfTime) else INTERRUPTED
+            keeper.prove_in_haste()
+        if keeper.stopped:
+            break
+    return keeper
 
-    def _run(self, start: Candidate | None) -> None:
-        block, barrier = self.model.lyapunov, self.model.barrier_degree
-        if barrier:
-            self.budget.require_memory(barrier, "barrier")
-        if block.is_fixed:
-            given = given_start(self.problem)
-            self.budget.require_memory(given.outline.degree(), "lyapunov")
-            self._level(given, ceiling_of(self.problem, given), as_written=True)
-        else:
-            degree = block.degree or self.budget.default_degree()
-            self.budget.require_memory(degree, "lyapunov")
-            if start is not None:
-                self._improve(start, degree)
-            if self.best is None:
-                self._begin(degree)
-        self.level_set = self.best
-        if barrier and self.best and not self.best.draft.recipe.everywhere:
-            self._enlarge(self.best.draft, barrier)
 
-    def _enlarge(self, draft: Draft, degree: int) -> None:
-        first = replace(draft.candidate, lyapunov=draft.candidate.outline)
-        degree, before = max(degree, first.outline.degree()), self.keeper.merit
-        # A level search's polynomial system has too high a degree for many solves.
-        self.stages.grow(
-            first, degree, True, None if self.model.lyapunov.is_fixed else draft.compiled
-        )
-        self.keeper.prove_best()
-        if self.model.lyapunov.is_fixed and self.keeper.merit < before + STALLED:
-            # A symmetric start can be a saddle point, from which no small step gains.
-            skewed = first.outline.stretched(np.geomspace(1, SKEW, self.problem.size))
-            self.stages.grow(replace(first, outline=skewed), degree, True)
-            self.keeper.prove_best()
-
-    def _level(self, start: Candidate, ceiling: float, as_written: bool = False) -> None:
-        LevelSearch(self.problem, self.budget, as_written, self.keeper.offer).run(start, ceiling)
-
-    def _begin(self, degree: int) -> None:
-        first = best_start(
-            self.problem, self.budget, self.model.lyapunov.degree or HIGHEST_FIRST_DEGREE
-        )
-        if first is None:
-            return
-        start, ceiling = first
-        is_sparse = self.problem.size >= SPARSE_FROM and degree == 2
-        if is_sparse or np.isinf(ceiling):
-            self._level(start, ceiling)
-            assert self.best is not None
-            draft = self.best.draft
-            if is_sparse and not draft.recipe.everywhere:
-                self._level(self.stages.reshape(draft.candidate), 1.0)
-            elif not draft.recipe.everywhere:
-                self._improve(draft.candidate, degree)
-            return
-        if self.keeper.any_time and self.budget.is_slow(2):
-            with suppress(Rejected):  # something to show while the first stages are only sketched
-                self._level(start, 0.9 * ceiling)
-        self._improve(start.at_level(ceiling), degree)
-        if self.best is None:
-            self._level(start, ceiling)
-
-    def _improve(self, candidate: Candidate, degree: int) -> None:
-        """Each degree starts from the one below. Started cold, a high degree stalls."""
-        lowest = candidate.outline.degree()
-        degrees = range(lowest, max(degree, lowest) + 1, 2)
-        for each in degrees:
-            if each > lowest and self.best and self.stages.has_spent(0.6):
-                break
-            if self.keeper.any_time and not self.budget.is_quick(each):
-                self.keeper.prove_best(attempts=1)
-            is_slow = self.budget.is_slow(each) and not candidate.flatness
-            if is_slow:
-                candidate = self.stages.sketch(candidate, each)
-            if each == degrees[-1] or not is_slow:
-                candidate = self.stages.grow(candidate, each, is_last=each == degrees[-1])
-        self.keeper.prove_best()
+STRATEGIES: tuple[Strategy, ...] = (
+    everywhere,
+    sampled_layers,
+    sos_rounds,
+    partial(given_level, search=search),
+)

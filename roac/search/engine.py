@@ -11,6 +11,7 @@ from roac.backends.choice import estimate_seconds
 from roac.backends.names import DEFAULT_SOLVERS
 from roac.backends.solution import Solution, Status
 from roac.backends.solve import require_solver, solve
+from roac.checker.check import Session
 from roac.compiler.sos.matching import Step
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.sdp import Floats, Sdp
@@ -41,6 +42,7 @@ class Engine:
         self.solves = 0
         self.work = 0.0  # the seconds that the solves should have taken: the same on every run
         self.failure = ""  # why the latest failed solve failed
+        self.session = Session()
         self._spent = {"compile": 0.0, "solve": 0.0, "check": 0.0}
 
     def report(self, text: str, is_milestone: bool = False) -> None:
@@ -55,6 +57,10 @@ class Engine:
             yield
         finally:
             self.deadline = deadline
+
+    @property
+    def is_timed(self) -> bool:
+        return math.isfinite(self.deadline)
 
     @property
     def seconds_left(self) -> float:
@@ -77,11 +83,16 @@ class Engine:
         if self.seconds_left <= 0:
             raise OutOfTime
 
+    def spend(self, seconds: float) -> None:
+        """Counts other work than a solve, by the seconds that it should take."""
+        self.work += seconds
+        self.require_time()
+
     def solve(self, sdp: Sdp, tolerance: float = 1e-8) -> Solution:
         self.require_time()
         self.solves += 1
         self.work += min(estimate_seconds(sdp, name) for name in DEFAULT_SOLVERS)
-        limit = self.seconds_left if math.isfinite(self.deadline) else None
+        limit = self.seconds_left if self.is_timed else None
         with self.timing("solve"):
             solution = solve(sdp, self.solver, limit, tolerance)
         if solution.status is Status.TIMED_OUT:

@@ -1,14 +1,15 @@
-"""Keeps the best region proved so far, and decides when a better one is worth proving."""
+"""Proves what the strategies propose, and keeps the best of it as one certificate."""
 
 from __future__ import annotations
 
 import time
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from roac.checker.certificate import Rejected
+from roac.checker.certificate import Certificate, Layer, Piece, Rejected
 from roac.compiler.pipeline import Compiled
 from roac.compiler.templates import Recipe
 from roac.search.engine import OutOfTime
@@ -18,6 +19,7 @@ from roac.search.prover import Draft, Proved, draft_of, prove_nearly
 PROOF_SHARE = 0.15  # of the solves, spent on regions that may still be bettered
 KEPT, SKIPPED = 12, 3  # unproved regions; and how many to pass over when one cannot be proved
 GRACE_SECONDS = 1.0
+EVERY_STATE = "1"  # the entry of a region that holds them all
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,16 +33,48 @@ class Found:
 
 
 class Keeper:
-    """With `any_time`, regions are proved along the way in case the search is stopped."""
+    """Holds the `best` core, which a better one replaces, and `entries`, which are kept for good.
+
+    With `any_time`, cores are proved along the way in case the search is stopped. If it `settles`,
+    there is no core, and the first entry is the settling set.
+    """
 
     def __init__(self, problem: Problem, any_time: bool) -> None:
         self.problem, self.engine, self.any_time = problem, problem.engine, any_time
         self.best: Proved | None = None
+        self.level_set: Proved | None = None  # the best before any barrier
+        self.entries: dict[str, Piece | Layer] = {}
+        self.settles = False
         self.failure = "no Lyapunov function was found"
+        self.stopped = ""
+        self.share: float | None = None  # of the simulated basin, where a strategy has measured it
         self.proof_seconds = 0.0
         self.merit = -np.inf
         self._unproved: list[Found] = []
         self._next_proof = 0.0
+
+    @property
+    def held(self) -> dict[str, Piece | Layer]:
+        cores = (each.certificate for each in (self.level_set, self.best) if each)
+        return self.entries | {each.region[0]: each.pieces[0] for each in cores}
+
+    def certificate(self, entries: Mapping[str, Piece | Layer] | None = None) -> Certificate:
+        """Of everything held, or else of these entries."""
+        entries = self.held if entries is None else entries
+        pieces = {text: proof for text, proof in entries.items() if isinstance(proof, Piece)}
+        layers = {text: proof for text, proof in entries.items() if isinstance(proof, Layer)}
+        return replace(
+            self.problem.certificate(
+                (*pieces, *layers), tuple(pieces.values()), tuple(layers.values())
+            ),
+            settles=self.settles,
+        )
+
+    def add(self, text: str, proof: Piece | Layer) -> None:
+        """One more entry, which may lead into all that is held. Raises Rejected if it is false."""
+        entries = self.held | {text: proof}
+        self.problem.check(self.certificate(entries))
+        self.entries = entries
 
     def offer(self, proved: Proved, merit: float | None = None) -> None:
         merit = self.problem.merit(proved.draft.candidate) if merit is None else merit

@@ -34,8 +34,7 @@ CLOSE_ENOUGH = 0.9995  # of the level at which V is seen to fail
 ATTEMPTS = 7
 
 
-def ceiling_of(problem: Problem, given: Candidate) -> float:
-    """The level at which the user's V is seen to fail. Raises Rejected if no level can hold."""
+def require_least_at_equilibrium(problem: Problem, given: Candidate) -> None:
     rays = directions(problem.size, 200)
     radii = np.minimum(np.geomspace(1e-2, 1e3, 120), problem.box(given.frame).exit(rays)[:, None])
     if (below := along(given.outline, rays)(radii) < 0).any():
@@ -46,6 +45,11 @@ def ceiling_of(problem: Problem, given: Candidate) -> float:
             f"{format_state(problem.model.state_names, where)}, so every level set has a part "
             "there; narrow the bounds to leave it out"
         )
+
+
+def ceiling_of(problem: Problem, given: Candidate) -> float:
+    """The level at which the user's V is seen to fail. Raises Rejected if no level can hold."""
+    require_least_at_equilibrium(problem, given)
     if not (ceiling := problem.first_failure(given)[0]) > 0:
         raise Rejected("V does not decrease strictly near the equilibrium")
     return ceiling
@@ -66,7 +70,7 @@ class LevelSearch:
             try:
                 return self.everywhere(start)
             except Rejected:
-                ceiling = self._level_at(start, 1e3)
+                ceiling = self.problem.level_at(start, 1e3)
         fixed_degree = self.problem.model.lyapunov.multiplier_degree
         recipe = Recipe(multiplier_degree=fixed_degree or 2)
         best: Proved | None = None
@@ -110,19 +114,16 @@ class LevelSearch:
         """A proof that V decreases at every state, so that any level holds."""
         recipe = Recipe(everywhere=True)
         compiled = self.problem.compile(
-            start.at_level(self._level_at(start, 1)), 1.0, self.budget.search_accuracy
+            start.at_level(self.problem.level_at(start, 1)), 1.0, self.budget.search_accuracy
         )
-        level = self._level_at(start, FARTHEST)
+        level = self.problem.level_at(start, FARTHEST)
         if self.as_written:
-            draft = self._draft(compiled, recipe, start.at_level(level), level, ())
+            draft = self.draft(compiled, recipe, start.at_level(level), level, ())
         else:
             draft = draft_of(self.problem, compiled, recipe, start, level=decimal(level, 1))
         proved = prove(self.problem, draft)
         self.offer(proved)
         return proved
-
-    def _level_at(self, start: Candidate, radius: float) -> float:
-        return float(start.outline(radius * directions(self.problem.size, 100)).min())
 
     def _near(
         self, start: Candidate, trial: float, recipe: Recipe, at_ceiling: bool
@@ -137,7 +138,7 @@ class LevelSearch:
 
         def draft_at(share: float) -> Draft:
             scaled = [cover * (1 / share) for cover in covers]
-            return self._draft(compiled, recipe, candidate.at_level(share), trial * share, scaled)
+            return self.draft(compiled, recipe, candidate.at_level(share), trial * share, scaled)
 
         if at_ceiling and not covers:
             try:
@@ -159,7 +160,7 @@ class LevelSearch:
         )
         return proved, trial * found * share
 
-    def _draft(
+    def draft(
         self,
         compiled: Compiled,
         recipe: Recipe,

@@ -7,10 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from roac.checker.certificate import Certificate, Layer, Piece, StoredModel
+from roac.checker.check import check
+from roac.checker.claim import Claim
+from roac.checker.enclosure.faces import sides
 from roac.compiler.approximation import Accuracy
+from roac.compiler.branches import branches_reached
 from roac.compiler.equilibrium import Equilibrium
 from roac.compiler.learned import LearnedTerm
-from roac.compiler.pipeline import Compiled, compile_system
+from roac.compiler.pipeline import Compiled, compile_system, scopes_at
 from roac.compiler.scaling import Frame, in_frame
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.rounding import decimal
@@ -40,6 +45,10 @@ class Candidate:
     @property
     def barrier(self) -> Poly:
         return -self.outline + 1
+
+    @property
+    def lowest_degree(self) -> int:
+        return int(self.outline.exponents.sum(axis=1).min())
 
     def at_level(self, level: float) -> Candidate:
         return replace(self, outline=self.outline * (1 / level))
@@ -78,6 +87,45 @@ class Problem:
             self.slopes[:, term.columns] += np.outer(
                 gain, term.mean_in_offsets.coefficients(inputs)
             )
+        self.branches = branches_reached(model, scopes_at(model, equilibrium.point[None]))
+        # A face that the equilibrium lies on is sealed, so a region may reach across it.
+        self.low, self.high = self.dynamics.low.copy(), self.dynamics.high.copy()
+        for side in (side for side in sides(model) if side.name in equilibrium.faces):
+            (self.high if side.outwards > 0 else self.low)[side.state] = side.outwards * np.inf
+
+    @property
+    def is_free(self) -> bool:
+        """Whether there are no bounds and no unsafe sets."""
+        return not (self.model.avoid or any(state.bounds for state in self.model.states))
+
+    @property
+    def is_kinked(self) -> bool:
+        """Whether a kink passes through the equilibrium."""
+        return any(len(kept) > 1 for kept in self.branches)
+
+    @property
+    def generator(self) -> Floats:
+        """The linearisation, or for a map that of a flow with the same Lyapunov functions."""
+        if not self.model.is_map:
+            return self.slopes
+        middle = np.eye(self.size) + self.slopes / 2
+        is_regular = np.abs(np.linalg.eigvals(middle)).min() > 1e-12
+        return np.asarray(np.linalg.solve(middle, self.slopes)) if is_regular else -self.slopes
+
+    def certificate(
+        self, region: tuple[str, ...], pieces: tuple[Piece, ...], layers: tuple[Layer, ...] = ()
+    ) -> Certificate:
+        priors = {unknown: term.prior for unknown, term in self.learned.items()}
+        model, point = StoredModel.of(self.model), self.equilibrium.coordinates
+        return Certificate(model, point, priors, region, pieces, layers)
+
+    @property
+    def offset_names(self) -> list[str]:
+        return self.equilibrium.offset_names(self.model.state_names)
+
+    def check(self, certificate: Certificate) -> Claim:
+        with self.engine.timing("check"):
+            return check(certificate, self.model, self.engine.session)
 
     def in_frame(self, frame: Frame, expr: Expr) -> Poly:
         return in_frame(self.model, self.equilibrium.centre, frame, expr)
@@ -97,13 +145,17 @@ class Problem:
 
     def box(self, frame: Frame) -> Box:
         point = self.equilibrium.point
-        return Box(frame.matrix, self.dynamics.low - point, self.dynamics.high - point)
+        return Box(frame.matrix, self.low - point, self.high - point)
 
     def states(self, frame: Frame, y: Floats) -> Floats:
         return self.equilibrium.point + y @ frame.matrix.T
 
     def outline(self, candidate: Candidate) -> Outline:
         return outline([candidate.barrier], self.box(candidate.frame))
+
+    def level_at(self, candidate: Candidate, radius: float) -> float:
+        """The outline's least value at this distance, in the frame's units."""
+        return float(candidate.outline(radius * directions(self.size, 100)).min())
 
     def merit(self, candidate: Candidate) -> float:
         """The logarithm of what the user wants large: the shape's level, or else the volume."""
@@ -131,27 +183,31 @@ class Problem:
 
     def worst_rate(self, frame: Frame, function: Poly, y: Floats) -> Floats:
         """The function's greatest rate of change, over parameters and the learned terms' errors."""
-        x = self.states(frame, y)
-        gradient = np.column_stack([function.derivative(k)(y) for k in range(self.size)])
-        gradient = gradient @ np.linalg.inv(frame.matrix)
+        x, inverse = self.states(frame, y), np.linalg.inv(frame.matrix)
+        gradient = np.column_stack([function.derivative(k)(y) for k in range(self.size)]) @ inverse
         with np.errstate(all="ignore"):
-            rates = [
-                (gradient * self.dynamics.velocity(x, c)).sum(axis=1) for c in self.dynamics.corners
-            ]
+            moves = [self.dynamics.velocity(x, corner) for corner in self.dynamics.corners]
+            if self.model.is_map:
+                rates = [function(y + move @ inverse.T) - function(y) for move in moves]
+            else:
+                rates = [(gradient * move).sum(axis=1) for move in moves]
             worst = np.max(rates, axis=0)
             for name, term in self.learned.items():
                 sensitivity = (gradient * self.dynamics.gain(x, name)).sum(axis=1)
                 worst = worst + np.abs(sensitivity) * term.error_bound(x)
         return worst
 
-    def first_failure(self, candidate: Candidate, rounds: int = 12) -> tuple[float, Floats]:
+    def first_failure(
+        self, candidate: Candidate, rounds: int = 12, beyond: float = 0.0
+    ) -> tuple[float, Floats]:
         """The least value of V found where it stops decreasing or the state is unsafe, and where.
 
-        No level above it is valid. It is infinite if no such point is found.
+        No level above it is valid. It is infinite if no such point is found. Points where V is
+        below `beyond` are passed over.
         """
         unit = directions(self.size, 64 if self.size < 3 else 200)
         for grid in (np.geomspace(1e-3, FARTHEST, 46), np.geomspace(1e-9, 2e-3, 32)):
-            values, radii = self._failures(candidate, unit, grid, 2)
+            values, radii = self._failures(candidate, unit, grid, 2, beyond)
             if radii.min() > 1e-3:
                 break
         found = [(unit[values.argmin()], grid)]
@@ -163,25 +219,31 @@ class Problem:
 
             def level_on(rays: Floats) -> Floats:
                 passes = 3 if len(rays) > 200 else 6
-                return self._failures(candidate, rays @ edge.stretch.T, near, passes)[0]
+                return self._failures(candidate, rays @ edge.stretch.T, near, passes, beyond)[0]
 
             cloud = directions(self.size, 360 if self.size < 3 else 600)
             best = lowest(level_on, cloud, rounds if self.size > 2 else 4)[1]
             found.append((best @ edge.stretch.T, near))
-        exact = [(*self._failures(candidate, ray[None], grid, 10), ray) for ray, grid in found]
+        exact = [
+            (*self._failures(candidate, ray[None], grid, 10, beyond), ray) for ray, grid in found
+        ]
         level, radius, ray = min(exact, key=lambda entry: entry[0][0])
         return float(level[0]), ray * min(radius[0], FARTHEST)
 
     def _failures(
-        self, candidate: Candidate, rays: Floats, grid: Floats, passes: int
+        self, candidate: Candidate, rays: Floats, grid: Floats, passes: int, beyond: float
     ) -> tuple[Floats, Floats]:
         """V and the radius where each ray first fails."""
         frame, function = candidate.frame, candidate.outline
 
         def inside(radii: Floats) -> Mask:
             y = (rays[:, None] * radii[:, :, None]).reshape(-1, self.size)
-            safe = self.dynamics.is_safe(self.states(frame, y))
-            return (safe & (self.worst_rate(frame, function, y) < 0)).reshape(radii.shape)
+            x = self.states(frame, y)
+            safe = ((x >= self.low) & (x <= self.high)).all(axis=1) & self.dynamics.avoids(x)
+            falls = self.worst_rate(frame, function, y) < 0
+            return (safe & (falls | (function(y) < beyond if beyond else False))).reshape(
+                radii.shape
+            )
 
         radii = first_exit(inside, np.broadcast_to(grid, (len(rays), len(grid))), passes)
         fails = np.isfinite(radii)
@@ -194,7 +256,7 @@ class Problem:
         rates = np.abs(self.worst_rate(frame, candidate.lyapunov or candidate.outline, edge.points))
         pace = float(np.median(rates[np.isfinite(rates)])) if np.isfinite(rates).any() else 1.0
         reach = self.states(frame, room * np.vstack([edge.points, _farthest(edge)]))
-        reach = np.clip(reach, self.dynamics.low, self.dynamics.high)
+        reach = np.clip(reach, self.low, self.high)
         if candidate.flatness:
             accuracy = replace(accuracy, order=2 * candidate.flatness.order)
         with self.engine.timing("compile"):

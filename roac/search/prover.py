@@ -12,19 +12,21 @@ from roac.checker.certificate import (
     Piece,
     Proof,
     Rejected,
-    StoredModel,
     Term,
 )
-from roac.checker.check import check, derive
+from roac.checker.claim import Claim
 from roac.checker.obligations import Obligation
+from roac.checker.pieces import derive
 from roac.checker.polynomials import BallPolynomial
 from roac.compiler.pipeline import Compiled
-from roac.compiler.regions import format_terms, in_offsets, offset_names, transformed
+from roac.compiler.regions import format_terms, in_offsets, transformed
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.putinar import Putinar
 from roac.compiler.sos.rounding import MarginProblem, exact_terms
 from roac.compiler.spaces import Space, lyapunov_space
 from roac.compiler.templates import Recipe
+from roac.dsl import parse_expression
+from roac.search.engine import Engine
 from roac.search.problem import Candidate, Problem
 
 Task = tuple[Obligation[BallPolynomial], Putinar]
@@ -43,15 +45,16 @@ class Draft:
     region: str
     piece: Piece
     level: float | None = None
+    inner: tuple[str, ...] = ()  # what it leads into, if it is a layer
 
 
 @dataclass(frozen=True, eq=False)
 class Proved:
-    """A draft, and its certificate. `status` is the checker's word."""
+    """A draft, its certificate, and what the checker says that this proves."""
 
     draft: Draft
     certificate: Certificate
-    status: str
+    claim: Claim
 
 
 def as_terms(terms: Mapping[Monomial, Fraction], size: int) -> tuple[Term, ...]:
@@ -80,7 +83,7 @@ def draft_of(
     shorten = not (is_level_set and flatness)
     outline = in_offsets(rounded(candidate.outline, is_level_set), frame, shorten)
     barrier = {(0,) * problem.size: level} | {m: -c for m, c in outline.items()}
-    region = format_terms(barrier, offset_names(problem.model.state_names, problem.equilibrium))
+    region = format_terms(barrier, problem.offset_names)
     if candidate.lyapunov is None:
         lyapunov = transformed(outline, frame.axes)
     else:
@@ -95,23 +98,26 @@ def cover_terms(covers: Sequence[Poly], size: int) -> tuple[tuple[Term, ...], ..
 
 def tasks_of(problem: Problem, draft: Draft) -> list[Task]:
     """The checker's obligations for a draft, each with its rule of expansion."""
-    asked = derive(problem.model, draft.compiled.enclosure, draft.region, draft.piece)
+    entry, *inner = (
+        parse_expression(text, problem.model.state_names, "region")
+        for text in (draft.region, *draft.inner)
+    )
+    asked = derive(problem.model, draft.compiled.enclosure, draft.piece, entry, inner)
     degree = draft.candidate.outline.degree()
     return [draft.recipe.task(obligation, problem.size, degree) for obligation in asked]
 
 
 def certificate_of(problem: Problem, draft: Draft, proofs: dict[str, Proof]) -> Certificate:
-    return Certificate(
-        StoredModel.of(problem.model),
-        problem.equilibrium.coordinates,
-        {unknown: term.prior for unknown, term in problem.learned.items()},
-        (draft.region,),
-        (replace(draft.piece, proofs=proofs),),
-    )
+    return problem.certificate((draft.region,), (replace(draft.piece, proofs=proofs),))
 
 
 def prove(problem: Problem, draft: Draft) -> Proved:
     """Raises Rejected if an obligation has no proof, or if the checker refuses the one found."""
+    certificate = certificate_of(problem, draft, proofs_of(problem, draft))
+    return Proved(draft, certificate, problem.check(certificate))
+
+
+def proofs_of(problem: Problem, draft: Draft) -> dict[str, Proof]:
     engine = problem.engine
     with engine.timing("compile"):
         tasks = tasks_of(problem, draft)
@@ -119,12 +125,10 @@ def prove(problem: Problem, draft: Draft) -> Proved:
     # The likeliest to fail goes first.
     for task in sorted(tasks, key=lambda task: not task[0].name.startswith("V decreases")):
         name, known = task[0].name, draft.compiled.lemma_proofs
-        proofs |= {name: known[name]} if name in known else _prove_one(problem, task)
+        proofs |= {name: known[name]} if name in known else prove_task(engine, task)
         if name.startswith("envelope"):
             known[name] = proofs[name]
-    certificate = certificate_of(problem, draft, proofs)
-    with engine.timing("check"):
-        return Proved(draft, certificate, check(certificate, problem.model).status)
+    return proofs
 
 
 def prove_nearly(
@@ -139,9 +143,9 @@ def prove_nearly(
     raise failure
 
 
-def _prove_one(problem: Problem, task: Task) -> dict[str, Proof]:
+def prove_task(engine: Engine, task: Task) -> dict[str, Proof]:
     """Where some squares are forced to vanish, drops their monomials and solves again."""
-    engine, (obligation, rule) = problem.engine, task
+    obligation, rule = task
     for _ in range(REDUCTIONS):
         with engine.timing("compile"):
             margin_problem = MarginProblem([(obligation, rule)])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from roac.search.engine import OutOfTime
 from roac.search.growth import Growth, Iterate
 from roac.search.keeper import Found, Keeper
 from roac.search.problem import Candidate
+from roac.search.strategy import Effort
 
 # How far beyond the region a stage's approximations reach. Less room gives smaller errors.
 ROOM, SNUG_ROOM, AMPLE_ROOM = 1.3, 1.08, 1.8
@@ -30,17 +31,6 @@ SPARSE_TOLERANCE, SPARSE_ROUNDS = 1e-3, 8  # the first is for each state
 DEFAULT_WORK = 8.0  # as in `Engine.work`, where the model leaves the degrees to roac
 
 
-@dataclass(frozen=True)
-class Effort:
-    """`tolerance` is the relative gain below which a search stops."""
-
-    tolerance: float = 2e-4
-    rounds: int = 40  # for each stage
-    stages: int = 8  # for each degree
-    barrier_stages: int = 8
-    any_time: bool = True
-
-
 class Stages:
     def __init__(self, keeper: Keeper, budget: Degrees, effort: Effort) -> None:
         self.keeper, self.budget, self.effort = keeper, budget, effort
@@ -48,8 +38,9 @@ class Stages:
         self._work_before = self.engine.work
 
     def has_spent(self, share: float) -> bool:
-        """Whether a search with no degrees given has used this share of its allowance."""
+        """Whether a search with no degrees or time limit has used this share of its work."""
         is_open = self.model.lyapunov.degree is None and self.model.barrier_degree is None
+        is_open = is_open and not self.engine.is_timed
         return is_open and self.engine.work - self._work_before > share * DEFAULT_WORK
 
     def grow(

@@ -15,6 +15,7 @@ from roac.compiler.templates import SPARSE_FROM, Recipe, RegionTemplate
 from roac.search.degrees import LEVEL_ORDER, Degrees
 from roac.search.problem import Candidate, Problem
 
+HIGHEST_FIRST_DEGREE = 8
 FLATNESS_ORDERS = (2, 3, 4)
 LOCAL_RADII = (0.5, 0.1, 0.02)
 
@@ -23,8 +24,9 @@ def natural_frames(problem: Problem) -> tuple[list[Frame], int]:
     """Frames to start in, likeliest first, and how many marginal modes their first axes span."""
     scales = natural_scales(problem.model, problem.equilibrium, problem.slopes)
     frames = list(dict.fromkeys(map(Frame.diagonal, scales)))
-    marginal = marginal_modes(frames[-1].slopes(problem.slopes), problem.slopes)
-    return [aligned(frame, problem.slopes) for frame in frames] if marginal else frames, marginal
+    slopes = problem.generator
+    marginal = 0 if problem.is_kinked else marginal_modes(frames[-1].slopes(slopes), slopes)
+    return [aligned(frame, slopes) for frame in frames] if marginal else frames, marginal
 
 
 def given_start(problem: Problem) -> Candidate:
@@ -54,15 +56,13 @@ def linearisation_function(slopes: Floats) -> Poly | None:
     return quadratic_form(matrix / matrix.diagonal().max())
 
 
-def best_start(
-    problem: Problem, budget: Degrees, highest_degree: int
-) -> tuple[Candidate, float] | None:
+def best_start(problem: Problem, budget: Degrees) -> tuple[Candidate, float] | None:
     """The start whose level set looks largest, and the level at which it is seen to fail."""
     frames, marginal = natural_frames(problem)
     starts = []
     if not marginal:
         functions = (
-            (frame, linearisation_function(frame.slopes(problem.slopes))) for frame in frames
+            (frame, linearisation_function(frame.slopes(problem.generator))) for frame in frames
         )
         starts = [Candidate(frame, function) for frame, function in functions if function]
         if problem.model.lyapunov.function is not None:
@@ -78,6 +78,7 @@ def best_start(
     usable = [(start, level) for start, level in levels if level > 1e-14]
     if usable:
         return max(usable, key=lambda pair: _size(problem, *pair))
+    highest_degree = problem.model.lyapunov.degree or HIGHEST_FIRST_DEGREE
     for start in _local_functions(problem, budget, frames[0], marginal, highest_degree):
         if (level := problem.first_failure(start, rounds=3)[0]) > 0:
             return start, level
@@ -92,18 +93,22 @@ def _local_functions(
     problem: Problem, budget: Degrees, frame: Frame, marginal: int, highest_degree: int
 ) -> Iterator[Candidate]:
     """Functions that decrease on a small ball, whatever the parameters and errors."""
-    flatnesses = [Flatness(marginal, order) for order in FLATNESS_ORDERS] if marginal else [None]
     degrees = [
         d for d in range(2, highest_degree + 1, 2) if d == 2 or budget.order(d) <= LEVEL_ORDER
     ]
+    trials: list[tuple[Flatness | None, list[int]]] = [(None, [2])]
+    if marginal:
+        trials = [(Flatness(marginal, order), degrees) for order in FLATNESS_ORDERS]
+    elif problem.is_kinked:  # the branches may share no quadratic V, but a form of higher degree
+        trials += [(Flatness(problem.size, d // 2), [d]) for d in degrees[1:]]
     ball = quadratic_form(np.eye(problem.size))
     for radius in LOCAL_RADII[1:2] if problem.learned else LOCAL_RADII:
         small = frame.stretched(np.full(problem.size, radius))[0]
-        for flatness in flatnesses:
+        for flatness, tried in trials:
             compiled = problem.compile(
                 Candidate(small, ball, flatness=flatness), 1.0, budget.search_accuracy
             )
-            for degree in degrees if marginal else degrees[:1]:
+            for degree in tried:
                 with problem.engine.timing("compile"):
                     space = lyapunov_space(compiled, degree, flatness)
                     if not space.mixing.size:

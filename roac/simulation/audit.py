@@ -36,7 +36,9 @@ class Failure:
 
 def converging_share(dynamics: Dynamics, region: Region) -> float:
     """The share of starts spread over the region that converge without becoming unsafe."""
-    found = fates(dynamics, region.centre, region.sample(STARTS), 25 * QUICK_WORK, settles=False)
+    found = fates(
+        dynamics, region.centre, region.sample(STARTS), 25 * QUICK_WORK, settles=False, care=CARE
+    )
     return float(found.good.mean())
 
 

@@ -12,7 +12,7 @@ from roac.compiler.scaling import Frame, in_frame
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.sdp import Floats
 from roac.dsl import parse_expression
-from roac.dsl.expressions import Expr
+from roac.dsl.expressions import Expr, names_in
 from roac.dsl.model import Model
 from roac.simulation.dynamics import Dynamics, Mask, state_function
 from roac.simulation.rays import Box, Outline, first_exit, outline, volume
@@ -28,6 +28,8 @@ class Region:
         self.pieces = [parse_expression(text, model.state_names, "region") for text in texts]
         self._functions = [state_function(model, piece) for piece in self.pieces]
         self._dynamics = Dynamics(model)
+        # A constant holds every state. Sizes and outlines are those of the other entries.
+        self._finite = [piece for piece in self.pieces if names_in(piece)] or self.pieces
 
     def height(self, x: Floats) -> Floats:
         """The greatest of the polynomials, which is nonnegative in the region."""
@@ -43,8 +45,10 @@ class Region:
         rays = np.vstack([np.eye(size), -np.eye(size)])
 
         def inside(radii: Floats) -> Mask:
-            points = self.centre + rays[:, None] * radii[:, :, None]
-            return self.contains(points.reshape(-1, size)).reshape(radii.shape)
+            x = (self.centre + rays[:, None] * radii[:, :, None]).reshape(-1, size)
+            pairs = zip(self.pieces, self._functions, strict=True)
+            held = np.any([f(x) >= 0 for piece, f in pairs if piece in self._finite], axis=0)
+            return np.asarray(held & self._dynamics.in_bounds(x)).reshape(radii.shape)
 
         radii = first_exit(inside, np.tile(np.geomspace(1e-20, 1e20, 81), (2 * size, 1)), 1)
         return Frame.diagonal(radii.reshape(2, size).max(axis=0).clip(1e-20, 1e20))
@@ -55,7 +59,7 @@ class Region:
 
     @cached_property
     def polynomials(self) -> list[Poly]:
-        return list(map(self.scaled, self.pieces))
+        return list(map(self.scaled, self._finite))
 
     @cached_property
     def box(self) -> Box:

@@ -132,7 +132,7 @@ def test_a_false_cover_is_rejected():
         verdict(edited)
 
 
-@pytest.mark.parametrize("name", ["kink", "pole", "nested", "irrational"])
+@pytest.mark.parametrize("name", ["cusp", "pole", "nested", "irrational"])
 @pytest.mark.parametrize("factor", [Fraction(1, 100), 0, -1])
 def test_a_false_remainder_bound_is_rejected(name, factor):
     edited = content(name)

@@ -29,8 +29,8 @@ def compiled(rate, radius=1.0, degree=7):
     "rate",
     [
         "-sin(x)", "cos(x) - 1 - x", "-tan(x)", "1 - exp(x)", "-log(1.2 + x) + log(1.2)",
-        "1 - sqrt(1 + x)", "-x + 0.5*abs(x)", "-tanh(3*x)", "-atan(x - y)", "-sinh(x)",
-        "1 - cosh(x) - x", "-x - x*abs(x)", "-x + x*sqrt(x^2 + y^2)", "-sin(x)*cos(y)",
+        "1 - sqrt(1 + x)", "-tanh(3*x)", "-atan(x - y)", "-sinh(x)",
+        "1 - cosh(x) - x", "-x + x*sqrt(x^2 + y^2)", "-sin(x)*cos(y)",
         "-x + y*exp(x*cos(y))", "-sin(x + sin(y)*x)",
     ],
 )  # fmt: skip
@@ -48,7 +48,7 @@ def test_some_value_of_the_noise_gives_the_true_velocity(rate):
     assert allowed.mean() > 0.8
     assert (np.min(values, axis=0) - 1e-7 <= truth)[allowed].all()
     assert (truth <= np.max(values, axis=0) + 1e-7)[allowed].all()
-    assert np.ptp(values, axis=0)[allowed].max() < (1.0 if "abs" in rate or "sqrt" in rate else 0.1)
+    assert np.ptp(values, axis=0)[allowed].max() < (1.0 if "sqrt" in rate else 0.1)
 
 
 @pytest.mark.parametrize(

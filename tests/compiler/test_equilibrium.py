@@ -36,7 +36,7 @@ def test_the_root_is_refined_proved_and_named_where_it_has_a_name(text, closed_f
             "1:7: error: no equilibrium near the guess.*out of bounds",
         ),
         ("state x in [-1, 1]\nx' = log(x)", "2:6: error: .* is undefined at the guess"),
-        ("state x\nparam b in [1, 2]\nx' = b - x", "2:7: error: .*'b' moves the equilibrium"),
+        ("state x\ninput u\nx' = u", "2:7: error: the input 'u' has no law"),
     ],
 )
 def test_a_missing_equilibrium_is_an_error_with_its_place(text, words):

@@ -231,7 +231,7 @@ def test_nothing_is_certified_if_the_checker_refuses(monkeypatch):
     def refuse(*_):
         raise prover.Rejected("refused")
 
-    monkeypatch.setattr(prover, "check", refuse)
+    monkeypatch.setattr("roac.search.problem.check", refuse)
     for block in (QUADRATIC, "lyapunov { degree = 2 }"):
         result = roac.certify(roac.parse("state x, y\n" + OSCILLATOR + block))
         assert (result.status, result.region) == ("undecided", ())

@@ -63,7 +63,7 @@ def test_a_line_or_a_curve_of_equilibria_is_the_witness():
         ("state x; x' = pi*x^3", "no Lyapunov function"),
         ("state x in [-2, 2]; x' = -x + 2*abs(x)", "no Lyapunov function"),
         ("state x in [-2, 2]; x' = -x + sqrt(abs(x))", "unbounded slope"),
-        ("state x in [0, 2]; x' = -x", "lies on a bound"),
+        ("state x in [0, 2]; state y; x' = y - x; y' = -y", "solutions may cross it"),
         ("state x; x' = -x; avoid x <= 1", "in an `avoid` set"),
         ("state x in [-2, 2]; x' = -x; lyapunov { V = x^2 - x^4 }", "narrow the bounds"),
     ],

@@ -52,10 +52,10 @@ def test_what_the_certificate_shows_replaces_what_the_result_says(run, tmp_path,
 
 
 @pytest.mark.parametrize("changes", [{"level_set": "1 - x^2/4"}, {"level": 4.0}], ids=str)
-def test_a_level_set_beyond_the_region_is_dropped(tmp_path, changes):
+def test_an_edited_level_is_taken_from_the_certificate_again(tmp_path, changes):
     found = roac.certify(roac.parse("state x; x' = x^3 - x; lyapunov { V = x^2 }"))._run
     outcome = reloaded(tmp_path, found, **changes).outcome
-    assert (outcome.level, outcome.level_set, outcome.region) == (None, None, found.outcome.region)
+    assert outcome == found.outcome and outcome.level < 1
 
 
 def test_a_region_that_was_not_proved_is_refused(run, tmp_path):

@@ -101,7 +101,7 @@ def test_a_folder_of_another_sweep_is_refused(model, stored, change, what):
 
 
 def test_a_newer_format_is_refused(model, stored):
-    (stored / "sweep.json").write_text('{"format": 2}')
+    (stored / "sweep.json").write_text('{"format": 99}')
     with pytest.raises(roac.InputError, match="upgrade roac"):
         roac.sweep(model, GRID, out=stored)
 

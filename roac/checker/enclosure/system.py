@@ -1,33 +1,36 @@
 """Encloses the model in a polynomial system, in coordinates y centred on the equilibrium.
 
-The variables are the states y, then one for each uncertain parameter, atom and unknown term, and
-with a reduction one for each state. For every state within the bounds and outside the `forbidden`
-sets, the extra variables have values that respect their `limits` and make `field` hold a positive
-multiple of the true velocity.
+The variables are the states y, then one for each uncertain parameter, split kink, atom and unknown
+term, and with a reduction one for each state. For every state within the bounds and outside the
+`forbidden` sets, the extra variables have values that respect their `limits` and `kinks`, and make
+`field` hold a positive multiple of the true velocity: for a map, the true step over the pace.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 from flint import arb, fmpq_mat
 
 from roac.checker.balls import Undefined, ball, enclose, rational
-from roac.checker.certificate import Approximation, Learned, Prior, Reduction, Rejected, Setting
+from roac.checker.certificate import Approximation, Learned, Prior, Rejected, Setting
 from roac.checker.effort import spend, words_each
-from roac.checker.enclosure.atoms import Atom, find_atoms
+from roac.checker.enclosure.atoms import ARGUMENT, Atom
 from roac.checker.enclosure.confidence import risk_of_each_unknown
-from roac.checker.enclosure.denominators import clear_denominators
 from roac.checker.enclosure.economy import economised
 from roac.checker.enclosure.equilibrium import parameter_balls
+from roac.checker.enclosure.faces import open_sides
+from roac.checker.enclosure.form import PolynomialForm
+from roac.checker.enclosure.kinks import Kink
 from roac.checker.enclosure.learned import envelope
 from roac.checker.enclosure.remainders import prove_remainder
-from roac.checker.obligations import Face, Obligation, Sign, System
+from roac.checker.enclosure.vanishing import vanishes
+from roac.checker.obligations import Case, Face, Obligation, Sign, System
 from roac.checker.polynomials import BallPolynomial, Ring
-from roac.dsl.expressions import Expr, names_in
+from roac.dsl.expressions import Call, Expr, is_polynomial, names_in, substitute, walk
 from roac.dsl.model import Model, Unknown
 
 MAX_CORNER_VARIABLES = 4
@@ -49,9 +52,14 @@ class Enclosure:
 
 
 def enclose_system(
-    model: Model, equilibrium: Sequence[arb], setting: Setting, priors: Mapping[str, Prior]
+    model: Model,
+    equilibrium: Sequence[arb],
+    setting: Setting,
+    priors: Mapping[str, Prior],
+    closed: Mapping[str, Expr] | None = None,
 ) -> Enclosure:
-    builder = SystemBuilder(model, equilibrium, setting.axes, setting.cleared, setting.reduction)
+    """`closed` holds the equilibrium's closed forms. Without it, the point need not be at rest."""
+    builder = SystemBuilder(model, equilibrium, setting, closed)
     if len(setting.approximations) != len(builder.atoms):
         raise Rejected(f"the model needs {len(builder.atoms)} approximations")
     for atom, approximation in zip(builder.atoms, setting.approximations, strict=True):
@@ -85,32 +93,31 @@ def times(matrix: Matrix, vector: Sequence[BallPolynomial]) -> list[BallPolynomi
 
 
 class SystemBuilder:
-    """Takes each of `atoms` in turn, and then the unknown terms."""
+    """Takes each of `atoms` in turn, and then the unknown terms. It does not read `setting`'s."""
 
     def __init__(
         self,
         model: Model,
         equilibrium: Sequence[arb],
-        axes: Matrix,
-        cleared: bool = False,
-        reduction: Reduction | None = None,
+        setting: Setting,
+        closed: Mapping[str, Expr] | None = None,
     ) -> None:
-        self.model, self.axes, self.reduction, size = model, axes, reduction, len(model.states)
+        axes, reduction, size = setting.axes, setting.reduction, len(model.states)
+        self.model, self.axes, self.reduction, self.closed = model, axes, reduction, closed
+        self.sides = open_sides(model, setting.sealed)
         if len(axes) != size:
             raise Rejected("the axes must have one row for each state")
-        rates = [state.rate for state in model.states]
-        rates, divisors = clear_denominators(rates) if cleared else (rates, {})
-        self.rates, self.atoms = find_atoms(rates)
-        extra = len(model.uncertain) + len(self.atoms) + len(model.unknowns)
+        if model.is_map and setting.cleared:
+            raise Rejected("a map's step cannot be multiplied by its divisors")
+        self.form = form = PolynomialForm(model, setting.branches, setting.cleared)
+        self.rates, self.atoms, divisors = form.rates, form.atoms, form.divisors
+        extra = len(model.uncertain) + len(form.kinks) + len(self.atoms) + len(model.unknowns)
         self.ring = ring = Ring(size + extra + (size if reduction else 0))
         self.equilibrium = dict(zip(model.state_names, equilibrium, strict=True))
         offsets = times(axes, [ring.variable(k) for k in range(size)])
         self.offsets = dict(zip(model.state_names, offsets, strict=True))
         self.values = {n: y + ring.constant(self.equilibrium[n]) for n, y in self.offsets.items()}
-        self.forbidden = {
-            f"avoid {k + 1}": ring.expand(unsafe, self.values)
-            for k, unsafe in enumerate(model.avoid)
-        }
+        self.forbidden: dict[str, BallPolynomial] = {}
         self.limits: dict[int, BallPolynomial] = {}
         self.lemmas: list[Obligation[BallPolynomial]] = []
         self.vanishing = list(range(size))  # variables that are zero at the equilibrium
@@ -120,6 +127,7 @@ class SystemBuilder:
             low, high = (ring.expand(bound, {}) for bound in parameter.bounds)
             spread = (high - low) * self._new_sign(steady=True)
             self.values[parameter.name] = (low + high + spread) * Fraction(1, 2)
+        self._units = {kink.name: self._add_kink(kink) for kink in form.kinks}
         self.denominator = math.prod(
             self._divide(d, k) ** n for k, (d, n) in enumerate(divisors.items())
         )
@@ -146,9 +154,52 @@ class SystemBuilder:
             for (name, centre), row in zip(self.equilibrium.items(), self.axes, strict=True):
                 box[name] = sum((ball(a) * side for a, side in zip(row, y, strict=True)), centre)
         try:
-            return enclose(expr, box | parameter_balls(self.model))
+            return enclose(self.form.written(expr), box | parameter_balls(self.model))
         except (Undefined, KeyError):
             return arb("nan")
+
+    def _at_rest(self, expr: Expr) -> arb:
+        return enclose(self.form.written(expr), self.equilibrium | parameter_balls(self.model))
+
+    def _add_kink(self, kink: Kink) -> tuple[int, Fraction]:
+        """Its variable and unit. The variable is zero at the equilibrium, unless a `sign` is."""
+        signs = [e for e in walk(kink.term) if isinstance(e, Call) and e.function == "sign"]
+        rest, is_single = self._at_rest(kink.term), all(self._at_rest(e).is_exact() for e in signs)
+        rest = rest if is_single else arb(0)
+        reach = abs((arb(0, 1) if kink.term in signs else self.range_of(kink.term)) - rest).upper()
+        index, unit = self._new_variable(self.ring.constant(1)), Fraction(1)
+        if 1e-100 < reach < 1e100:
+            unit = Fraction(2) ** math.frexp(float(reach))[1]
+            self.signs.append(index)
+        elif self.reduction:
+            raise Rejected(f"kink {kink.name} has no range on the box")
+        if is_single:
+            self.vanishing.append(index)
+        self.values[kink.name] = self.ring.variable(index) * unit + self.ring.constant(rest)
+        return index, unit
+
+    def _cases(self, kink: Kink) -> Iterator[Case[BallPolynomial]]:
+        (index, unit), whole = self._units[kink.name], self.values[kink.name]
+        for number, branch in kink.branches.items():
+            conditions, holds, is_away = [], index in self.vanishing, False
+            for condition in branch.conditions.values():
+                given, rest = self._expanded(condition), self._at_rest(condition)
+                written = substitute(self.form.written(condition), self.closed or {})
+                is_tie = rest.contains(0) and vanishes(written)
+                conditions.append((is_tie and self._less_rest(given)) or given)
+                holds, is_away = holds and (is_tie or rest > 0), is_away or rest < 0
+            value = self.ring.variable(index)
+            if branch.value is None:
+                conditions.append(-(whole * whole) + 1)
+            else:
+                line = self._expanded(branch.value)
+                value = (holds and self._less_rest(line)) or line - whole.substitute(index, 0)
+                value *= 1 / unit
+            yield Case(f"branch {number} of {kink.name}", value, conditions, is_away)
+
+    def _expanded(self, expr: Expr) -> BallPolynomial:
+        polynomial = self.ring.expand(self.form.reduced[expr], self.values)
+        return polynomial if is_polynomial(expr) else self._lowered(polynomial, 0)
 
     def _divide(self, divisor: Expr, index: int) -> Fraction:
         """Roughly a divisor's value at the equilibrium. It must keep that sign in the region."""
@@ -163,7 +214,10 @@ class SystemBuilder:
     def _lowered(self, polynomial: BallPolynomial, spare: int = SPARE_DEGREES) -> BallPolynomial:
         if self.reduction is None:
             return polynomial
-        degree, parameters = self.reduction.degree + spare, len(self.model.uncertain)
+        degree, parameters = (
+            self.reduction.degree + spare,
+            len(self.model.uncertain) + len(self._units),
+        )
         return economised(polynomial, self.reduction, degree, parameters, self.signs)
 
     def _new_variable(self, bound_on_square: BallPolynomial) -> int:
@@ -181,12 +235,17 @@ class SystemBuilder:
     def argument(self, atom: Atom) -> BallPolynomial:
         return self._lowered(self.ring.expand(atom.reduced, self.values))
 
+    def is_steady(self, atom: Atom) -> bool:
+        return names_in(atom.argument) <= {parameter.name for parameter in self.model.uncertain}
+
     def add_atom(self, atom: Atom, claim: Approximation) -> None:
+        if names_in(atom.function) != {ARGUMENT.name}:
+            raise Rejected("a kink of several arguments must be taken by its branches")
         argument = self.argument(atom)
         centre = argument.at_origin()
         coefficients = prove_remainder(atom.function, centre, claim)
         t = argument.without_constant() * (1 / claim.unit)
-        sign = self._new_sign(steady=names_in(atom.argument).isdisjoint(self.model.state_names))
+        sign = self._new_sign(steady=self.is_steady(atom))
         polynomial = self.ring.constant(0)
         for coefficient in reversed(coefficients):
             polynomial = self._lowered(polynomial * t + self.ring.constant(coefficient))
@@ -220,12 +279,15 @@ class SystemBuilder:
             self.vanishing.append(index)
         self.values[unknown.name] = mean + self.ring.variable(index) * claim.unit
 
-    def _velocity(self, state: int) -> BallPolynomial:
-        """Without the terms that add up to the velocity at the equilibrium, which is zero."""
-        rate = self.ring.expand(self.rates[state], self.values) * (1 / Fraction(self.denominator))
-        rest = [m for m in rate.support() if not any(m[k] for k in self.vanishing)]
+    def _less_rest(self, polynomial: BallPolynomial) -> BallPolynomial | None:
+        """Without the terms that add up to its value at the equilibrium, if there are such."""
+        rest = [m for m in polynomial.support() if not any(m[k] for k in self.vanishing)]
         constant = all(k in self.steady for m in rest for k, power in enumerate(m) if power)
-        return rate.without(rest) if constant else rate
+        return polynomial.without(rest) if constant else None
+
+    def _velocity(self, state: int) -> BallPolynomial:
+        rate = self.ring.expand(self.rates[state], self.values) * (1 / Fraction(self.denominator))
+        return (self.closed is not None and self._less_rest(rate)) or rate
 
     def _reduced(self, rate: BallPolynomial) -> BallPolynomial:
         """Makes the radii r |y_i y_j| <= r (y_i^2 + y_j^2) / 2 into one term with a new sign."""
@@ -249,22 +311,30 @@ class SystemBuilder:
         velocity = [self._velocity(k) * (1 / pace) for k in range(len(self.rates))]
         field = [self._reduced(rate) for rate in times(inverse(self.axes), velocity)]
         field = [rate.blurred(self.signs, NEGLIGIBLE) for rate in field]
-        bounds, faces = {}, []
-        for state, row, rate in zip(
-            self.model.states, self.axes, times(self.axes, field), strict=True
-        ):
+        bounds, faces, velocity = {}, [], times(self.axes, field)
+        for k, (state, row) in enumerate(zip(self.model.states, self.axes, strict=True)):
             if state.bounds is None:
                 continue
             pivot = row.index(max(row, key=abs))
             x, unit = self.values[state.name], 1 / abs(row[pivot])
             low, high = (self.ring.expand(bound, {}) for bound in state.bounds)
             bounds[f"bounds of {state.name}"] = (x - low) * (high - x) * unit**2
-            for side, bound, sign in (("lower", low, -1), ("upper", high, 1)):
-                value = self.ring.variable(pivot) + (bound - x) * (1 / row[pivot])
-                faces.append(
-                    Face(f"{side} bound of {state.name}", pivot, value, rate * (sign * unit))
-                )
-        affine = [k for k in self.signs if k in corners and all(r.degree_in(k) < 2 for r in field)]
-        forbidden = {name: p.blurred(self.signs, NEGLIGIBLE) for name, p in self.forbidden.items()}
-        system = System(field, bounds, faces, forbidden, self.limits, affine[:MAX_CORNER_VARIABLES])
+            for side in (side for side in self.sides if side.state == k):
+                gap, outwards = (high if side.outwards > 0 else low) - x, side.outwards * unit
+                value = self.ring.variable(pivot) + gap * (1 / row[pivot])
+                faces.append(Face(side.name, pivot, value, gap * outwards, velocity[k] * outwards))
+        kinks = {self._units[kink.name][0]: list(self._cases(kink)) for kink in self.form.kinks}
+        parts = [p for cases in kinks.values() for c in cases for p in (c.value, *c.conditions)]
+        affine = [
+            k
+            for k in self.signs
+            if k in corners and k not in kinks and not self.model.is_map
+            if all(r.degree_in(k) < 2 for r in field) and not any(p.degree_in(k) for p in parts)
+        ]
+        given = {name: self._expanded(expr) for name, expr in self.form.forbidden.items()}
+        forbidden = {
+            n: p.blurred(self.signs, NEGLIGIBLE) for n, p in (given | self.forbidden).items()
+        }
+        step, affine = pace * self.model.is_map, affine[:MAX_CORNER_VARIABLES]
+        system = System(field, bounds, faces, forbidden, self.limits, affine, kinks, step)
         return Enclosure(system, self.values, self.lemmas)

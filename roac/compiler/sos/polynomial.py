@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cache, cached_property
 
 import numpy as np
@@ -142,9 +143,9 @@ class Poly:
     def __sub__(self, other: Poly | float) -> Poly:
         return self + -other
 
-    def __mul__(self, other: Poly | float) -> Poly:
+    def __mul__(self, other: Poly | float | Fraction) -> Poly:
         if not isinstance(other, Poly):
-            weights = self.weights * other
+            weights = self.weights * float(other)
             return Poly(self.exponents, self.factors, weights).select(weights != 0)
         if self.order + other.order > 2:
             raise ValueError("a product of three program variables")
@@ -175,6 +176,9 @@ class Poly:
 
     def degree_in(self, variable: int) -> int:
         return int(self.exponents[:, variable].max(initial=0))
+
+    def is_negative_number(self) -> bool:
+        return not (self.degree() or self.order) and self.at_origin() < 0
 
     def support(self) -> Exponents:
         return self.exponents[np.unique(keys(self.exponents), return_index=True)[1]]

@@ -160,8 +160,11 @@ class _Plan:
             half = min(half, max(needed, self.least_half_degree()))
             noise_half = max(0, math.ceil(self.noise_degree / 2) - 1)
         basis = monomial_basis(size, states, 0, half)
-        if self.vanishes and not hypothesis.exponents.any(axis=1).all():
-            basis = basis[2 * basis[:, : self.states] @ (1 / self.orders()) >= 1 - 1e-9]
+        has_noise = hypothesis.exponents[:, self.states :].any()
+        if self.vanishes and not (has_noise and hypothesis.exponents.any(axis=1).all()):
+            weights = 1 / self.orders()
+            own = (hypothesis.exponents[:, : self.states] @ weights).min()
+            basis = basis[2 * basis[:, : self.states] @ weights + own >= 1 - 1e-9]
         return products(basis, monomial_basis(size, noise, 0, noise_half))
 
     def degree_beside(self, variable: int, polynomial: Poly) -> int:

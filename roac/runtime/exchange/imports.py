@@ -9,9 +9,9 @@ from pathlib import Path
 from roac.backends.answers import read_solution, sdp_from_json
 from roac.backends.solution import Solution, Status
 from roac.checker.certificate import Rejected
-from roac.checker.check import check
 from roac.checker.enclosure.equilibrium import enclose_equilibrium
 from roac.checker.enclosure.system import enclose_system
+from roac.checker.pieces import closed_forms
 from roac.compiler.equilibrium import find_equilibrium
 from roac.compiler.learned import LearnedTerm
 from roac.compiler.pipeline import Compiled
@@ -29,6 +29,7 @@ from roac.runtime.method import blank_outcome, learned_summary, numerics, with_s
 from roac.runtime.outcome import Outcome, Run
 from roac.runtime.sound import describe
 from roac.search.engine import OUT_OF_TIME, Engine, OutOfTime
+from roac.search.keeper import Keeper
 from roac.search.problem import Candidate, Problem
 from roac.search.programs.answers import Judge
 from roac.search.programs.programs import ProgramOutcome, timed
@@ -108,14 +109,15 @@ def _proved(known: Problem, step: SoundStep, sdp: Sdp, x: Floats) -> Run:
     if step.plans:
         piece = replace(draft.piece, proofs=round_proofs(step.plans, sdp, x))
         certificate = replace(step.draft, pieces=(piece,))
-        with engine.timing("check"):
-            proved = Proved(draft, certificate, check(certificate, problem.model).status)
+        proved = Proved(draft, certificate, problem.check(certificate))
     else:
         compiled, recipe, candidate = draft.compiled, draft.recipe, draft.candidate
         proved, _ = prove_nearly(
             problem, lambda level: draft_of(problem, compiled, recipe, candidate.at_level(level))
         )
-    run = describe(problem, proved)
+    keeper = Keeper(problem, any_time=False)
+    keeper.offer(proved)
+    run = describe(keeper)
     assumptions = run.outcome.assumptions and (*run.outcome.assumptions, *step.assumptions)
     learned = {
         name: learned_summary(
@@ -139,7 +141,9 @@ def _restored(known: Problem, step: SoundStep, x: Floats) -> tuple[Problem, Draf
         for u in model.unknowns
     }
     equilibrium = replace(known.equilibrium, coordinates=draft.equilibrium, balls=balls)
-    frame, enclosure = Frame(setting.axes), enclose_system(model, balls, setting, draft.priors)
+    closed = closed_forms(model, draft.equilibrium)
+    frame = Frame(setting.axes)
+    enclosure = enclose_system(model, balls, setting, draft.priors, closed)
     compiled = Compiled(frame, setting, enclosure, enclosure.system.map(Poly.from_balls))
     lyapunov = read_out(step.lyapunov, x) if step.lyapunov else None
     candidate = Candidate(frame, read_out(step.outline, x), lyapunov, step.flatness)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
-from roac.compiler.regions import format_terms, offset_names
+from roac.compiler.regions import format_terms
 from roac.compiler.sos.matching import Step
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.rounding import decimal
@@ -30,7 +30,7 @@ def paper_step(method: PaperMethod, name: str) -> tuple[Sdp, PaperStep]:
     if not search.find_level() or search.level is None:
         raise NoRegion("no level of V decreases along the polynomial model")
     level = search.level * (1 if name == "level" else LEVEL_BACKOFF)
-    offsets = tuple(offset_names(method.model.state_names, method.equilibrium))
+    offsets = tuple(method.equilibrium.offset_names(method.model.state_names))
     stored = PaperStep(replace(method.estimated(level), notes=tuple(method.notes)), offsets)
 
     def in_offsets(polynomial: Poly) -> Poly:

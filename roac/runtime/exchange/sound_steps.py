@@ -14,14 +14,15 @@ from roac.runtime.caveats import contradiction
 from roac.runtime.exchange.export_map import NoRegion, SoundStep, fixed_readout, moving_readout
 from roac.runtime.sound import SoundMethod
 from roac.search.degrees import Degrees
-from roac.search.driver import HIGHEST_FIRST_DEGREE, Search
+from roac.search.driver import search
 from roac.search.keeper import Keeper
 from roac.search.levels import LevelSearch, ceiling_of
 from roac.search.problem import Problem
 from roac.search.prover import Draft, Proved, Task, certificate_of, draft_of, tasks_of
 from roac.search.refutation.refute import refute
-from roac.search.stages import ROOM, Effort, Stages
+from roac.search.stages import ROOM, Stages
 from roac.search.starts import best_start, given_start
+from roac.search.strategy import Effort
 
 ROUNDS = 6  # in which to find a step that enlarges the region
 
@@ -34,6 +35,11 @@ def sound_step(method: SoundMethod, step: str) -> tuple[Sdp, SoundStep]:
         raise NoRegion(found.reason)
     if obstacle := advice.obstacle(problem):
         raise NoRegion(obstacle[0])
+    if problem.equilibrium.moves:
+        raise NoRegion(
+            "the system only settles in a set, and that search has no SDP to export; with "
+            "--set, fix what moves the equilibrium, and the steps level, enlarge and prove have one"
+        )
     try:
         if step == "enlarge":
             sdp, stored = _enlarging(problem, _level_set(problem).draft)
@@ -57,17 +63,17 @@ def _level_set(problem: Problem) -> Proved:
         except Rejected:
             if block.degree is None:
                 raise
-    if (first := best_start(problem, budget, block.degree or HIGHEST_FIRST_DEGREE)) is None:
+    if (first := best_start(problem, budget)) is None:
         raise Rejected("no Lyapunov function was found")
     return LevelSearch(problem, budget, False, lambda _: None).run(*first)
 
 
 def _final_region(problem: Problem) -> Proved:
-    search = Search(problem, Effort())
-    search.run()
-    if search.best is None:
-        raise Rejected(search.stopped or search.failure)
-    return search.best
+    """That of sums of squares alone, since a layer by subdivision has no SDP."""
+    keeper = search(problem, Effort(layers=False))
+    if keeper.best is None:
+        raise Rejected(keeper.stopped or keeper.failure)
+    return keeper.best
 
 
 def _stored(problem: Problem, draft: Draft) -> SoundStep:

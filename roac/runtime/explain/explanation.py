@@ -10,7 +10,7 @@ import numpy as np
 
 from roac.backends.solve import estimate_memory
 from roac.codec import encode
-from roac.compiler.regions import format_terms, offset_names
+from roac.compiler.regions import format_terms
 from roac.compiler.scaling import Frame
 from roac.compiler.sos.matching import Step
 from roac.compiler.sos.polynomial import Poly
@@ -64,7 +64,7 @@ def first_passes(method: Method, frame: Frame, pace: str) -> list[Section]:
     model, equilibrium = method.model, method.equilibrium
     axes = [f"y{k + 1}" for k in range(len(model.states))]
     lines = []
-    for offset, row in zip(offset_names(model.state_names, equilibrium), frame.axes, strict=True):
+    for offset, row in zip(equilibrium.offset_names(model.state_names), frame.axes, strict=True):
         terms = {tuple(unit): a for unit, a in zip(np.eye(len(row), dtype=int), row, strict=True)}
         lines.append(f"{offset} = {format_terms(terms, axes)}")
     modes = sorted(np.linalg.eigvals(equilibrium.slopes), key=lambda z: -z.real)[:SHOWN_TERMS]

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from roac.checker.certificate import Rejected
-from roac.checker.enclosure.atoms import find_atoms
-from roac.checker.enclosure.denominators import clear_denominators
+from roac.checker.enclosure.form import PolynomialForm, model_terms
+from roac.checker.enclosure.kinks import branches_of, find_kinks
 from roac.compiler.pipeline import Compiled
 from roac.compiler.sos.polynomial import quadratic_form
 from roac.compiler.sos.putinar import Expansion
@@ -39,7 +39,7 @@ def explain_sound(method: SoundMethod) -> Explanation:
         first = (
             (given := given_start(problem), problem.first_failure(given)[0])
             if is_fixed
-            else best_start(problem, budget, 4)
+            else best_start(problem, budget)
         )
         if first and 1e-14 < first[1] < np.inf:
             start = problem.rescaled(first[0].at_level(first[1]))
@@ -94,14 +94,16 @@ def explain_sound(method: SoundMethod) -> Explanation:
 
 
 def _approximations(model: Model, compiled: Compiled) -> Iterator[str]:
-    rates, setting = [state.rate for state in model.states], compiled.setting
+    setting = compiled.setting
+    form = PolynomialForm(model, setting.branches, setting.cleared)
+    for kink, kept in zip(find_kinks(model_terms(model)), setting.branches or (), strict=True):
+        yield f"{format_expression(kink)}: {len(kept)} of {len(branches_of(kink))} branches reached"
     if setting.cleared:
-        rates, divisors = clear_denominators(rates)
-        yield "multiplied out by the divisors " + ", ".join(map(format_expression, divisors))
+        divisors = (format_expression(form.written(divisor)) for divisor in form.divisors)
+        yield "multiplied out by the divisors " + ", ".join(divisors)
     if setting.reduction:
         yield f"products and nestings are economised to degree {setting.reduction.degree}"
-    atoms = find_atoms(rates)[1]
-    for atom, fit in zip(atoms, compiled.setting.approximations, strict=True):
+    for atom, fit in zip(form.atoms, compiled.setting.approximations, strict=True):
         yield (
             f"{format_expression(atom.term)}: degree {fit.order + len(fit.coefficients) - 1} for "
             f"{format_expression(atom.argument)} within [{float(fit.low):.4g}, "

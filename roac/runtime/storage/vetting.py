@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 from roac.checker.certificate import Certificate, Rejected
 from roac.checker.check import check
-from roac.checker.enclosure.equilibrium import enclose_equilibrium
 from roac.dsl.model import Model
 from roac.dsl.printing import format_expression
 from roac.runtime import wording
+from roac.runtime.claims import stating, with_volumes
 from roac.runtime.method import numerics
 from roac.runtime.outcome import Episode, Outcome
 from roac.simulation.region import Region
@@ -26,26 +27,27 @@ def vetted(model: Model, outcome: Outcome, certificate: Certificate) -> Outcome:
         _vetted_episode(model, number, episode, certificate)
         for number, episode in enumerate(outcome.episodes, 1)
     )
-    check(certificate, model)
-    derived = wording.assumptions(model, certificate.priors)
-    # Those that follow tell how the data were prepared, which no certificate shows.
-    further = outcome.assumptions[len(derived) :] if derived else ()
+    claim = check(certificate, model)
     with numerics():
-        centre = tuple(map(float, enclose_equilibrium(model, certificate.equilibrium)))
-        region = Region(model, centre, certificate.region)
-        volume, volume_error = region.volume()
-        if not all(_lies_within(region, text) for text in _level_sets(model, outcome)):
-            outcome = replace(outcome, level=None, level_set=None, level_set_volume=None)
-    return replace(
-        outcome,
-        method="sound",
-        equilibrium=centre,
-        volume=volume,
-        volume_error=volume_error,
-        probability=wording.probability(model),
-        assumptions=(*derived, *further),
-        episodes=episodes,
-    )
+        proved = stating(outcome, certificate, claim)
+        # Those that follow tell how the data were prepared, which no certificate shows.
+        further = outcome.assumptions[len(proved.assumptions) :] if proved.assumptions else ()
+        proved = replace(proved, assumptions=(*proved.assumptions, *further), episodes=episodes)
+        return _with_measured(model, proved, outcome)
+
+
+def _with_measured(model: Model, proved: Outcome, stored: Outcome) -> Outcome:
+    """Format 1 certificates have no proof of some figures. Sampling must bear them out."""
+    region, found = Region(model, proved.equilibrium, proved.region), dict[str, Any]()
+    texts = _level_sets(model, stored)
+    if texts and proved.level_set is None and all(_lies_within(region, text) for text in texts):
+        found |= {"level": stored.level, "level_set": stored.level_set}
+    shape, level = model.lyapunov.shape, stored.shape_level
+    is_unproved = shape is not None and level is not None and proved.shape_level is None
+    if shape and is_unproved and _lies_within(region, f"{level!r} - ({format_expression(shape)})"):
+        found["shape_level"] = level
+    measured = tuple(name for name, value in found.items() if value is not None)
+    return with_volumes(model, replace(proved, measured=measured, **found)) if found else proved
 
 
 def _vetted_episode(model: Model, number: int, episode: Episode, proof: Certificate) -> Episode:

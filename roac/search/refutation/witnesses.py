@@ -14,7 +14,6 @@ from flint import arb, arb_mat
 from roac.checker.balls import enclose
 from roac.checker.enclosure.equilibrium import jacobian, nominal_rates
 from roac.checker.enclosure.vanishing import vanishes
-from roac.compiler.regions import offset_names
 from roac.compiler.sos.sdp import Floats
 from roac.dsl import parse_expression
 from roac.dsl.expressions import Expr, Name, Number, Product, Sum, substitute
@@ -99,7 +98,7 @@ class Suspect:
 
     @cached_property
     def offset_names(self) -> list[str]:
-        return offset_names(self.names, self.problem.equilibrium)
+        return self.problem.offset_names
 
     def is_zero_nearby(self, expr: Expr) -> bool:
         """`expr` is in offsets."""

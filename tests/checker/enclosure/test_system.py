@@ -6,10 +6,10 @@ import sympy
 
 from roac.checker.balls import rational
 from roac.checker.certificate import Certificate
-from roac.checker.check import derive
 from roac.checker.enclosure.atoms import ARGUMENT, find_atoms
 from roac.checker.enclosure.equilibrium import enclose_equilibrium
 from roac.checker.enclosure.system import enclose_system
+from roac.checker.pieces import closed_forms, derive
 from roac.dsl import parse_expression
 from roac.dsl.symbolic import to_sympy
 from tests.checker.certificates import content, result, written
@@ -19,13 +19,15 @@ def enclosure_of(edited):
     certificate = Certificate.from_json(edited)
     model, piece = certificate.model.parsed(), certificate.pieces[0]
     equilibrium = enclose_equilibrium(model, certificate.equilibrium)
-    enclosure = enclose_system(model, equilibrium, piece.setting, certificate.priors)
+    closed = closed_forms(model, certificate.equilibrium)
+    enclosure = enclose_system(model, equilibrium, piece.setting, certificate.priors, closed)
     return model, piece, enclosure
 
 
 def obligations_of(edited):
     model, piece, enclosure = enclosure_of(edited)
-    return {o.name: o for o in derive(model, enclosure, edited["region"][0], piece)}
+    entry = parse_expression(edited["region"][0], model.state_names)
+    return {o.name: o for o in derive(model, enclosure, piece, entry)}
 
 
 def at(polynomial, point):
@@ -71,7 +73,7 @@ def test_a_reduced_field_holds_the_true_velocity(name):
         assert (truth <= np.max(ends, axis=0) + 1e-8).all()
 
 
-@pytest.mark.parametrize("name", ["kink", "sector", "cusp", "pole", "irrational", "sine", "tilted"])
+@pytest.mark.parametrize("name", ["cusp", "pole", "irrational", "sine", "tilted"])
 def test_some_signs_give_the_true_velocity(name):
     model, piece, enclosure = enclosure_of(content(name))
     states, field = len(model.states), enclosure.system.field

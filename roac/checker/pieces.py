@@ -1,0 +1,95 @@
+"""An entry of the region that is proved by sums of squares: enclose, derive, and verify."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from flint import arb
+
+from roac.checker.balls import enclose
+from roac.checker.certificate import Certificate, Coordinate, Piece, Prior, Rejected
+from roac.checker.enclosure.equilibrium import enclose_equilibrium, require_as_written
+from roac.checker.enclosure.faces import sides
+from roac.checker.enclosure.system import Enclosure, enclose_system
+from roac.checker.enclosure.vanishing import vanishes
+from roac.checker.obligations import Obligation, obligations
+from roac.checker.polynomials import BallPolynomial
+from roac.checker.squares import verify
+from roac.dsl import parse_expression
+from roac.dsl.expressions import Expr, difference, names_in
+from roac.dsl.model import Model
+
+
+@dataclass(frozen=True)
+class Centre:
+    """The origin of every piece. It is at rest if it has a table of `closed` forms."""
+
+    balls: Sequence[arb]
+    closed: Mapping[str, Expr] | None
+
+
+def closed_forms(model: Model, coordinates: Sequence[Coordinate]) -> dict[str, Expr]:
+    if len(coordinates) != len(model.states):
+        raise Rejected("the equilibrium does not have one coordinate for each state")
+    pairs = zip(model.state_names, coordinates, strict=True)
+    return {name: parse_expression(c.value, (), "equilibrium") for name, c in pairs if c.exact}
+
+
+def find_centre(model: Model, certificate: Certificate) -> Centre:
+    closed = closed_forms(model, certificate.equilibrium)
+    if certificate.settles:
+        values = (parse_expression(c.value, (), "equilibrium") for c in certificate.equilibrium)
+        return Centre([enclose(value) for value in values], None)
+    balls = enclose_equilibrium(model, certificate.equilibrium)
+    require_as_written(model, balls)
+    for side in sides(model):
+        form = closed.get(model.state_names[side.state])
+        is_inside = (enclose(side.bound) - balls[side.state]) * side.outwards > 0
+        if not (is_inside or (form and vanishes(difference(form, side.bound)))):
+            raise Rejected(f"the equilibrium is not shown to be within the {side.name}")
+    return Centre(balls, closed)
+
+
+def is_constant(entry: Expr) -> bool:
+    """Whether this entry of the region holds every state."""
+    return not names_in(entry) and bool(enclose(entry) > 0)
+
+
+def derive(
+    model: Model, enclosure: Enclosure, piece: Piece, entry: Expr, inner: Sequence[Expr] = ()
+) -> list[Obligation[BallPolynomial]]:
+    """What must be proved of one entry of the region. Only a layer has `inner` ones."""
+    system, states = enclosure.system, len(model.states)
+    ring = system.field[0].ring
+    barrier, *heights = (ring.expand(each, enclosure.values) for each in (entry, *inner))
+    lyapunov, *covers = (ring.from_terms(t, states) for t in (piece.lyapunov, *piece.covers))
+    if not lyapunov.at_origin().is_zero():
+        raise Rejected("V is not zero at the equilibrium")
+    if not barrier.at_origin() > 0:
+        raise Rejected("the equilibrium is not strictly inside the region")
+    is_level_set = not (barrier + lyapunov).without_constant().support()
+    if piece.is_layer and not is_level_set:
+        raise Rejected("a layer must be a level set of its V")
+    leads_into = heights if piece.is_layer else None
+    has_no_edge = is_constant(entry) and not piece.is_layer
+    asked = obligations(system, lyapunov, barrier, is_level_set or has_no_edge, covers, leads_into)
+    return [*enclosure.lemmas, *asked]
+
+
+def verify_piece(
+    model: Model,
+    centre: Centre,
+    priors: Mapping[str, Prior],
+    piece: Piece,
+    entry: Expr,
+    inner: Sequence[Expr],
+) -> None:
+    enclosure = enclose_system(model, centre.balls, piece.setting, priors, centre.closed)
+    for obligation in derive(model, enclosure, piece, entry, inner):
+        try:
+            if obligation.name not in piece.proofs:
+                raise Rejected("its proof is missing")
+            verify(obligation, piece.proofs[obligation.name], len(model.states))
+        except Rejected as error:
+            raise Rejected(f"'{obligation.name}' is not proved: {error}") from None

@@ -1,0 +1,1 @@
+"""Proofs by subdivision: the true equations, enclosed on many boxes at once."""

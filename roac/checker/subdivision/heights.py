@@ -1,0 +1,170 @@
+"""A region's polynomial on many boxes at once, with its change along a flow or over a step.
+
+It is expanded exactly about each box's centre, so that large coefficients cancel before anything
+is bounded. The one matrix product may sum in any order: its error is bounded for all of them.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import add, sub
+
+import numpy as np
+
+from roac.checker.certificate import Rejected, Scaling
+from roac.checker.effort import spend
+from roac.checker.polynomials import Ring, monomials
+from roac.checker.subdivision.taylor import TINY, Floats, Mask, Taylor, as_float, pairs, upwards
+from roac.dsl.expressions import Expr
+
+MAX_MONOMIALS = 1300
+MAX_DEGREE = 40
+WIDEST = 2.0**20  # in scaled coordinates; with `MAX_DEGREE`, it keeps underflow harmless
+UNDERFLOW = 2.0**-200
+
+
+class Height:
+    """The polynomial h, held in the coordinates z of a `scaling`."""
+
+    def __init__(self, expr: Expr, names: Sequence[str], scaling: Scaling) -> None:
+        self.states, ring = len(names), Ring(len(names))
+        exact = ring.expand(expr, ring.scaled(names, scaling))
+        self.centre = np.array(scaling.centre)[:, None]
+        self.scales = np.ldexp(1.0, scaling.exponents)[:, None]
+        self.degree = max([3, *map(sum, exact.support())])
+        count = math.comb(self.states + self.degree, self.states)
+        if count > MAX_MONOMIALS or self.degree > MAX_DEGREE:
+            raise Rejected("a polynomial has too high a degree for subdivision")
+        spend(50 * count * count)
+        self.basis = monomials(self.states, 0, self.degree)
+        self.index = {monomial: k for k, monomial in enumerate(self.basis)}
+        self.powers = np.array(self.basis, dtype=float)
+        self.orders = self.powers.sum(axis=1).astype(int)
+        weights, errors = np.array([as_float(exact.coefficient(m)) for m in self.basis]).T
+        self._shift = np.zeros((count, count))
+        for whole, weight in zip(self.basis, weights, strict=True):
+            for part in np.ndindex(*(e + 1 for e in whole)) if weight else ():
+                ways = math.prod(map(math.comb, whole, part))
+                self._shift[self.index[part], self.index[tuple(map(sub, whole, part))]] = (
+                    ways * weight
+                )
+        self.slack = (2 * count + 10 * self.degree) * 2.0**-52
+        # A polynomial in the greatest |z|, which bounds the error of all the terms together.
+        self._error = (
+            np.bincount(self.orders, self.slack * np.abs(weights) + 2 * errors) + UNDERFLOW
+        )
+        self._error += UNDERFLOW * np.abs(weights).sum()
+        self._steps = [self._factored(monomial) for monomial in self.basis[1:]]
+        self.cost = count * (4 + count // 16)
+
+    def _factored(self, monomial: tuple[int, ...]) -> tuple[int, int]:
+        variable = next(k for k, power in enumerate(monomial) if power)
+        return self.index[tuple(p - (k == variable) for k, p in enumerate(monomial))], variable
+
+    def values(self, z: Floats) -> Floats:
+        """Every monomial at each column of z."""
+        table = np.empty((len(self.basis), z.shape[1]))
+        table[0] = 1
+        for row, (lower, variable) in enumerate(self._steps, 1):
+            np.multiply(table[lower], z[variable], out=table[row])
+        return table
+
+    def error(self, farthest: Floats, derivative: int = 0) -> Floats:
+        reach = np.where(farthest <= WIDEST, upwards(farthest), np.nan)
+        polynomial = np.polynomial.polynomial
+        return upwards(
+            np.asarray(polynomial.polyval(reach, polynomial.polyder(self._error, derivative)))
+        )
+
+    def on(self, coordinates: Sequence[Taylor]) -> Expansion:
+        """The first of `Taylor.coordinates` are the states."""
+        states = coordinates[: self.states]
+        z = (np.array([x.centre for x in states]) - self.centre) / self.scales
+        reach = np.array([x.slopes[k] for k, x in enumerate(states)]) / self.scales
+        terms = self.about(z) * self.values(reach)
+        return Expansion(self, len(coordinates), z, reach, terms)
+
+    def about(self, z: Floats) -> Floats:
+        """The Taylor coefficients at each column of z."""
+        return self._shift @ self.values(z)
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """h(`z` + `reach` e) has these `terms` in e, but for rounding."""
+
+    height: Height
+    variables: int
+    z: Floats
+    reach: Floats
+    terms: Floats
+
+    def select(self, boxes: Mask) -> Expansion:
+        parts = (part[:, boxes] for part in (self.z, self.reach, self.terms))
+        return Expansion(self.height, self.variables, *parts)
+
+    def _model(self, terms: Floats, error: Floats, slope_in: int | None = None) -> Taylor:
+        """Of the polynomial in e with these terms, or of its derivative in one variable."""
+        height, each = self.height, range(self.variables)
+        extra = () if slope_in is None else (slope_in,)
+        kept = [(), *((k,) for k in each), *pairs(self.variables)]
+        factors = np.ones(len(terms)) if slope_in is None else height.powers[:, slope_in]
+        low = np.zeros((len(kept), terms.shape[1]))
+        for row, product in enumerate(kept):
+            if max(product, default=0) < height.states:
+                source = height.index[tuple(map((product + extra).count, range(height.states)))]
+                low[row] = factors[source] * terms[source]
+        first = int(np.searchsorted(height.orders, 3 + len(extra)))
+        rest = factors[first:] @ np.abs(terms[first:]) * (1 + height.slack)
+        return Taylor(self.variables, low, upwards(rest + error))
+
+    def value(self) -> Taylor:
+        return self._model(self.terms, self.height.error((np.abs(self.z) + self.reach).max(axis=0)))
+
+    def _along(self, terms: Floats, farthest: Floats, moves: Sequence[Taylor]) -> Taylor:
+        """The gradient of the expansion that has these terms, times `moves` in z."""
+        error = self.height.error(farthest, 1)
+        slopes = (self._model(terms, error * r + TINY, k) for k, r in enumerate(self.reach))
+        shares = (
+            move.scaled(1 / r, 2.0**-52 / r) for move, r in zip(moves, self.reach, strict=True)
+        )
+        return reduce(add, (slope * share for slope, share in zip(slopes, shares, strict=True)))
+
+    def _scaled(self, field: Sequence[Taylor]) -> list[Taylor]:
+        scales = self.height.scales[:, 0]
+        return [rate.scaled(1 / scale) for rate, scale in zip(field, scales, strict=True)]
+
+    def rate(self, field: Sequence[Taylor]) -> Taylor:
+        """dh/dt."""
+        farthest = (np.abs(self.z) + self.reach).max(axis=0)
+        return self._along(self.terms, farthest, self._scaled(field))
+
+    def change(self, field: Sequence[Taylor]) -> Taylor:
+        """h(x + step) - h(x), in parts that are each as small as the step.
+
+        With the step s + d for a constant s, these are h(x + s) - h(x), the slope at x + s times d,
+        the curvature at the centre times d twice, and a bound on what is left.
+        """
+        height, steps = self.height, self._scaled(field)
+        jump, wobbles = np.array([s.centre for s in steps]), [s.deviation() for s in steps]
+        spread = np.array([wobble.spread for wobble in wobbles])
+        wide = upwards(self.reach + spread)
+        farthest = (np.abs(self.z) + np.abs(jump) + wide).max(axis=0)
+        landed = height.about(self.z + jump)
+        terms = landed * height.values(self.reach)
+        total = self._model(terms - self.terms, 4 * height.error(farthest))
+        total += self._along(terms, farthest, wobbles)
+        for i in range(height.states):
+            rows = (tuple(map((i, j).count, range(height.states))) for j in range(i + 1))
+            weighted = (
+                w.scaled(landed[height.index[row]]) for w, row in zip(wobbles, rows, strict=False)
+            )
+            total += wobbles[i] * reduce(add, weighted)
+        # In a monomial of degree k, terms with d twice or more have at most this share.
+        ways = np.where(height.orders > 2, height.orders * (height.orders - 1) / 2, 0)[:, None]
+        share = np.minimum(1, ways * upwards((spread / wide).max(axis=0) ** 2))
+        rest = (share * np.abs(landed) * height.values(wide)).sum(axis=0) * (1 + height.slack)
+        return total.shifted(0.0, rest)

@@ -1,0 +1,124 @@
+"""Sets {h >= 0} on boxes, and tests that a function is positive on one of them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from roac.checker.balls import enclose
+from roac.checker.certificate import Rejected
+from roac.checker.subdivision.heights import Height
+from roac.checker.subdivision.taylor import MAX_VARIABLES, Floats, Mask, Taylor, as_float
+from roac.checker.subdivision.tree import Open, cover
+from roac.dsl.expressions import Expr
+from roac.dsl.model import State, Uncertain
+
+SLOPE_BLAME = 0.3  # a slope is no overestimate, but halving it still brings a decision nearer
+LEAST_BLAME = 0.05  # shared out by width, so that no box becomes a needle
+
+
+def hull(expr: Expr) -> tuple[float, float]:
+    """Floats on either side of a constant."""
+    value, error = as_float(enclose(expr))
+    return np.nextafter(value - error, -np.inf), np.nextafter(value + error, np.inf)
+
+
+def whole_box(variables: Sequence[State | Uncertain]) -> tuple[Floats, Floats]:
+    bounds = [each.bounds for each in variables if each.bounds]
+    if len(bounds) < len(variables) or len(bounds) > MAX_VARIABLES:
+        raise Rejected(
+            f"subdivision needs bounds on every state, and {MAX_VARIABLES} variables at most"
+        )
+    return np.array([hull(low)[0] for low, _ in bounds]), np.array([hull(b)[1] for _, b in bounds])
+
+
+def keep(coordinates: Sequence[Taylor], boxes: Mask) -> list[Taylor]:
+    return [coordinate.select(boxes) for coordinate in coordinates]
+
+
+def narrowed(boxes: Mask, kept: Mask) -> Mask:
+    """`boxes` less those that are not `kept`, which has an entry for each that is set."""
+    result = boxes.copy()
+    result[boxes] = kept
+    return result
+
+
+class Sieve:
+    """Collects tests on a batch of boxes. A box stays open unless all of them hold on it.
+
+    Each is asked only where `height` >= 0 and every one of `inner` is negative, and only on the
+    boxes that may have such a point: the remaining `coordinates`.
+    """
+
+    def __init__(
+        self, coordinates: Sequence[Taylor], height: Height, inner: Sequence[Height], units: Floats
+    ) -> None:
+        expansion = height.on(coordinates)
+        self._asked = ~(expansion.value().upper() < 0)
+        self.coordinates = keep(coordinates, self._asked)
+        self._is_clear = np.ones(self._asked.sum(), dtype=bool)
+        for each in reversed(inner):
+            value = each.on(self.coordinates).value()
+            outside = ~(value.lower() >= 0)
+            self._asked, self.coordinates = (
+                narrowed(self._asked, outside),
+                keep(self.coordinates, outside),
+            )
+            self._is_clear = (self._is_clear & (value.centre < 0))[outside]
+        self.expansion = expansion.select(self._asked)
+        self.height = self.expansion.value()
+        widths = np.array([x.slopes[k] for k, x in enumerate(self.coordinates)]) / units[:, None]
+        self._widths = widths / widths.sum(axis=0)
+        self._open, self._hopeless = np.zeros((2, len(self._is_clear)), dtype=bool)
+        self._blame = LEAST_BLAME * self._widths
+
+    def require_positive(self, target: Taylor, on_edge: bool = False) -> None:
+        """With `on_edge`, only where h = 0.
+
+        It is enough that target - m h is positive, for any m >= 0, or on the edge for any m.
+        """
+        height = self.height
+        multiplier = np.nan_to_num(
+            (target.slopes * height.slopes).sum(0) / (height.slopes**2).sum(0)
+        )
+        mixed = target - height.scaled(multiplier if on_edge else np.maximum(multiplier, 0))
+        plain, helped = target.lower(), mixed.lower()
+        fails = ~((plain > 0) | (helped > 0))
+        if on_edge:
+            fails &= ~((height.lower() > 0) & np.isfinite(target.size))
+            is_near = np.abs(height.centre) < 0.1 * height.spread
+            is_wrong = is_near & (target.upper() < 0) & (height.radius < 0.1 * height.spread)
+        else:
+            is_wrong = (height.centre > 0) & (target.centre + target.radius < 0)
+        self._open |= fails
+        self._hopeless |= fails & is_wrong & self._is_clear
+        self._blame += fails * (self._blamed(target.where(helped > plain, mixed)) + self._on_edge())
+
+    def _blamed(self, model: Taylor) -> Floats:
+        blame = SLOPE_BLAME * np.abs(model.slopes) + np.abs(model.curvatures[: model.variables])
+        blame += 2 * model.coupling() + model.radius * self._widths
+        return np.nan_to_num(blame / blame.sum(axis=0))
+
+    def _on_edge(self) -> Floats:
+        """A box whose centre is outside the region may be done with by cutting the region off."""
+        return (self.height.centre < 0) * self._blamed(self.height)
+
+    def result(self) -> Open:
+        boxes = narrowed(self._asked, self._open)
+        blame = self._blame * np.sqrt(self._widths)  # or one side could be halved for ever
+        return Open(boxes, blame[:, self._open], self._hopeless[self._open])
+
+
+def require_within(
+    states: Sequence[State], height: Height, outer: Sequence[Height], subject: str
+) -> None:
+    """Within the bounds, wherever `height` >= 0, so is one of `outer`."""
+    low, high = whole_box(states)
+
+    def test(coordinates: Sequence[Taylor]) -> Open:
+        sieve = Sieve(coordinates, height, outer[:-1], height.scales[:, 0])
+        sieve.require_positive(outer[-1].on(sieve.coordinates).value())
+        return sieve.result()
+
+    cover(test, low, high, 2 * sum(each.cost for each in (height, *outer)), subject)

@@ -1,0 +1,76 @@
+"""Writes the checker's claim into an outcome. Nothing else sets a proved figure there."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from roac.checker.certificate import Certificate
+from roac.checker.claim import Claim
+from roac.compiler.equilibrium import offset_names
+from roac.compiler.regions import format_terms, in_offsets
+from roac.compiler.scaling import Frame
+from roac.dsl.model import Model
+from roac.runtime import wording
+from roac.runtime.outcome import Outcome
+from roac.simulation.region import Region
+
+
+def stating(outcome: Outcome, certificate: Certificate, claim: Claim) -> Outcome:
+    """Of the outcome's own words, `level_set` and `lyapunov` stay if the certificate has them."""
+    functions = _functions(outcome, certificate, claim)
+    level_set = outcome.level_set if outcome.level_set in claim.region else None
+    proved = replace(
+        outcome,
+        status=claim.status,
+        method="sound",
+        equilibrium=claim.equilibrium or outcome.equilibrium,
+        region=claim.region,
+        lyapunov=outcome.lyapunov if outcome.lyapunov in functions else [None, *functions][-1],
+        level=claim.level,
+        level_set=claim.level_set or level_set,
+        shape_level=claim.shape_level,
+        measured=(),
+        settling_set=claim.settling_set,
+        settling_bounds=claim.settling_bounds,
+        is_global=claim.is_global,
+        time=claim.time,
+        controller=claim.controller,
+        probability=claim.probability,
+        assumptions=wording.assumptions(claim.model, claim.priors),
+    )
+    return with_volumes(claim.model, proved)
+
+
+def _functions(outcome: Outcome, certificate: Certificate, claim: Claim) -> list[str]:
+    """The V of each core, shortened for reading."""
+    if claim.equilibrium is None:
+        return []
+    names = offset_names(outcome.states, certificate.equilibrium, claim.equilibrium)
+    return [
+        format_terms(
+            in_offsets(
+                {t.monomial: t.coefficient for t in p.lyapunov}, Frame(p.setting.axes), True
+            ),
+            names,
+        )
+        for p in certificate.pieces
+        if not p.is_layer
+    ]
+
+
+def with_volumes(model: Model, outcome: Outcome) -> Outcome:
+    """Measures the sets as they are printed."""
+    volume, error = Region(model, outcome.equilibrium, outcome.region).volume()
+
+    def size(texts: tuple[str, ...] | None) -> float | None:
+        if not texts or texts == outcome.region:
+            return volume if texts else None
+        return Region(model, outcome.equilibrium, texts).volume()[0]
+
+    return replace(
+        outcome,
+        volume=volume,
+        volume_error=error,
+        level_set_volume=size((outcome.level_set,) if outcome.level_set else None),
+        settling_volume=size(outcome.settling_set),
+    )

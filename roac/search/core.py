@@ -1,0 +1,35 @@
+"""A small region that is quick to prove, for layers to lead into."""
+
+from __future__ import annotations
+
+from roac.checker.certificate import Rejected
+from roac.compiler.approximation import Accuracy
+from roac.compiler.templates import Recipe
+from roac.search.degrees import Degrees
+from roac.search.problem import Problem
+from roac.search.prover import Proved, draft_of, prove
+from roac.search.starts import best_start
+
+SHARES = (0.5, 0.1, 1e-2, 1e-3, 1e-4, 1e-6)  # of the level at which V is seen to fail
+
+
+def small_core(problem: Problem) -> Proved:
+    """Raises Rejected if there is none. Rough approximations of low degree are enough here."""
+    if (first := best_start(problem, Degrees(problem))) is None:
+        raise Rejected("no Lyapunov function was found")
+    (start, ceiling), accuracy = first, Accuracy(1e-2, 5 if problem.size < 3 else 3)
+    if problem.model.is_map:
+        accuracy = Accuracy(1e-2, 3 if problem.size < 3 else 2)
+    ceiling, power = min(ceiling, problem.level_at(start, 1e3)), start.lowest_degree / 2
+    recipe = Recipe(multiplier_degree=2 * start.flatness.order if start.flatness else 2)
+    for share in SHARES:
+        problem.engine.report("proving a core")
+        candidate = problem.rescaled(start.at_level(ceiling * share**power))
+        try:
+            compiled = problem.compile(candidate, 1.05, accuracy)
+            if share == SHARES[0] and compiled.enclosure.system.kinks and not problem.is_kinked:
+                continue  # a smaller one may lie within one branch, which is far cheaper
+            return prove(problem, draft_of(problem, compiled, recipe, candidate))
+        except Rejected as error:
+            failure = error
+    raise failure

@@ -1,0 +1,121 @@
+"""Samples with what a fit needs of each, and where they are drawn."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from roac.compiler.sos.sdp import Floats
+from roac.search.sampling.basis import Basis, Table
+from roac.search.sampling.field import Field
+from roac.search.sampling.window import Window
+from roac.simulation.dynamics import Mask
+
+POOL = 5000  # samples for each state
+SOLVE_SECONDS, PRODUCT_SECONDS = (
+    6e-3,
+    3e-9,
+)  # the counted work of a solve, and of each product in it
+SLOWEST = 0.01  # of the usual speed: a slower flow is not magnified further
+NEAR = 0.3  # of the box: within this of the equilibrium, the margin shrinks with the distance
+SMALLEST_STEP, LARGEST_STEP = 3e-4, 0.15  # of the window, from a sample to its neighbour
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """The `table`'s changes times `slowness` are per unit of path. `nearness` scales the margin."""
+
+    points: Floats
+    table: Table
+    is_blocked: Mask
+    slowness: Floats
+    nearness: Floats
+
+
+class Sampler:
+    """Draws samples mostly in `window`. Nothing is asked of those in the `hole`.
+
+    With a `fence`, the samples that it marks are blocked too.
+    """
+
+    def __init__(
+        self,
+        field: Field,
+        box: Window,
+        window: Window,
+        hole: Callable[[Floats], Mask],
+        seed: int = 0,
+        fence: Callable[[Floats], Mask] | None = None,
+    ) -> None:
+        self.field, self.box, self.window, self.hole, self.fence = field, box, window, hole, fence
+        self.random, self.size = np.random.default_rng(seed), field.size
+        self.centre = field.problem.equilibrium.point
+        moves = field.velocity(field.completed(window.spread(500), self.random))
+        speeds = np.linalg.norm(moves / box.reach, axis=1)
+        self.speed = float(np.median(speeds[speeds > 0])) if (speeds > 0).any() else 1.0
+        self._everywhere = self.everywhere(POOL * min(self.size, 3))
+        self._pools: dict[int, Samples] = {}
+
+    def spend(self, products: int) -> None:
+        self.field.problem.engine.spend(SOLVE_SECONDS + PRODUCT_SECONDS * products)
+
+    def pool(self, basis: Basis) -> Samples:
+        """The samples that every step looks at."""
+        if basis.degree not in self._pools:
+            self._pools[basis.degree] = self.evaluate(self._everywhere, basis)
+        return self._pools[basis.degree]
+
+    def evaluate(self, points: Floats, basis: Basis) -> Samples:
+        points = points[~self.hole(points[:, : self.size])]
+        x, reach = points[:, : self.size], self.box.reach
+        moves, is_blocked = self.field.at(points, reach)
+        if self.fence:
+            is_blocked |= self.fence(x)
+        nearness = np.minimum(1, np.linalg.norm((x - self.centre) / reach, axis=1) / NEAR)
+        speed = np.linalg.norm(moves / reach, axis=1) + SLOWEST * self.speed * nearness + 1e-300
+        table = basis.table(x, moves, self.field.model.is_map)
+        return Samples(points, table, is_blocked, 1 / speed, nearness)
+
+    def everywhere(self, count: int) -> Floats:
+        """Over the window, on its faces, in shells about the equilibrium, and out to the bounds."""
+        random, window, dynamics = self.random, self.window, self.field.dynamics
+
+        def cube(share: float) -> Floats:
+            return random.uniform(-1, 1, (int(share * count), self.size))
+
+        near = cube(0.15) @ window.axes.T
+        near *= 10 ** random.uniform(-3, 0, (len(near), 1))
+        ends = np.maximum(dynamics.high - window.centre, window.centre - dynamics.low)
+        farthest = np.log(min(1e4, 3 * (ends / window.reach).max()))
+        far = cube(0.2) @ window.axes.T
+        far *= np.exp(farthest * random.random((len(far), 1)) ** 2)
+        faces = window.centre + cube(0.1) @ window.axes.T
+        state = random.integers(self.size, size=len(faces))
+        bound = np.where(random.random(len(faces)) < 0.5, dynamics.low[state], dynamics.high[state])
+        faces[np.arange(len(faces)), state] = np.where(
+            np.isfinite(bound), bound, self.centre[state]
+        )
+        inner = window.spread(int(0.55 * count))
+        x = np.vstack([inner, self.centre + near, window.centre + far, faces])
+        return self.field.completed(x, random)
+
+    def neighbours(self, points: Floats, count: int) -> Floats:
+        """At every scale. Most keep their parameters, and stay on any face that they are on."""
+        random, dynamics = self.random, self.field.dynamics
+        parents = points[random.integers(len(points), size=count)]
+        x = parents[:, : self.size]
+        distance = np.linalg.norm((x - self.centre) / self.box.reach, axis=1, keepdims=True)
+        steps = np.exp(random.uniform(np.log(SMALLEST_STEP), np.log(LARGEST_STEP), (count, 1)))
+        shifts = (
+            random.normal(size=x.shape)
+            @ self.window.axes.T
+            * steps
+            * np.minimum(distance / NEAR, 9)
+        )
+        stays = ((x == dynamics.low) | (x == dynamics.high)) & (random.random((count, 1)) < 0.7)
+        moved = self.field.completed(x + shifts * ~stays, random)
+        keeps = random.random(count) < 0.7
+        moved[keeps, self.size :] = parents[keeps, self.size :]
+        return moved

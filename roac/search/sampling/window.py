@@ -1,0 +1,106 @@
+"""Where to look: a box around the simulated basin, and starts that are spread over that basin."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from roac.compiler.sos.sdp import Floats
+from roac.search.problem import Problem
+from roac.search.sampling.basis import Basis
+from roac.simulation.fates import QUICK_WORK, fates
+from roac.simulation.trajectories import Test
+
+SCOUTS, SCOUTING_ROUNDS = 500, 10
+WELL_FILLED = 0.1  # of a window, by the basin: below this a tighter or slanted one is sought
+PADDING = 1.12
+WORK_SECONDS = 3e-8  # for each rate that a simulation evaluates
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """The states `centre` + `axes` u, for u in the unit cube around zero."""
+
+    centre: Floats
+    axes: Floats
+
+    @staticmethod
+    def between(low: Floats, high: Floats) -> Window:
+        """Its centre is a short decimal, so that polynomials about it print well."""
+        digits = [2 - math.floor(math.log10(width)) for width in high - low]
+        middle = np.array([round(x, k) for x, k in zip((low + high) / 2, digits, strict=True)])
+        return Window(middle + 0.0, np.diag(np.maximum(high - middle, middle - low)))
+
+    @property
+    def reach(self) -> Floats:
+        return np.abs(self.axes).sum(axis=1)
+
+    def basis(self, degree: int) -> Basis:
+        return Basis(self.centre, self.reach, degree)
+
+    @property
+    def log_volume(self) -> float:
+        return float(np.linalg.slogdet(2 * self.axes)[1])
+
+    def spread(self, count: int) -> Floats:
+        """Evenly, by the additive sequence of the generalised golden ratio."""
+        size, ratio = len(self.centre), 2.0
+        for _ in range(40):
+            ratio = (1 + ratio) ** (1 / (size + 1))
+        cube = (0.5 + np.outer(np.arange(1, count + 1), ratio ** -np.arange(1.0, size + 1))) % 1
+        return self.centre + (2 * cube - 1) @ self.axes.T
+
+
+def around(problem: Problem, points: Floats, padding: float = PADDING) -> Window:
+    """The box that holds them with room to spare, within the bounds."""
+    middle, half = (points.max(axis=0) + points.min(axis=0)) / 2, np.ptp(points, axis=0) / 2
+    half = padding * np.maximum(half, 1e-12 * np.abs(middle) + 1e-100)
+    low, high = problem.dynamics.low, problem.dynamics.high
+    return Window.between(np.maximum(middle - half, low), np.minimum(middle + half, high))
+
+
+def slanted(box: Window, points: Floats, padding: float = PADDING) -> Window:
+    """Along the points' principal axes, if that is much smaller than `box`."""
+    scaled = (points - box.centre) / box.reach
+    turn = np.linalg.eigh(np.atleast_2d(np.cov(scaled.T)))[1]
+    low, high = (scaled @ turn).min(axis=0), (scaled @ turn).max(axis=0)
+    axes = box.reach[:, None] * turn * np.maximum(padding * (high - low) / 2, 1e-9)
+    turned = Window(box.centre + box.reach * (turn @ (low + high) / 2), axes)
+    return turned if turned.log_volume < box.log_volume - math.log(2) else box
+
+
+@dataclass(frozen=True, eq=False)
+class Basin:
+    """The `good` starts reach the goal safely, and are spread evenly over `window`, in `box`."""
+
+    box: Window
+    window: Window
+    good: Floats
+    bad: Floats
+
+
+def simulated_basin(problem: Problem, known: Floats, goal: Test, count: int) -> Basin:
+    """`known` are points of the goal. Windows shrink or grow around it until they fit the basin."""
+    dynamics, centre = problem.dynamics, problem.equilibrium.point
+
+    def labelled(window: Window, count: int) -> tuple[Floats, Floats]:
+        starts = window.spread(count)
+        starts = starts[dynamics.is_safe(starts)]
+        found = fates(dynamics, centre, starts, 2 * QUICK_WORK, scale=window.reach, goal=goal)
+        problem.engine.spend(WORK_SECONDS * found.work)
+        return starts[~found.bad], starts[found.bad]
+
+    window = box = Window.between(dynamics.low, dynamics.high)
+    for _ in range(SCOUTING_ROUNDS):
+        good, before = labelled(window, SCOUTS * problem.size)[0], window
+        known = np.vstack([known, good])
+        is_filled = len(good) > WELL_FILLED * SCOUTS * problem.size
+        box = around(problem, known, PADDING if is_filled else 2 * PADDING)
+        window = slanted(box, known, PADDING if is_filled else 2 * PADDING)
+        if window.log_volume < before.log_volume + 0.1 and is_filled:
+            break
+    box = around(problem, known)
+    window = slanted(box, known)
+    return Basin(box, window, *labelled(window, count))

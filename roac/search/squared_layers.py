@@ -1,0 +1,38 @@
+"""Layers proved by sums of squares, for models that subdivision cannot take."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from roac.checker.certificate import Rejected
+from roac.compiler.templates import Recipe
+from roac.search.degrees import Degrees
+from roac.search.keeper import Keeper
+from roac.search.levels import LevelSearch
+from roac.search.problem import Candidate
+from roac.search.prover import proofs_of
+
+
+def add_level_set(
+    keeper: Keeper, function: Candidate, levels: Sequence[float], as_written: bool = False
+) -> float:
+    """Adds the first of these level sets that can be proved, and returns its level.
+
+    It leads into what the keeper holds, or if that is nothing, it is a settling set.
+    """
+    problem, budget, failure = keeper.problem, Degrees(keeper.problem), Rejected("no level is left")
+    search = LevelSearch(problem, budget, as_written, keeper.offer)
+    for level in levels:
+        candidate = function.at_level(level)
+        candidate = candidate.stretched(problem.outline(candidate).extents)
+        try:
+            compiled = problem.compile(candidate, 1.03, budget.search_accuracy)
+            draft = search.draft(compiled, Recipe(), candidate, level, ())
+            piece = replace(draft.piece, is_layer=True)
+            draft = replace(draft, piece=piece, inner=tuple(keeper.held))
+            keeper.add(draft.region, replace(piece, proofs=proofs_of(problem, draft)))
+            return level
+        except Rejected as error:
+            failure = error
+    raise failure
