@@ -24,6 +24,8 @@ from roac.search.problem import Candidate, Problem
 from roac.simulation.rays import Outline, outline
 
 MARGIN = 1e-6  # kept in every Gram matrix, so that the result can be rounded
+BARRIER_MARGIN = 1e-5  # its multipliers are large, and no lower level can mend its invariance
+GUIDING, EXACT = 1e-5, 1e-7  # tolerances: for a solve that only suggests multipliers, and the rest
 FIRST_LEVEL = 0.99
 FIRST_REACHES, LONGEST_REACH = (0.3, 1.0), 3.0  # the outline's relative movement in one round
 MULTIPLIER_STEPS = (1.0, 0.4, 0.0)
@@ -74,6 +76,7 @@ class Growth:
         self.recipe, self.box = recipe, problem.box(start.frame)
         self.template = template = RegionTemplate(compiled, recipe, space, lyapunov, covers)
         groups, coupled = [*template.covers, *template.auxiliary], list(template.coupled)
+        self.margin = MARGIN if lyapunov is None else BARRIER_MARGIN
         self.fit: Inscribed | None = None
         self.offset = float(np.linalg.slogdet(start.frame.matrix)[1])
         if (shape := problem.shape(start.frame)) is not None:
@@ -107,7 +110,7 @@ class Growth:
         template, point = self.template, self.point.copy()
         point[template.level.place] = FIRST_LEVEL
         found = self.engine.maximise(
-            template.step(template.margin), point, template.margin.polynomial
+            template.step(template.margin), point, template.margin.polynomial, GUIDING
         )
         if found is not None:
             yield self._at_level_one(found)
@@ -153,7 +156,7 @@ class Growth:
         yield current
         for _ in range(limit - 1):
             if gain < 0.25 * promise:
-                reach /= 2 if gain > 0 else 4
+                reach /= 2 if gain > 0.1 * promise else 4
             elif gain > 0.6 * promise:
                 reach = min(2 * reach, LONGEST_REACH)
             if reach < tolerance / 2:
@@ -165,27 +168,29 @@ class Growth:
             if found:
                 current = found
                 yield current
-                if gain < tolerance / 4 and promise < 5 * tolerance:
+                if gain < tolerance / 2 and promise < 5 * tolerance:
                     return
 
     def _round(
         self, current: Iterate, reach: float, least_promise: float, to_beat: float
     ) -> tuple[float, Iterate | None]:
         """The gain in merit that the joint step promises, and the region that comes of it."""
-        objective, axes = self._local_model(current)
+        objective, gauges = self._local_model(current)
         point = current.point.copy()
-        point[self.template.margin.place] = MARGIN
-        trust = TrustRegion(point[self.template.outline.place], reach * axes)
-        predicted = self._solve(self.joint, Move(point, objective, trust))
+        point[self.template.margin.place] = self.margin
+        trust = TrustRegion(point[self.template.outline.place], gauges / reach)
+        predicted = self._solve(self.joint, Move(point, objective, trust), GUIDING)
         if predicted is None:
             return np.inf, None
         promise = self._promise(objective, point, predicted)
         for share in MULTIPLIER_STEPS if promise >= least_promise else ():
             # With the multipliers held, a shape's level is exact and needs no trust region.
             move = Move(point + share * (predicted - point), objective, None if self.fit else trust)
-            trial = self._solve(self.exact, move)
+            trial = self._solve(self.exact, move, EXACT)
             if trial is not None and (found := self._measured(trial)).merit > to_beat:
                 return promise, replace(found, move=move)
+            if trial is not None and move.trust:
+                break  # the merit's model was too hopeful, which only a shorter reach mends
         return promise, None
 
     def _promise(self, objective: Poly, before: Floats, after: Floats) -> float:
@@ -194,14 +199,14 @@ class Growth:
             float(np.log(max(values[1] / values[0], 1e-9))) if self.fit else values[1] - values[0]
         )
 
-    def _solve(self, step: Step, move: Move) -> Floats | None:
+    def _solve(self, step: Step, move: Move, tolerance: float) -> Floats | None:
         with self.engine.timing("compile"):
             sdp = move.sdp(step)
-        solution = self.engine.solve(sdp, 1e-7)
+        solution = self.engine.solve(sdp, tolerance)
         return None if solution.x is None else move.end(step, solution.x)
 
     def _local_model(self, current: Iterate) -> tuple[Poly, Floats]:
-        """The merit to first order, and changes of the outline that move its edge equally far."""
+        """The merit to first order, and measures of how far a change moves the edge."""
         function, edge, basis = current.candidate.outline, current.edge, self.space.basis
         radial = Poly.of(function.exponents, function.weights * function.exponents.sum(axis=1))
         slope = radial(edge.points)
@@ -214,11 +219,11 @@ class Growth:
         metric = sum(row.T @ row for row in rows) / len(retreat)
         norms = np.sqrt(np.diag(metric))
         values, vectors = np.linalg.eigh(metric / np.outer(norms, norms))
-        axes = vectors / norms[:, None] / np.sqrt((values + 1e-6 * values[-1]) * len(values))
+        gauges = (vectors * norms[:, None] * np.sqrt((values + 1e-6 * values[-1]) * len(values))).T
         if self.fit:
-            return self.fit.size.polynomial, axes
+            return self.fit.size.polynomial, gauges
         cones = (edge.radii / edge.radii.max()) ** self.problem.size
         gradient = -self.problem.size * (cones * ~edge.on_bounds) @ retreat / cones.sum()
         variables = self.template.outline.start + np.arange(len(gradient))
         origin = np.zeros((len(gradient), basis.shape[1]), dtype=np.int16)
-        return Poly.of(origin, gradient, variables), axes
+        return Poly.of(origin, gradient, variables), gauges

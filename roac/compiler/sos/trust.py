@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -10,32 +10,29 @@ from scipy import sparse
 from roac.compiler.sos.sdp import Block, Floats, Sdp
 
 
+@dataclass(frozen=True, eq=False)
 class TrustRegion:
-    """Keeps the first variables at `centre` + `axes` (p - 1), for 0 <= p <= 2."""
+    """Keeps the first variables x where each entry of `gauges` (x - `centre`) is within 1.
 
-    def __init__(self, centre: Floats, axes: Floats) -> None:
-        self.corner, self.axes = centre - axes.sum(axis=1), axes
+    It has equations of its own. Put into the identities, its longest axes would make them dense,
+    and so large that a solver's relative tolerance would say little.
+    """
+
+    centre: Floats
+    gauges: Floats
 
     def restrict(self, sdp: Sdp) -> Sdp:
-        count, sides = self.axes.shape
-        columns = sparse.csc_array(sdp.matrix)
-        moving, others = columns[:, :count], columns[:, count:]
-        unit = sparse.eye_array(sides)
-        matrix = sparse.block_array(
-            [[others, moving @ sparse.csc_array(self.axes), None], [None, unit, unit]], format="csr"
-        )
-        costs = sdp.objective[:count]
+        sides = np.kron(self.gauges, [[1.0], [-1.0]])
+        rows = sparse.csr_array(sides)
+        rows.resize((len(sides), sdp.matrix.shape[1]))
+        blocks = [[sdp.matrix, None], [rows, sparse.eye_array(len(sides))]]
         return replace(
             sdp,
-            free=sdp.free - count,
-            blocks=(*sdp.blocks, Block("trust region", 2 * sides, diagonal=True)),
-            matrix=matrix,
-            rhs=np.concatenate([sdp.rhs - moving @ self.corner, np.full(sides, 2.0)]),
-            objective=np.concatenate([sdp.objective[count:], costs @ self.axes, np.zeros(sides)]),
-            offset=sdp.offset + float(costs @ self.corner),
+            blocks=(*sdp.blocks, Block("trust region", len(sides), diagonal=True)),
+            matrix=sparse.block_array(blocks, format="csr"),
+            rhs=np.append(sdp.rhs, 1 + sides @ self.centre),
+            objective=np.append(sdp.objective, np.zeros(len(sides))),
         )
 
     def restore(self, solution: Floats) -> Floats:
-        sides = self.axes.shape[1]
-        moved = self.corner + self.axes @ solution[-2 * sides : -sides]
-        return np.concatenate([moved, solution[: -2 * sides]])
+        return solution[: -2 * len(self.gauges)]

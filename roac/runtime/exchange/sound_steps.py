@@ -137,8 +137,6 @@ def _enlarging(problem: Problem, level_set: Draft) -> tuple[Sdp, SoundStep]:
         raise Rejected("no step enlarges the level set; use --step level")
     sdp = move.sdp(growth.exact)
     columns = range(growth.template.outline.size)
-    if move.trust:
-        columns = range(len(sdp.objective) - sdp.blocks[-1].size, len(sdp.objective))
 
     def outline_at(x: Floats) -> Poly:
         return growth.template.outline.polynomial.bind(move.end(growth.exact, x)).resized(
