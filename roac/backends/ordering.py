@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from roac.compiler.sos.sdp import Block, Floats, Sdp
+from roac.compiler.sos.sdp import Block, Floats, Sdp, triangle
 
 Integers = NDArray[np.int64]
 
@@ -32,13 +32,6 @@ class Places:
         A coefficient divided by this is the entry of the symmetric A with <A, X> = a'x.
         """
         return np.where(self.row == self.column, 1.0, 2.0)
-
-
-@lru_cache(maxsize=256)
-def triangle(order: int) -> tuple[Integers, Integers]:
-    """Rows and columns of the upper triangle, row by row. The arrays are shared: only read."""
-    rows, columns = np.triu_indices(order)
-    return rows, columns
 
 
 def triangle_position(order: Integers | int, row: Integers, column: Integers) -> Integers:

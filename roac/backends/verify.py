@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from roac.backends.adapter import Reply
-from roac.backends.ordering import entry_rows, places_of, triangle
+from roac.backends.ordering import entry_rows, places_of
 from roac.backends.solution import Status
-from roac.compiler.sos.sdp import Floats, Sdp
+from roac.compiler.sos.sdp import Floats, Sdp, triangle
 
 # Solvers measure residuals after scalings of their own, so ours may differ by this factor.
 SLACK = 10.0

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -254,7 +255,12 @@ class StoredModel:
         return StoredModel(name, model.source.text, dict(model.overrides))
 
     def parsed(self) -> Model:
-        return parse(self.source, self.name, self.overrides)
+        return _parsed(self.source, self.name, tuple(self.overrides.items()))
+
+
+@lru_cache(maxsize=2)  # a search checks many certificates of one model
+def _parsed(source: str, name: str, overrides: tuple[tuple[str, str], ...]) -> Model:
+    return parse(source, name, dict(overrides))
 
 
 @dataclass(frozen=True)

@@ -133,7 +133,9 @@ class System(Generic[P]):
                     break
                 terms.append((slope + self.rate_of(slope, k + 1) * self.step) * weight)
                 weight = weight * rate * self.step
-        return sum(terms[1:], terms[0])
+        while len(terms) > 1:  # in pairs, since one by one takes quadratic time
+            terms = [sum(terms[k + 1 : k + 2], terms[k]) for k in range(0, len(terms), 2)]
+        return terms[0]
 
 
 def obligations(

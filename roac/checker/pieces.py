@@ -9,11 +9,12 @@ from flint import arb
 
 from roac.checker.balls import enclose
 from roac.checker.certificate import Certificate, Coordinate, Piece, Prior, Rejected
+from roac.checker.ellipsoids import Ellipsoid
 from roac.checker.enclosure.equilibrium import enclose_equilibrium, require_as_written
 from roac.checker.enclosure.faces import sides
 from roac.checker.enclosure.system import Enclosure, enclose_system
 from roac.checker.enclosure.vanishing import vanishes
-from roac.checker.obligations import Obligation, obligations
+from roac.checker.obligations import REGION, Obligation, Sign, obligations
 from roac.checker.polynomials import BallPolynomial
 from roac.checker.squares import verify
 from roac.dsl import parse_expression
@@ -77,6 +78,11 @@ def derive(
     return [*enclosure.lemmas, *asked]
 
 
+def is_cover(obligation: Obligation[BallPolynomial]) -> bool:
+    """Such a one needs no proof of its own, if it and the region are quadratic."""
+    return obligation.name.startswith("cover ") and obligation.sign is Sign.NONNEGATIVE
+
+
 def verify_piece(
     model: Model,
     centre: Centre,
@@ -86,10 +92,16 @@ def verify_piece(
     inner: Sequence[Expr],
 ) -> None:
     enclosure = enclose_system(model, centre.balls, piece.setting, priors, centre.closed)
+    around: Ellipsoid | None = None
     for obligation in derive(model, enclosure, piece, entry, inner):
         try:
-            if obligation.name not in piece.proofs:
+            if obligation.name in piece.proofs:
+                verify(obligation, piece.proofs[obligation.name], len(model.states))
+            elif is_cover(obligation):
+                if around is None or around.height is not obligation.nonnegative[REGION]:
+                    around = Ellipsoid(obligation.nonnegative[REGION])
+                around.require_positive(obligation.target)
+            else:
                 raise Rejected("its proof is missing")
-            verify(obligation, piece.proofs[obligation.name], len(model.states))
         except Rejected as error:
             raise Rejected(f"'{obligation.name}' is not proved: {error}") from None

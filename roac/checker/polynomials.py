@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
 from itertools import combinations_with_replacement
 
 from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx
@@ -27,6 +28,11 @@ def monomials(variables: int, low: int, high: int) -> list[Monomial]:
         for degree in range(low, high + 1)
         for choice in combinations_with_replacement(range(variables), degree)
     ]
+
+
+@cache
+def _context(size: int) -> fmpq_mpoly_ctx:
+    return fmpq_mpoly_ctx.get(("v", size), "lex")
 
 
 def _magnitudes(polynomial: fmpq_mpoly) -> fmpq_mpoly:
@@ -74,7 +80,7 @@ class BallPolynomial:
         return BallPolynomial(self.centre * other.centre, radius)
 
     def __pow__(self, exponent: int) -> BallPolynomial:
-        return math.prod([self] * exponent, start=self.ring.constant(1))
+        return math.prod([self] * (exponent - 1), start=self) if exponent else self._lift(1)
 
     def derivative(self, variable: int) -> BallPolynomial:
         return BallPolynomial(self.centre.derivative(variable), self.radius.derivative(variable))
@@ -136,16 +142,20 @@ class Ring:
 
     def exact(self, terms: Mapping[Monomial, fmpq | int]) -> BallPolynomial:
         reserve(len(terms) * words_each(map(fmpq, terms.values())))
-        context = fmpq_mpoly_ctx.get(("v", self.size), "lex")
+        context = _context(self.size)
         return BallPolynomial(context.from_dict(terms), context.constant(0))
 
     def variable(self, index: int) -> BallPolynomial:
-        return self.exact({tuple(int(k == index) for k in range(self.size)): fmpq(1)})
+        context = _context(self.size)
+        return BallPolynomial(context.gen(index), context.constant(0))
+
+    def _number(self, value: fmpq) -> fmpq_mpoly:
+        reserve(words_each([value]))
+        return _context(self.size).constant(value)
 
     def constant(self, value: arb | Fraction | int) -> BallPolynomial:
-        origin = (0,) * self.size
         if not isinstance(value, arb):
-            return self.exact({origin: rational(value)})
+            return BallPolynomial(self._number(rational(value)), _context(self.size).constant(0))
         if not value.abs_upper() < arb(2) ** MAX_BINARY_EXPONENT:
             raise Rejected("a coefficient is undefined or too large")
         # As a fraction, a number such as exp(-10^12) would not fit in memory.
@@ -154,7 +164,7 @@ class Ring:
             centre, radius = arb(0), value.abs_upper()
         if 0 < radius < tiny:
             radius = tiny
-        return BallPolynomial(*(self.exact({origin: x.fmpq()}).centre for x in (centre, radius)))
+        return BallPolynomial(self._number(centre.fmpq()), self._number(radius.fmpq()))
 
     def scaled(self, names: Sequence[str], scaling: Scaling) -> dict[str, BallPolynomial]:
         """The states with these names, in the coordinates that are this ring's variables."""
@@ -196,7 +206,8 @@ class Ring:
             case Sum(terms):
                 return self.total(self.expand(term, values) for term in terms)
             case Product(factors):
-                return math.prod((self.expand(f, values) for f in factors), start=self.constant(1))
+                parts = (self.expand(factor, values) for factor in factors)
+                return math.prod(parts, start=next(parts, None) or self.constant(1))
             case Power(base, exponent) if exponent >= 0:
                 return self.expand(base, values) ** exponent
         if names_in(expr):
@@ -212,9 +223,9 @@ class Ring:
         def term(monomial: Monomial, coefficient: arb | Fraction) -> BallPolynomial:
             product = self.constant(coefficient)
             for known, value, exponent in zip(powers, values, monomial, strict=True):
-                while len(known) <= exponent:
-                    known.append(known[-1] * value)
                 if exponent:
+                    while len(known) <= exponent:
+                        known.append(known[-1] * value)
                     product *= known[exponent]
             return product
 

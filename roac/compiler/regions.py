@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
@@ -23,7 +24,14 @@ def exact_terms_of(polynomial: BallPolynomial) -> dict[Monomial, Fraction]:
 
 def transformed(terms: ExactTerms, matrix: Matrix) -> dict[Monomial, Fraction]:
     """p(`matrix` y), where p's variables beyond the states are absent."""
-    ring = Ring(len(matrix))
+    size = len(matrix)
+    if all(row[k] and sum(map(bool, row)) == 1 for k, row in enumerate(matrix)):
+        return {
+            m[:size]: math.prod((matrix[k][k] ** e for k, e in enumerate(m[:size]) if e), start=c)
+            for m, c in terms.items()
+            if c
+        }
+    ring = Ring(size)
     values = times(matrix, [ring.variable(k) for k in range(ring.size)])
     return exact_terms_of(ring.compose({m[: ring.size]: c for m, c in terms.items()}, values))
 

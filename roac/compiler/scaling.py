@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 from flint import arb, fmpq_mat, fmpz_mat
@@ -33,24 +34,30 @@ class Frame:
 
     @staticmethod
     def diagonal(scales: Floats) -> Frame:
-        size = range(len(scales))
-        unit = Frame(tuple(tuple(Fraction(i == j) for j in size) for i in size))
-        return unit.stretched(scales)[0]
+        zeros = (Fraction(0),) * len(scales)
+        rows = ((*zeros[:k], decimal(s, 2), *zeros[k + 1 :]) for k, s in enumerate(scales))
+        return Frame(tuple(rows))
 
-    @property
+    @cached_property
     def matrix(self) -> Floats:
-        return np.array(self.axes, dtype=float)
+        matrix = np.array([[float(a) if a else 0.0 for a in row] for row in self.axes])
+        matrix.flags.writeable = False
+        return matrix
 
-    @property
+    @cached_property
+    def inverse(self) -> Floats:
+        return np.asarray(np.linalg.inv(self.matrix), dtype=float)
+
+    @cached_property
     def is_diagonal(self) -> bool:
         return all(not a or i == j for i, row in enumerate(self.axes) for j, a in enumerate(row))
 
     def stretched(self, scales: Floats) -> tuple[Frame, Floats]:
         """Each axis made about `scales` times as long, and the factors really used."""
-        lengths = [max(column, key=abs) for column in zip(*self.axes, strict=True)]
+        lengths = [self.axes[i][j] for j, i in enumerate(np.abs(self.matrix).argmax(axis=0))]
         factors = [decimal(s * float(n), 2) / n for s, n in zip(scales, lengths, strict=True)]
-        axes = tuple(tuple(a * f for a, f in zip(row, factors, strict=True)) for row in self.axes)
-        return Frame(axes), np.array(factors, dtype=float)
+        axes = (tuple(a and a * f for a, f in zip(r, factors, strict=True)) for r in self.axes)
+        return Frame(tuple(axes)), np.array(factors, dtype=float)
 
     def slopes(self, jacobian: Floats) -> Floats:
         return np.asarray(np.linalg.solve(self.matrix, jacobian @ self.matrix), dtype=float)

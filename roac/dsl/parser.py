@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 from roac.dsl import equations, programs, searches, sensors, system, unknowns, values
@@ -56,6 +57,11 @@ def parse(
 
 def parse_expression(text: str, names: Sequence[str], label: str = "<expression>") -> Expr:
     """One expression in the given `names`."""
+    return _parse_expression(text, tuple(names), label)
+
+
+@lru_cache(maxsize=8)  # a region is read for its proof, for its check, and for its size
+def _parse_expression(text: str, names: tuple[str, ...], label: str) -> Expr:
     _check_length(text, label, MAX_POLYNOMIAL_LENGTH)
     if len(text) > _LONG_EXPRESSION and (polynomial := read_expanded(text, names)):
         return polynomial

@@ -14,11 +14,11 @@ import numpy as np
 
 from roac.compiler.pipeline import Compiled
 from roac.compiler.sos.matching import Step
-from roac.compiler.sos.polynomial import Poly, monomial_values
+from roac.compiler.sos.polynomial import Poly, monomial_values, quadratic_part
 from roac.compiler.sos.sdp import Floats, Sdp
 from roac.compiler.sos.trust import TrustRegion
 from roac.compiler.spaces import Space
-from roac.compiler.templates import Inscribed, Recipe, RegionTemplate
+from roac.compiler.templates import SPARSE_FROM, Inscribed, Recipe, RegionTemplate
 from roac.search.newton import settle, shape_level_by_rays, start_multipliers
 from roac.search.problem import Candidate, Problem
 from roac.simulation.rays import Outline, outline
@@ -208,6 +208,8 @@ class Growth:
     def _local_model(self, current: Iterate) -> tuple[Poly, Floats]:
         """The merit to first order, and measures of how far a change moves the edge."""
         function, edge, basis = current.candidate.outline, current.edge, self.space.basis
+        if self.problem.size >= SPARSE_FROM and basis.sum(axis=1).tolist() == [2] * len(basis):
+            return self._ellipsoid_model(function)
         radial = Poly.of(function.exponents, function.weights * function.exponents.sum(axis=1))
         slope = radial(edge.points)
         slope = np.maximum(slope, max(0.1 * np.median(slope), 0.05))
@@ -220,10 +222,21 @@ class Growth:
         norms = np.sqrt(np.diag(metric))
         values, vectors = np.linalg.eigh(metric / np.outer(norms, norms))
         gauges = (vectors * norms[:, None] * np.sqrt((values + 1e-6 * values[-1]) * len(values))).T
-        if self.fit:
-            return self.fit.size.polynomial, gauges
         cones = (edge.radii / edge.radii.max()) ** self.problem.size
         gradient = -self.problem.size * (cones * ~edge.on_bounds) @ retreat / cones.sum()
+        return self._objective(gradient), gauges
+
+    def _ellipsoid_model(self, function: Poly) -> tuple[Poly, Floats]:
+        """Exact where rays would be noisy. A gauge for each term keeps the SDP sparse."""
+        spread, basis = np.linalg.inv(quadratic_part(function)), self.space.basis
+        first, last = basis.argmax(axis=1), basis.shape[1] - 1 - basis[:, ::-1].argmax(axis=1)
+        reach, mixing = np.sqrt(np.abs(spread.diagonal())), self.space.mixing
+        gauges = np.diag(reach[first] * reach[last] @ np.abs(mixing))
+        return self._objective(-spread[first, last] @ mixing / 2), gauges
+
+    def _objective(self, gradient: Floats) -> Poly:
+        if self.fit:
+            return self.fit.size.polynomial
         variables = self.template.outline.start + np.arange(len(gradient))
-        origin = np.zeros((len(gradient), basis.shape[1]), dtype=np.int16)
-        return Poly.of(origin, gradient, variables), gauges
+        origin = np.zeros((len(gradient), self.space.basis.shape[1]), dtype=np.int16)
+        return Poly.of(origin, gradient, variables)

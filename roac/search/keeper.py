@@ -113,5 +113,8 @@ class Keeper:
             return draft_of(self.problem, found.compiled, found.recipe, candidate)
 
         self.engine.report("proving")
-        proved, level = prove_nearly(self.problem, draft_at)
+        # A lower level of V is safer, but one of a barrier need not be invariant.
+        proved, level = prove_nearly(
+            self.problem, draft_at, 0 if found.candidate.lyapunov else 1e-5
+        )
         self.offer(proved, found.merit if level > 0.9995 else None)

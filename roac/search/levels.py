@@ -64,8 +64,11 @@ class LevelSearch:
         self.problem, self.budget, self.as_written, self.offer = problem, budget, as_written, offer
         self.engine = problem.engine
 
-    def run(self, start: Candidate, ceiling: float) -> Proved:
-        """No level above `ceiling` is valid. Raises Rejected if none is proved."""
+    def run(self, start: Candidate, ceiling: float, is_rough: bool = False) -> Proved:
+        """No level above `ceiling` is valid. Raises Rejected if none is proved.
+
+        If it `is_rough`, the first that is proved will do.
+        """
         if np.isinf(ceiling):
             try:
                 return self.everywhere(start)
@@ -82,7 +85,7 @@ class LevelSearch:
                 if level > reached:
                     best, reached, before = proved, level, reached
                     self.offer(proved)
-                    if level < 1.002 * before:
+                    if is_rough or level < 1.002 * before:
                         break
                 elif best:
                     break

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
 from roac.compiler.spaces import Flatness
 from roac.compiler.templates import SPARSE_FROM
-from roac.dsl.expressions import Expr
+from roac.dsl.expressions import Expr, names_in
 from roac.dsl.model import Model
 from roac.search.engine import Engine
 from roac.search.newton import shape_level_by_rays
@@ -102,6 +103,14 @@ class Problem:
     def is_kinked(self) -> bool:
         """Whether a kink passes through the equilibrium."""
         return any(len(kept) > 1 for kept in self.branches)
+
+    @cached_property
+    def links(self) -> Mask:
+        """Whether two states meet in some equation."""
+        names = self.model.state_names
+        used = [{state.name, *names_in(state.rate)} for state in self.model.states]
+        table = np.array([[name in each for name in names] for each in used], dtype=float)
+        return np.asarray(table.T @ table > 0)
 
     @property
     def generator(self) -> Floats:
@@ -183,8 +192,8 @@ class Problem:
 
     def worst_rate(self, frame: Frame, function: Poly, y: Floats) -> Floats:
         """The function's greatest rate of change, over parameters and the learned terms' errors."""
-        x, inverse = self.states(frame, y), np.linalg.inv(frame.matrix)
-        gradient = np.column_stack([function.derivative(k)(y) for k in range(self.size)]) @ inverse
+        x, inverse = self.states(frame, y), frame.inverse
+        gradient = function.gradient(y)[:, : self.size] @ inverse
         with np.errstate(all="ignore"):
             moves = [self.dynamics.velocity(x, corner) for corner in self.dynamics.corners]
             if self.model.is_map:
@@ -205,13 +214,21 @@ class Problem:
         No level above it is valid. It is infinite if no such point is found. Points where V is
         below `beyond` are passed over.
         """
-        unit = directions(self.size, 64 if self.size < 3 else 200)
+        unit, is_sparse = (
+            directions(self.size, 64 if self.size < 3 else 200),
+            self.size >= SPARSE_FROM,
+        )
+        if is_sparse:  # among many states, a fault lies in a few, where no random ray goes
+            unit = unit * self.links[np.arange(len(unit)) * self.size // len(unit)]
+            unit /= np.linalg.norm(unit, axis=1, keepdims=True)
         for grid in (np.geomspace(1e-3, FARTHEST, 46), np.geomspace(1e-9, 2e-3, 32)):
             values, radii = self._failures(candidate, unit, grid, 2, beyond)
             if radii.min() > 1e-3:
                 break
         found = [(unit[values.argmin()], grid)]
-        if 0 < values.min() < np.inf:  # look again, more closely, around that level set
+        if (
+            0 < values.min() < np.inf and not is_sparse
+        ):  # look again, more closely, around that level set
             unbounded = np.full(self.size, np.inf)
             space = Box(candidate.frame.matrix, -unbounded, unbounded)
             edge = outline([-candidate.outline + values.min()], space, 60)
@@ -255,7 +272,7 @@ class Problem:
         frame, edge = candidate.frame, self.outline(candidate)
         rates = np.abs(self.worst_rate(frame, candidate.lyapunov or candidate.outline, edge.points))
         pace = float(np.median(rates[np.isfinite(rates)])) if np.isfinite(rates).any() else 1.0
-        reach = self.states(frame, room * np.vstack([edge.points, _farthest(edge)]))
+        reach = self.states(frame, room * np.vstack([edge.points, _farthest(edge, self.links)]))
         reach = np.clip(reach, self.low, self.high)
         if candidate.flatness:
             accuracy = replace(accuracy, order=2 * candidate.flatness.order)
@@ -272,12 +289,12 @@ class Problem:
             )
 
 
-def _farthest(edge: Outline) -> Floats:
-    """Where the fitted ellipsoid reaches furthest along each axis and each difference of two."""
+def _farthest(edge: Outline, links: Mask) -> Floats:
+    """Where the fitted ellipsoid reaches furthest along each axis and each linked difference."""
     size = len(edge.stretch)
     if size <= 3:
         return np.zeros((0, size))
-    first, second = np.triu_indices(size, 1)
+    first, second = np.nonzero(np.triu(links | (size < SPARSE_FROM), 1))
     unit = np.eye(size)
     normals = np.vstack([unit, unit[first] - unit[second]]) @ edge.stretch
     points = normals / np.linalg.norm(normals, axis=1, keepdims=True) @ edge.stretch.T

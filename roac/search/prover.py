@@ -16,7 +16,7 @@ from roac.checker.certificate import (
 )
 from roac.checker.claim import Claim
 from roac.checker.obligations import Obligation
-from roac.checker.pieces import derive
+from roac.checker.pieces import derive, is_cover
 from roac.checker.polynomials import BallPolynomial
 from roac.compiler.pipeline import Compiled
 from roac.compiler.regions import format_terms, in_offsets, transformed
@@ -32,7 +32,7 @@ from roac.search.problem import Candidate, Problem
 Task = tuple[Obligation[BallPolynomial], Putinar]
 LEAST_MARGIN = 2e-10
 REDUCTIONS = 4
-BACKOFFS = (1e-5, 1e-4, 1e-3, 1e-2, 0.1, 0.5)
+BACKOFFS = (0.0, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +120,7 @@ def prove(problem: Problem, draft: Draft) -> Proved:
 def proofs_of(problem: Problem, draft: Draft) -> dict[str, Proof]:
     engine = problem.engine
     with engine.timing("compile"):
-        tasks = tasks_of(problem, draft)
+        tasks = [task for task in tasks_of(problem, draft) if not is_cover(task[0])]
     proofs: dict[str, Proof] = {}
     # The likeliest to fail goes first.
     for task in sorted(tasks, key=lambda task: not task[0].name.startswith("V decreases")):
@@ -132,7 +132,7 @@ def proofs_of(problem: Problem, draft: Draft) -> dict[str, Proof]:
 
 
 def prove_nearly(
-    problem: Problem, draft_at: Callable[[float], Draft], least: float = 0.0
+    problem: Problem, draft_at: Callable[[float], Draft], least: float = 1e-5
 ) -> tuple[Proved, float]:
     """Backs off from level 1, by `least` or more, until a proof checks. Gives that level too."""
     for backoff in (b for b in BACKOFFS if b >= least):

@@ -88,8 +88,12 @@ class Rounds:
             self.stages.grow(replace(first, outline=skewed), degree, True)
             self.keeper.prove_best()
 
-    def _level(self, start: Candidate, ceiling: float, as_written: bool = False) -> None:
-        LevelSearch(self.problem, self.budget, as_written, self.keeper.offer).run(start, ceiling)
+    def _level(
+        self, start: Candidate, ceiling: float, as_written: bool = False, is_rough: bool = False
+    ) -> None:
+        LevelSearch(self.problem, self.budget, as_written, self.keeper.offer).run(
+            start, ceiling, is_rough
+        )
 
     def _begin(self, degree: int) -> None:
         first = best_start(self.problem, self.budget)
@@ -98,7 +102,7 @@ class Rounds:
         start, ceiling = first
         is_sparse = self.problem.size >= SPARSE_FROM and degree == 2
         if is_sparse or np.isinf(ceiling):
-            self._level(start, ceiling)
+            self._level(start, ceiling, is_rough=True)
             assert self.best is not None
             draft = self.best.draft
             if is_sparse and not draft.recipe.everywhere:
@@ -108,7 +112,7 @@ class Rounds:
             return
         if self.keeper.any_time and self.budget.is_slow(2):
             with suppress(Rejected):  # something to show while the first stages are only sketched
-                self._level(start, 0.9 * ceiling)
+                self._level(start, 0.9 * ceiling, is_rough=True)
         self._improve(start.at_level(ceiling), degree)
         if self.best is None:
             self._level(start, ceiling)

@@ -155,7 +155,7 @@ def trace(pieces: Sequence[Poly], box: Box, stretch: Floats, rays: Floats) -> Ou
 def outline(pieces: Sequence[Poly], box: Box, count: int = 0) -> Outline:
     """Traces the union of the sets {piece >= 0}, with rays spread to suit its proportions."""
     size = pieces[0].size
-    count = count or (720 if size < 3 else 3000)
+    count = count or (720 if size < 3 else 3000 if size < 13 else 400)
     curvature = -quadratic_part(pieces[-1])
     if size > 3 and pieces[-1].degree() == 2 and np.linalg.eigvalsh(curvature)[0] > 0:
         spread = np.linalg.inv(curvature) * abs(pieces[-1].at_origin())

@@ -9,9 +9,9 @@ import numpy as np
 
 from roac.backends.adapter import Reply
 from roac.backends.formats.sdpa_form import SdpaForm
-from roac.backends.ordering import triangle, triangle_position
+from roac.backends.ordering import triangle_position
 from roac.backends.solution import Status
-from roac.compiler.sos.sdp import Floats
+from roac.compiler.sos.sdp import Floats, triangle
 from roac.errors import InputError
 
 # SDPA calls the problem in y primal. Its UNBD phases name the side that is infeasible.

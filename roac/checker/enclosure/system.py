@@ -76,6 +76,9 @@ def enclose_system(
 
 
 def inverse(matrix: Matrix) -> list[list[Fraction]]:
+    if all(len(r) == len(matrix) and r[k] and sum(map(bool, r)) == 1 for k, r in enumerate(matrix)):
+        words_each(rational(row[k]) for k, row in enumerate(matrix))
+        return [[*row[:k], 1 / Fraction(row[k]), *row[k + 1 :]] for k, row in enumerate(matrix)]
     exact = fmpq_mat([list(map(rational, row)) for row in matrix])
     size, used = len(matrix), [entry for entry in exact.entries() if entry]
     filled = size if len(used) == size else size**2  # even a sparse matrix has a dense inverse

@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
 from roac.checker.polynomials import monomials
 from roac.compiler.sos.polynomial import Exponents, exponent_table, keys
+from roac.compiler.sos.sdp import triangle
 from roac.errors import InputError
 
 MAX_MONOMIALS = 5000
@@ -50,7 +52,8 @@ def newton_basis(support: Exponents, groups: Sequence[Sequence[int]]) -> Exponen
     polytope (Seiler, Zheng and Balas, "Simplification methods for sum-of-squares programs").
     """
     size = support.shape[1]
-    unused = np.setdiff1d(np.arange(size), [k for group in groups for k in group])
+    unused = np.ones(size, dtype=bool)
+    unused[[k for group in groups for k in group]] = False
     support = support[~support[:, unused].any(axis=1)]
     if not len(support):
         return support
@@ -67,7 +70,7 @@ def newton_basis(support: Exponents, groups: Sequence[Sequence[int]]) -> Exponen
         key = keys(basis)
         kept = np.isin(key + key, present_keys)
         if not kept.all():
-            rows, columns = np.triu_indices(len(key), 1)
+            rows, columns = triangle(len(key), 1)
             kept |= np.isin(key + key, key[rows] + key[columns])
         if kept.all():
             return basis
@@ -81,14 +84,16 @@ class SignSymmetry:
     """
 
     def __init__(self, supports: Iterable[Exponents]) -> None:
-        self._span: list[int] = []
+        self._span: dict[int, int] = {}  # in echelon form, by each vector's highest bit
+        self._pivots = 0
         for parity in {parity for support in supports for parity in _parities(support)}:
             if rest := self._reduce(parity):
-                self._span = sorted([*self._span, rest], reverse=True)
+                self._span[rest.bit_length()] = rest
+                self._pivots |= 1 << (rest.bit_length() - 1)
 
     def _reduce(self, parity: int) -> int:
-        for vector in self._span:
-            parity = min(parity, parity ^ vector)
+        while highest := (parity & self._pivots).bit_length():
+            parity ^= self._span[highest]
         return parity
 
     def classes(self, basis: Exponents) -> list[int]:
@@ -129,4 +134,6 @@ def cliques(links: Iterable[Iterable[int]]) -> list[list[int]]:
 
 def links_of(exponents: Exponents) -> set[tuple[int, ...]]:
     """The sets of variables that share a monomial."""
-    return {tuple(np.flatnonzero(row).tolist()) for row in exponents}
+    rows, columns = np.nonzero(exponents)
+    starts, used = np.searchsorted(rows, np.arange(len(exponents) + 1)).tolist(), columns.tolist()
+    return {tuple(used[start:end]) for start, end in pairwise(starts)}

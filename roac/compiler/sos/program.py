@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 
 from roac.compiler.sos.polynomial import Exponents, Poly
-from roac.compiler.sos.sdp import Block, Floats
+from roac.compiler.sos.sdp import Block, Floats, triangle
 
 Kind = Literal["free", "nonnegative", "gram"]
 
@@ -40,7 +40,7 @@ class Group:
         return self.block.unpack(point[self.place])
 
     def set_matrix(self, point: Floats, matrix: Floats) -> None:
-        point[self.place] = matrix[np.triu_indices(len(self.basis))]
+        point[self.place] = matrix[triangle(len(self.basis))]
 
 
 class SosProgram:
@@ -73,7 +73,7 @@ class SosProgram:
 
     def squares(self, name: str, basis: Exponents) -> Group:
         """m'Qm, where m is `basis` and Q is positive semidefinite."""
-        rows, columns = np.triu_indices(len(basis))
+        rows, columns = triangle(len(basis))
         factors = np.zeros((len(rows), 2), dtype=np.intp)
         factors[:, 1] = self.count + np.arange(len(rows))
         polynomial = Poly(basis[rows] + basis[columns], factors, 2.0 - (rows == columns))

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -90,10 +91,15 @@ def expand(
         parts.append(-(equality_multipliers[label].polynomial * equation))
     rest = Poly.total(parts)
     support = rest.support()
+    degrees = support.sum(axis=1)
+
+    def within(clique: list[int]) -> Exponents:
+        return support[support[:, clique].sum(axis=1) == degrees]
+
     sigma = [
         group
         for clique in plan.cliques
-        for group in squares(name, newton_basis(support, plan.by_kind(clique)))
+        for group in squares(name, newton_basis(within(clique), plan.by_kind(clique)))
     ]
     parts = [rest, *(-group.polynomial for group in sigma)]
     if margin is not None and sigma:
@@ -162,7 +168,7 @@ class _Plan:
         basis = monomial_basis(size, states, 0, half)
         has_noise = hypothesis.exponents[:, self.states :].any()
         if self.vanishes and not (has_noise and hypothesis.exponents.any(axis=1).all()):
-            weights = 1 / self.orders()
+            weights = 1 / self.orders
             own = (hypothesis.exponents[:, : self.states] @ weights).min()
             basis = basis[2 * basis[:, : self.states] @ weights + own >= 1 - 1e-9]
         return products(basis, monomial_basis(size, noise, 0, noise_half))
@@ -173,6 +179,7 @@ class _Plan:
         spare = 0 if polynomial is self.target else self.degree - self.state_degree(polynomial)
         return own + spare - spare % 2
 
+    @cached_property
     def orders(self) -> np.ndarray:
         """The lowest power of each state alone in the target.
 
@@ -183,7 +190,7 @@ class _Plan:
         return np.where(pure > 0, pure, np.inf).min(axis=0, initial=np.inf)
 
     def least_half_degree(self) -> int:
-        orders = self.orders()
+        orders = self.orders
         return int(orders[np.isfinite(orders)].max(initial=2)) // 2 if self.vanishes else 1
 
 

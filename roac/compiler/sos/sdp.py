@@ -3,12 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 Floats = NDArray[np.float64]
+
+
+@lru_cache(maxsize=256)
+def triangle(order: int, offset: int = 0) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Rows and columns of the upper triangle, row by row. The arrays are shared: only read."""
+    rows, columns = np.triu_indices(order, offset)
+    return rows, columns
 
 
 @dataclass(frozen=True)
@@ -32,7 +40,7 @@ class Block:
         if self.diagonal:
             return np.diag(entries)
         matrix = np.zeros((self.order, self.order))
-        rows, columns = np.triu_indices(self.order)
+        rows, columns = triangle(self.order)
         matrix[rows, columns] = matrix[columns, rows] = entries
         return matrix
 

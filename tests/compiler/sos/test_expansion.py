@@ -97,7 +97,7 @@ def test_a_product_is_linearised_and_a_trust_region_limits_the_step():
     a, b = program.scalar("a").polynomial, program.scalar("b").polynomial
     program.require_zero(a * b - 6)
     step, point = Step(program), np.array([1.0, 2.0, 3.0])
-    trust = TrustRegion(point[1:2], np.array([[0.5]]))
+    trust = TrustRegion(point[1:2], np.array([[2.0]]))
     solution = solve(trust.restrict(step.sdp(point, a)))
     assert trust.restore(solution.x) == pytest.approx([2.5, 2.25])  # on the tangent 3a + 2b = 12
     assert solution.objective == pytest.approx(2.5)
