@@ -59,7 +59,8 @@ def check(
             _verify_entry(model, certificate, centre, region, index, session)
         probability = float(model.learn.confidence) if model.unknowns else 1.0
         point = None if certificate.settles else tuple(map(float, centre.balls))
-        claim = Claim(model, certificate.region, point, probability, certificate.priors)
+        settling_set = certificate.region[:1] if certificate.settles else None
+        claim = Claim(model, certificate.region, point, probability, certificate.priors, settling_set)
         return _with_figures(claim, certificate, region, session)
 
 
@@ -131,18 +132,16 @@ def _with_figures(
     is_free = not (certificate.settles or model.avoid or any(s.bounds for s in model.states))
     claim = replace(claim, is_global=is_free and any(map(is_constant, region)))
     if stated is None:
-        if certificate.settles:
-            raise Rejected("a settling set needs bounds on each state")
         return claim
     for containment in containments(model, certificate, stated, region):
         with allowance(gram_entries(stated.proofs), session.work):
             require_containment(model, stated, containment)
     if stated.shape_level is not None:
         claim = replace(claim, shape_level=printable(stated.shape_level, -1))
-    if certificate.settles:
+    if stated.settling_bounds:
         ends = ((printable(low, -1), printable(high, 1)) for low, high in stated.settling_bounds)
         bounds: dict[str, tuple[float, ...]] = dict(zip(model.state_names, ends, strict=True))
-        claim = replace(claim, settling_set=claim.region[:1], settling_bounds=bounds)
+        claim = replace(claim, settling_bounds=bounds)
     return claim
 
 

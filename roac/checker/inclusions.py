@@ -44,8 +44,8 @@ def containments(
             gap = _gap(model.state_names[side.state], side.bound, side.outwards)
             yield Containment(f"the shape is within the {side.name}", shape, [gap], bounded=False)
         yield Containment("the shape is within the region", shape, region)
-    if len(stated.settling_bounds) != len(model.states) * certificate.settles:
-        raise Rejected("a settling set, and nothing else, needs bounds on each state")
+    if len(stated.settling_bounds) not in (0, len(model.states) * certificate.settles):
+        raise Rejected("settling bounds need a settling set, and a range for each state")
     for state, ends in zip(model.states, stated.settling_bounds, strict=False):
         for word, end, outwards in zip(("above", "below"), ends, (-1, 1), strict=True):
             gap = _gap(state.name, Number(end), outwards)

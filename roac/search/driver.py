@@ -11,7 +11,7 @@ from roac.search.given import given_level
 from roac.search.keeper import Keeper
 from roac.search.problem import Problem
 from roac.search.rounds import sos_rounds
-from roac.search.sampling.strategy import sampled_layers
+from roac.search.sampling.strategy import layers_around, sampled_layers
 from roac.search.strategy import Effort, Strategy
 
 
@@ -35,5 +35,6 @@ STRATEGIES: tuple[Strategy, ...] = (
     everywhere,
     sampled_layers,
     sos_rounds,
+    layers_around,
     partial(given_level, search=search),
 )

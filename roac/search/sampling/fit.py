@@ -58,6 +58,8 @@ class Fit:
         self.weights, self.best, self.score = np.zeros(size), np.zeros(size), 0.0
         self._count = max(size, 20 * sampler.size)
         self._working = sampler.random.permutation(self.pool.points)[: 2 * KEPT * self._count]
+        # A settling set leaves room for a wider level set of its function, which leads into it.
+        self._clearance = EDGE if terms.shrinks else terms.margin
         self._tight, self._steps, self._is_sketch = self._working[:1], 0, True
         # High terms cost more to move, which keeps a smooth and its proof short.
         self._moves = np.diag(1 / (1.0 + np.sum(basis.exponents, axis=1)))
@@ -102,7 +104,8 @@ class Fit:
         falls = -samples.table.change_rows() * samples.slowness[:, None]
         own = np.where(blocked, values, falls + self._multipliers(samples, last)[:, None] * values)
         rows = np.vstack([own, self._scale[0]])
-        least = np.append(self.terms.margin * samples.nearness, self._scale[1])
+        least = np.where(samples.is_blocked, self._clearance, self.terms.margin * samples.nearness)
+        least = np.append(least, self._scale[1])
         self.sampler.spend(rows.size * len(self.basis))
         if (found := project(rows @ self._moves, least, self._coordinates @ target)) is None:
             return False
@@ -115,7 +118,7 @@ class Fit:
     def _add_failures(self, samples: Samples, last: Floats) -> tuple[Floats, float]:
         """The samples added, and the least a at which the set would not be valid."""
         (a, b), m = self._measure(samples, self.weights), self._multipliers(samples, last)
-        slack = np.where(samples.is_blocked, a, (b + m * a) / (1 + np.abs(m)))
+        slack = np.where(samples.is_blocked, a - 0.9 * self._clearance, (b + m * a) / (1 + np.abs(m)))
         failed = np.flatnonzero(slack < 0)
         # By chance as well as by size, or they would all come from the one worst spot.
         urgency = slack[failed] / (samples.nearness[failed] + 0.03)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from roac.checker.certificate import Rejected
 from roac.dsl.expressions import Call, walk
+from roac.dsl.model import Model
 from roac.search.core import small_core
 from roac.search.keeper import Keeper
 from roac.search.problem import Problem
@@ -14,23 +15,35 @@ from roac.search.strategy import Effort
 
 
 def sampled_layers(problem: Problem, effort: Effort, keeper: Keeper) -> None:
-    model, block = problem.model, problem.model.lyapunov
-    asked = max(block.degree or 0, model.barrier_degree or 0)
-    # Someone who sets a degree or a shape asks for sums of squares, if those suit the model.
-    is_open = not (asked or block.shape) or model.is_map or bool(problem.branches)
-    wants_layers = effort.layers and is_open and not block.is_fixed and not problem.learned
-    wants_layers = wants_layers and can_subdivide(problem)
     if problem.equilibrium.moves:
         settle(keeper)
-    elif wants_layers or _may_chatter(problem):
+    elif _wants_layers(problem, effort) or _may_chatter(problem):
         try:
             keeper.offer(small_core(problem))
         except Rejected:
             if not _may_chatter(problem):
                 raise
             settle(keeper)
-    if wants_layers or (keeper.settles and can_subdivide(problem)):
-        Layers(keeper, asked).run()
+    layers_around(problem, effort, keeper)
+
+
+def layers_around(problem: Problem, effort: Effort, keeper: Keeper) -> None:
+    """Around whatever is held, unless that has been done."""
+    is_wanted = can_subdivide(problem) if keeper.settles else _wants_layers(problem, effort)
+    if is_wanted and keeper.held and keeper.share is None:
+        Layers(keeper, _asked_degree(problem.model)).run()
+
+
+def _asked_degree(model: Model) -> int:
+    return max(model.lyapunov.degree or 0, model.barrier_degree or 0)
+
+
+def _wants_layers(problem: Problem, effort: Effort) -> bool:
+    """Someone who sets a degree or a shape asks for sums of squares, if those suit the model."""
+    model, block = problem.model, problem.model.lyapunov
+    is_open = not (_asked_degree(model) or block.shape) or model.is_map or bool(problem.branches)
+    is_possible = can_subdivide(problem) and not problem.learned
+    return effort.layers and is_open and is_possible and not block.is_fixed
 
 
 def _may_chatter(problem: Problem) -> bool:
