@@ -23,18 +23,21 @@ from roac.errors import InputError
 class Log:
     """`signals` are the columns of inputs and parameters, and `constants` the values after `with`.
 
-    `ranges` holds the middle and the half-width of each disturbance that was not logged.
+    `ranges` holds the middle and the half-width of each disturbance that was not logged. Without
+    `settings`, it is of the model's own closed loop, where an input with no column follows its law.
     """
 
     def __init__(
-        self, model: Model, centre: Floats, table: Table, settings: Mapping[str, float]
+        self, model: Model, centre: Floats, table: Table, settings: Mapping[str, float] | None
     ) -> None:
         self.model, self.table, self.columns = model, table, table.columns
         self.centre = dict(zip(model.state_names, centre.tolist(), strict=True))
         self.gauges = gauges_of(model)
         inputs = [each.name for each in model.inputs]
         names = [*(name for name, _ in (*model.parameters, *model.lets)), *inputs]
-        self.given = [name for name in names if name in settings or name in self.columns]
+        # Guessing what an input did could turn its work into damping.
+        needed, settings = ([], {}) if settings is None else (inputs, settings)
+        self.given = [name for name in names if name in {*settings, *self.columns, *needed}]
         self.rates = dict(zip(model.state_names, open_rates(model, self.given), strict=True))
         names += [each.name for each in model.uncertain]
         self.signals = {name: self.columns[name] for name in names if name in self.columns}

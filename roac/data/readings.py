@@ -27,7 +27,10 @@ from roac.errors import InputError
 SUSPECT_UNITS = ("deg", "°", "ms", "us", "μs", "min", "rpm", "mm", "cm")
 
 
-def observe(model: Model, centre: Floats, table: Table, settings: Mapping[str, float]) -> Batch:
+def observe(
+    model: Model, centre: Floats, table: Table, settings: Mapping[str, float] | None = None
+) -> Batch:
+    """`settings` are the values after `with`. With None, inputs follow their laws by default."""
     reader, terms, obstacles = _Reader(Log(model, centre, table, settings)), {}, []
     for unknown in model.unknowns:
         try:
@@ -44,7 +47,7 @@ def observe(model: Model, centre: Floats, table: Table, settings: Mapping[str, f
     ]
     remarks += [
         f"its column '{name}' was used, not the value after `with`"
-        for name in settings
+        for name in settings or ()
         if name in table.columns
     ]
     notes = tuple(f"{table.path}: {remark}." for remark in remarks)

@@ -11,7 +11,6 @@ from roac.data.doubts import Doubt, Lag
 from roac.data.log import Log
 from roac.data.measuring import Route
 from roac.dsl import open_rates
-from roac.dsl.expressions import names_in
 from roac.errors import InputError
 
 NOTED_LAG, NOTED_SCALE = 0.02, 0.005  # of a step, and of the scale; less is allowed for in silence
@@ -69,10 +68,6 @@ def assumed_of(route: Route) -> Iterator[str]:
         yield f"Within a run, each row of {file} is the step after the row before."
     if route.state in log.rates:
         yield from _of_overrides(log, route.state)
-        laws = [each.name for each in log.model.inputs if each.name not in log.given]
-        rate = open_rates(log.model, [*log.given, *laws])[list(log.rates).index(route.state)]
-        for name in (name for name in laws if name in names_in(rate)):
-            yield f"{file} has no column '{name}', so it followed its law in `control`, unsampled."
 
 
 def _of_overrides(log: Log, state: str) -> Iterator[str]:

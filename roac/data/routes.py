@@ -71,6 +71,8 @@ def _not_allowed_for(equation: Equation, disturbances: Collection[str]) -> list[
 
 
 def _hint(log: Log, name: str) -> str:
+    if any(each.name == name for each in log.model.inputs):
+        return f", or `with {name} = 0` after the file's name if it was off"
     found = sources_of(log.rates, log.columns, log.constants).get(name)
     if not (found and found.parent and log.has_time) or log.model.sensors:
         return ""

@@ -15,7 +15,7 @@ from roac.runtime.method import numerics
 from roac.runtime.sound import SoundMethod
 from roac.search.engine import Engine
 from tests.data.logs import BOTH, COUNT, DRIVEN, ENCODER, KERNEL, friction, log, oscillator, without
-from tests.runtime.rigs import batch_of
+from tests.runtime.rigs import batch_of, write_csv
 
 TERM = friction(0.2)
 SPEEDS = np.linspace(-3, 3, 40)
@@ -116,6 +116,15 @@ def test_held_inputs_and_delays_are_exact(has_speed, late):
     sensors += f"; sensor v {{ noise = 1e-7; delay = {late / 2} }}"
     columns = columns if has_speed else without(columns, "v")
     assert bound_of(oscillator(f"{DRIVEN}; {sensors}", FORCED), columns) < 0.04
+
+
+def test_an_input_is_never_guessed(tmp_path):
+    path = write_csv(tmp_path / "free.csv", plain())
+    text = oscillator(f"input u; control {{ u = -v }}; {BOTH}", FORCED)
+    with pytest.raises(InputError, match="needs 'u'; add a column for it, or `with u = 0`"):
+        batch_of(text, path)
+    told = batch_of(f'{text}\ndata "{path.as_posix()}" with u = 0').terms["d"]
+    assert told.values == pytest.approx(batch_of(oscillator(BOTH), path).terms["d"].values)
 
 
 def test_a_column_that_may_have_been_held_is_bounded_for_both_readings():

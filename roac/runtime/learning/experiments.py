@@ -67,7 +67,7 @@ class Laboratory:
         table = table_of(model, self.plant(start.copy(), self.times.copy()), "plant")
         safe = Dynamics(model).is_safe(states_of(model, centre, table))
         if safe.all():
-            return Experiment(observe(model, centre, table, {}), len(safe), False)
+            return Experiment(observe(model, centre, table), len(safe), False)
         return self._cut_short(rows_of(table, slice(int(safe.argmin()))))
 
     def _cut_short(self, table: Table) -> Experiment:
@@ -75,7 +75,7 @@ class Laboratory:
         rows = len(table.lines)
         if rows < (LEAST_FILTERED * 2 if self.model.sensors else LEAST_ROWS - self.model.is_map):
             return Experiment(Batch({}), 0, True)
-        return Experiment(observe(self.model, self.centre, table, {}), rows, True)
+        return Experiment(observe(self.model, self.centre, table), rows, True)
 
     def _simulate_log(
         self, terms: Mapping[str, Function], start: Floats, random: np.random.Generator
@@ -94,7 +94,7 @@ class Laboratory:
         table = Table(Path("plant"), columns, np.arange(1, places.shape[1] + 1))
         if left:
             return self._cut_short(table)
-        return Experiment(observe(model, self.centre, table, {}), len(table.lines), False)
+        return Experiment(observe(model, self.centre, table), len(table.lines), False)
 
     def _simulate(
         self, terms: Mapping[str, Function], start: Floats, random: np.random.Generator
