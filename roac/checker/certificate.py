@@ -80,11 +80,15 @@ class Approximation:
 
 @dataclass(frozen=True)
 class Prior:
-    """The settings of an unknown term, used where the model leaves them out."""
+    """The settings of an unknown term, used where the model leaves them out.
+
+    With a settling set there is no equilibrium, so its inputs are measured from `origin` instead.
+    """
 
     variance: Fraction
     lengthscales: tuple[Fraction, ...]
     noise: Fraction
+    origin: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -93,7 +93,7 @@ def choose_prior(
     variance_, noise_ = (
         decimal(float(value or 0), 17 if given else digits) for given, value in stated
     )
-    return Prior(variance_, lengthscales, noise_), data, note
+    return Prior(variance_, lengthscales, noise_, tuple(centre[columns].tolist())), data, note
 
 
 def _fit(

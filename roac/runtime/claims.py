@@ -36,7 +36,7 @@ def stating(outcome: Outcome, certificate: Certificate, claim: Claim) -> Outcome
         time=claim.time,
         controller=claim.controller,
         probability=claim.probability,
-        assumptions=wording.assumptions(claim.model, claim.priors),
+        assumptions=wording.assumptions(claim),
     )
     return with_volumes(claim.model, proved)
 

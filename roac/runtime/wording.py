@@ -7,9 +7,10 @@ from collections.abc import Mapping, Sequence
 from decimal import ROUND_FLOOR, Context
 
 from roac.checker.balls import working_precision
-from roac.checker.certificate import Prior
+from roac.checker.claim import Claim
 from roac.checker.enclosure.kernels import assumed
 from roac.dsl.model import Model
+from roac.dsl.printing import format_state
 
 
 def size_word(states: int) -> str:
@@ -39,14 +40,18 @@ def probability(model: Model) -> float:
     return float(model.learn.confidence) if model.unknowns else 1.0
 
 
-def assumptions(model: Model, priors: Mapping[str, Prior]) -> tuple[str, ...]:
+def assumptions(claim: Claim) -> tuple[str, ...]:
     """What a certificate rests on, in the very numbers that the checker uses."""
-    words = []
+    model, priors, words = claim.model, claim.priors, []
     for unknown in model.unknowns:
         with working_precision():
             name, given = unknown.name, assumed(unknown, priors[unknown.name])
         scales = ", ".join(f"{float(scale):.4g}" for scale in given.lengthscales)
-        zero = " is zero at the equilibrium," * unknown.vanishes
+        origin, about = "the equilibrium", ""
+        if claim.settling_set:
+            origin = format_state(unknown.inputs, priors[name].origin, 17)
+            about = f", about {origin}" * (unknown.kernel.family != "rbf")
+        zero = f" is zero at {origin}," * unknown.vanishes
         errors = (
             "at states known exactly, with independent errors of mean zero that are no wider than "
             f"a Gaussian with standard deviation {float(given.noise):.4g}"
@@ -59,7 +64,7 @@ def assumptions(model: Model, priors: Mapping[str, Prior]) -> tuple[str, ...]:
         words += [
             f"{name} depends on {', '.join(unknown.inputs)} alone,{zero} and has a norm of at most "
             f"{float(given.norm_bound):g} in the space of the {unknown.kernel.family} kernel with "
-            f"variance {float(given.variance):.4g} and length scale {scales}.",
+            f"variance {float(given.variance):.4g} and length scale {scales}{about}.",
             f"The certificate's statistics of {name} are those of real measurements, {errors}.",
         ]
     return tuple(words)

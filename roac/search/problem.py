@@ -80,7 +80,7 @@ class Problem:
         self.model, self.equilibrium, self.engine = model, equilibrium, engine
         self.learned = learned or {}
         self.size = len(model.states)
-        self.dynamics = Dynamics(model, {name: term.mean for name, term in self.learned.items()})
+        self.dynamics = Dynamics(model, {name: t.band.mean for name, t in self.learned.items()})
         self.slopes = equilibrium.slopes.copy()
         for name, term in self.learned.items():
             inputs = np.eye(len(term.columns), dtype=np.int16)
@@ -195,7 +195,8 @@ class Problem:
         x, inverse = self.states(frame, y), frame.inverse
         gradient = function.gradient(y)[:, : self.size] @ inverse
         with np.errstate(all="ignore"):
-            moves = [self.dynamics.velocity(x, corner) for corner in self.dynamics.corners]
+            means = {name: term.mean(x) for name, term in self.learned.items()}
+            moves = [self.dynamics.velocity(x, corner | means) for corner in self.dynamics.corners]
             if self.model.is_map:
                 rates = [function(y + move @ inverse.T) - function(y) for move in moves]
             else:

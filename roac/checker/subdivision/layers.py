@@ -17,6 +17,8 @@ from roac.checker.subdivision.tree import Open, cover
 from roac.checker.subdivision.unknowns import enclose_unknown
 from roac.dsl.model import Model
 
+PROBES = 128
+
 
 class LayerProof:
     """That {`height` >= 0} leads into the union of `inner`, or with none, that it is invariant."""
@@ -46,16 +48,16 @@ class LayerProof:
 
     def run(self) -> int:
         """Returns the number of boxes."""
-        count = 0
+        count, probes = 0, PROBES * bool(self.terms)
         for side in () if self.model.is_map else self.sides:
             low, high = self.low.copy(), self.high.copy()
             low[side.state], high[side.state] = self.ends[side.name]
             subject = f"the flow is not shown to point inwards at the {side.name}"
-            count += cover(partial(self._on_face, side), low, high, self.cost, subject)
+            count += cover(partial(self._on_face, side), low, high, self.cost, subject, probes)
         subject = (
             f"it is not shown to be safe and {'to lead inwards' if self.inner else 'invariant'}"
         )
-        return count + cover(self._within, self.low, self.high, self.cost, subject)
+        return count + cover(self._within, self.low, self.high, self.cost, subject, probes)
 
     def _sieve(
         self, coordinates: Sequence[Taylor], units: Floats

@@ -40,8 +40,12 @@ class Open:
 Test = Callable[[Sequence[Taylor]], Open]
 
 
-def cover(test: Test, low: Floats, high: Floats, cost: int, subject: str) -> int:
-    """Returns the number of boxes, once `test` has held on boxes that cover `low` to `high`."""
+def cover(test: Test, low: Floats, high: Floats, cost: int, subject: str, probes: int = 0) -> int:
+    """Returns the number of boxes, once `test` has held on boxes that cover `low` to `high`.
+
+    An error that halving does not shrink looks like any other. So `probes` of each batch's open
+    boxes are tried at their middles alone, where a failure is final.
+    """
     pending, count = [np.array([low, high])[:, :, None]], 0
     narrowest = NARROWEST * (high - low)[:, None]
     while pending:
@@ -58,6 +62,13 @@ def cover(test: Test, low: Floats, high: Floats, cost: int, subject: str) -> int
         is_narrow = ~((boxes[1] - boxes[0] > narrowest) & (boxes[0] < middles))[side, each]
         if (failed := found.hopeless | is_narrow).any():
             raise Undecided(subject, middles[:, failed].T)
+        if probes and len(each):
+            points = middles[:, :: 1 + len(each) // probes]
+            spend(cost * probes)
+            with np.errstate(all="ignore"):
+                failed = test(Taylor.coordinates(points - narrowest, points + narrowest)).boxes
+            if failed.any():
+                raise Undecided(subject, points[:, failed].T)
         halves = np.repeat(boxes, 2, axis=2)
         halves[1, side, 2 * each] = halves[0, side, 2 * each + 1] = middles[side, each]
         pending += [halves[:, :, k : k + BATCH] for k in range(0, halves.shape[2], BATCH)]

@@ -9,7 +9,6 @@ from __future__ import annotations
 import numpy as np
 
 from roac.checker.enclosure.faces import is_sealed, sides
-from roac.compiler.learned import LearnedTerm
 from roac.compiler.sos.sdp import Floats
 from roac.dsl.numeric import constant_value
 from roac.search.problem import Problem
@@ -17,11 +16,8 @@ from roac.simulation.dynamics import Mask
 
 GRAZING = 1e-3  # of the speed: a flow that points inwards by less counts as leaving
 AT_A_LIMIT = 0.8  # the share of samples in which a parameter is at one end of its range
-
-
-def learned_range(term: LearnedTerm, x: Floats) -> tuple[Floats, Floats]:
-    """An unknown term's mean and error bound, as a layer's proof will have them."""
-    return term.mean(x), term.error_bound(x)
+# By an unknown term's inputs. On a box its bound is wider than at a point, by up to this share.
+ROOM = {1: 0.02, 2: 0.05, 3: 0.15, 4: 0.4}
 
 
 class Field:
@@ -48,8 +44,8 @@ class Field:
         x, rest = samples[:, : self.size], iter(samples[:, self.size :].T)
         given = {parameter.name: next(rest) for parameter in self.model.uncertain}
         for name, term in self.problem.learned.items():
-            mean, bound = learned_range(term, x)
-            given[name] = mean + next(rest) * bound
+            mean, bound = term.band.range(x)
+            given[name] = mean + next(rest) * bound * (1 + ROOM.get(len(term.columns), 0.5))
         return self.dynamics.velocity(x, given)
 
     def at(self, samples: Floats, reach: Floats) -> tuple[Floats, Mask]:

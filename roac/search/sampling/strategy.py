@@ -42,8 +42,7 @@ def _wants_layers(problem: Problem, effort: Effort) -> bool:
     """Someone who sets a degree or a shape asks for sums of squares, if those suit the model."""
     model, block = problem.model, problem.model.lyapunov
     is_open = not (_asked_degree(model) or block.shape) or model.is_map or bool(problem.branches)
-    is_possible = can_subdivide(problem) and not problem.learned
-    return effort.layers and is_open and is_possible and not block.is_fixed
+    return effort.layers and is_open and can_subdivide(problem) and not block.is_fixed
 
 
 def _may_chatter(problem: Problem) -> bool:
