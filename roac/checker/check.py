@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from roac.checker.balls import working_precision
-from roac.checker.certificate import Certificate, Layer, Piece, Rejected, gram_entries
+from roac.checker.certificate import Certificate, Layer, Piece, Rejected, Scaling, gram_entries
 from roac.checker.claim import Claim
 from roac.checker.effort import BASIC_WORK, SUBDIVISION_WORK, allowance, work_left
 from roac.checker.inclusions import containments, level_of, printable, require_containment
@@ -20,6 +20,8 @@ from roac.checker.subdivision.layers import LayerProof
 from roac.dsl import parse_expression
 from roac.dsl.expressions import Expr
 from roac.dsl.model import Model
+
+KEPT_HEIGHTS = 16
 
 
 @dataclass
@@ -32,6 +34,15 @@ class Session:
     work: float = SUBDIVISION_WORK
     spent: float = 0.0
     _verified: list[tuple[object, frozenset[str]]] = field(default_factory=list, init=False)
+    _heights: dict[object, Height] = field(default_factory=dict, init=False)
+
+    def height(self, text: str, names: tuple[str, ...], scaling: Scaling) -> Height:
+        if (key := (text, names, scaling)) not in self._heights:
+            self._heights[key] = Height(parse_expression(text, names, "region"), names, scaling)
+        self._heights[key] = self._heights.pop(key)
+        if len(self._heights) > KEPT_HEIGHTS:
+            del self._heights[next(iter(self._heights))]  # the one longest unused
+        return self._heights[key]
 
     def knows(self, entry: object, inner: Sequence[str]) -> bool:
         """A layer that leads into some sets leads into any more of them too."""
@@ -60,7 +71,9 @@ def check(
         probability = float(model.learn.confidence) if model.unknowns else 1.0
         point = None if certificate.settles else tuple(map(float, centre.balls))
         settling_set = certificate.region[:1] if certificate.settles else None
-        claim = Claim(model, certificate.region, point, probability, certificate.priors, settling_set)
+        claim = Claim(
+            model, certificate.region, point, probability, certificate.priors, settling_set
+        )
         return _with_figures(claim, certificate, region, session)
 
 
@@ -103,7 +116,7 @@ def _verify_entry(
             verify_piece(model, centre, certificate.priors, proof, region[index], region[:before])
     else:
         with allowance(more=session.work):
-            heights = [_height(model, certificate, region, k, proof) for k in range(index + 1)]
+            heights = [_height(model, certificate, k, proof, session) for k in range(index + 1)]
             try:
                 LayerProof(model, certificate, proof, heights[-1], heights[:-1]).run()
             finally:
@@ -112,11 +125,11 @@ def _verify_entry(
 
 
 def _height(
-    model: Model, certificate: Certificate, region: Sequence[Expr], index: int, outer: Layer
+    model: Model, certificate: Certificate, index: int, outer: Layer, session: Session
 ) -> Height:
     proof = certificate.proofs[index]
     scaling = (proof if isinstance(proof, Layer) else outer).scaling
-    return Height(region[index], model.state_names, scaling)
+    return session.height(certificate.region[index], model.state_names, scaling)
 
 
 def _with_figures(

@@ -198,18 +198,26 @@ class Ring:
 
     def expand(self, expr: Expr, values: Mapping[str, BallPolynomial]) -> BallPolynomial:
         """`expr`, a polynomial in its names, with `values` put in for them."""
+        return self._expand(expr, values, {})
+
+    def _expand(
+        self, expr: Expr, values: Mapping[str, BallPolynomial], powers: dict[int, BallPolynomial]
+    ) -> BallPolynomial:
+        """`powers` holds those met so far, by identity: a long polynomial's terms share them."""
         match expr:
             case Number(value):
                 return self.constant(value)
             case Name(name):
                 return values[name]
             case Sum(terms):
-                return self.total(self.expand(term, values) for term in terms)
+                return self.total(self._expand(term, values, powers) for term in terms)
             case Product(factors):
-                parts = (self.expand(factor, values) for factor in factors)
+                parts = (self._expand(factor, values, powers) for factor in factors)
                 return math.prod(parts, start=next(parts, None) or self.constant(1))
             case Power(base, exponent) if exponent >= 0:
-                return self.expand(base, values) ** exponent
+                if id(expr) not in powers:
+                    powers[id(expr)] = self._expand(base, values, powers) ** exponent
+                return powers[id(expr)]
         if names_in(expr):
             raise Rejected("an expression that must be a polynomial is not one")
         return self.constant(enclose(expr))

@@ -60,7 +60,7 @@ def parse_expression(text: str, names: Sequence[str], label: str = "<expression>
     return _parse_expression(text, tuple(names), label)
 
 
-@lru_cache(maxsize=8)  # a region is read for its proof, for its check, and for its size
+@lru_cache(maxsize=32)  # a region is read for its proof, for its check, and for its size
 def _parse_expression(text: str, names: tuple[str, ...], label: str) -> Expr:
     _check_length(text, label, MAX_POLYNOMIAL_LENGTH)
     if len(text) > _LONG_EXPRESSION and (polynomial := read_expanded(text, names)):

@@ -13,14 +13,15 @@ from roac.dsl.mistakes import Mistake
 from roac.dsl.source import Span
 from roac.dsl.tokens import NUMBER
 
-_BETWEEN_TERMS = re.compile(r" ([-+]) ")
+_BETWEEN_TERMS = re.compile(r" ([-+]) (?![-+0-9./e]*\))")
+_OFFSET = re.compile(r"\((\w+) ([-+]) ([^ ]+)\)")
 _COEFFICIENT = re.compile(rf"({NUMBER})(?:/([1-9][0-9]*))?")
 _EXPONENT = re.compile(r"[0-9]{1,3}")
 _NOWHERE = Span()
 
 
 def read_expanded(text: str, names: Collection[str]) -> Expr | None:
-    """The tree that the grammar gives for text such as `1 - 2/3*x^2*y`, without its spans.
+    """The tree that the grammar gives for text such as `1 - 2/3*x^2*(y - 4)`, without its spans.
 
     None means that the text has another form, or a mistake, and needs the grammar.
     """
@@ -31,7 +32,7 @@ def read_expanded(text: str, names: Collection[str]) -> Expr | None:
     nodes = 0
     for sign, body in zip(pieces[::2], pieces[1::2], strict=True):
         words = body.split("*", limits.MAX_DEGREE)
-        nodes += 2 * len(words)
+        nodes += 2 * (len(words) + body.count("("))
         try:
             term = _term(sign, words, powers)
         except Mistake:
@@ -58,8 +59,10 @@ def _term(sign: str, words: list[str], powers: dict[str, tuple[Expr, int]]) -> E
         factors.append(Number(Fraction(-1)))
     degree = 0
     for word in words:
-        if word not in powers:
+        if word not in powers and not _add_offset(word, powers):
             name, _, exponent = word.partition("^")
+            if name not in powers:
+                _add_offset(name, powers)
             if name not in powers or not _EXPONENT.fullmatch(exponent):
                 return None
             powers[word] = Power(powers[name][0], int(exponent)), int(exponent)
@@ -68,3 +71,14 @@ def _term(sign: str, words: list[str], powers: dict[str, tuple[Expr, int]]) -> E
     if degree > limits.MAX_DEGREE:
         return None
     return factors[0] if len(factors) == 1 else Product(tuple(factors))
+
+
+def _add_offset(word: str, powers: dict[str, tuple[Expr, int]]) -> bool:
+    """Whether it is a name and a number in brackets, which is then a factor like any other."""
+    found = _OFFSET.fullmatch(word)
+    if not (found and found[1] in powers and _COEFFICIENT.fullmatch(found[3])):
+        return False
+    if not (number := _term(found[2], [found[3]], powers)) or number == Number(Fraction(0)):
+        return False
+    powers[word] = Sum((powers[found[1]][0], number)), 1
+    return True

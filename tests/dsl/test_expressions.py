@@ -134,7 +134,15 @@ def test_the_short_cut_for_polynomials_agrees_with_the_grammar(sign, terms):
     assert read_expanded(text, ["x", "y"]) == tree(text.replace(" ", ""))
 
 
-@pytest.mark.parametrize("term", ["z", "x^101", "1/0*x", "1e999*x", "x^2^3", "x**2", "", "2x"])
+def test_the_short_cut_reads_offsets():
+    text = "1 - 2*(x - 0.5)^2*y + (y + 3e-5) - (x - 1/3)*y - 4 + (x - 0.5)^3 - (y + 3e-5)"
+    assert read_expanded(text, ["x", "y"]) == tree(text.replace(" ", ""))
+
+
+@pytest.mark.parametrize(
+    "term",
+    ["z", "x^101", "1/0*x", "1e999*x", "x^2^3", "x**2", "", "2x", "(z - 1)", "(x - 1", "(x - y)"],
+)
 def test_the_short_cut_leaves_anything_else_to_the_grammar(term):
     assert read_expanded(f"x^2 + {term}", ["x"]) is None
 

@@ -95,14 +95,17 @@ class Basis:
     def _half(
         self, half: Sequence[Monomial], z: Floats, shifts: Floats, is_step: bool
     ) -> tuple[Floats, Floats]:
-        values, changes = np.ones((len(half), z.shape[1])), np.zeros((len(half), z.shape[1]))
+        values, changes = np.ones((1, z.shape[1])), np.zeros((1, z.shape[1]))
         for powers, at, shift in zip(np.array(half, dtype=int).T, z, shifts, strict=True):
-            own, rise = np.zeros((2, self.degree + 1, len(at)))
-            own[0], own[1], rise[1] = 1, at, shift
-            after = at + shift if is_step else at
+            own, rise = np.empty((2, self.degree + 1, len(at)))
+            own[0], own[1], rise[0], rise[1] = 1, at, 0, shift
+            twice, jump = 2 * at, 2 * shift
+            after = twice + jump if is_step else twice
             for k in range(2, self.degree + 1):
-                own[k] = 2 * at * own[k - 1] - own[k - 2]
-                rise[k] = 2 * (after * rise[k - 1] + shift * own[k - 1]) - rise[k - 2]
+                np.subtract(twice * own[k - 1], own[k - 2], out=own[k])
+                np.subtract(after * rise[k - 1] + jump * own[k - 1], rise[k - 2], out=rise[k])
+            if len(z) == 1:
+                return own, rise
             moved = values + changes if is_step else values
             values, changes = values * own[powers], changes * own[powers] + moved * rise[powers]
         return values, changes

@@ -118,7 +118,9 @@ class Fit:
     def _add_failures(self, samples: Samples, last: Floats) -> tuple[Floats, float]:
         """The samples added, and the least a at which the set would not be valid."""
         (a, b), m = self._measure(samples, self.weights), self._multipliers(samples, last)
-        slack = np.where(samples.is_blocked, a - 0.9 * self._clearance, (b + m * a) / (1 + np.abs(m)))
+        slack = np.where(
+            samples.is_blocked, a - 0.9 * self._clearance, (b + m * a) / (1 + np.abs(m))
+        )
         failed = np.flatnonzero(slack < 0)
         # By chance as well as by size, or they would all come from the one worst spot.
         urgency = slack[failed] / (samples.nearness[failed] + 0.03)
