@@ -43,7 +43,7 @@ class Candidate:
     lyapunov: Poly | None = None
     flatness: Flatness | None = None
 
-    @property
+    @cached_property
     def barrier(self) -> Poly:
         return -self.outline + 1
 
@@ -80,6 +80,7 @@ class Problem:
         self.model, self.equilibrium, self.engine = model, equilibrium, engine
         self.learned = learned or {}
         self.size = len(model.states)
+        self._traced: tuple[Candidate, Outline] | None = None  # the latest
         self.dynamics = Dynamics(model, {name: t.band.mean for name, t in self.learned.items()})
         self.slopes = equilibrium.slopes.copy()
         for name, term in self.learned.items():
@@ -160,7 +161,9 @@ class Problem:
         return self.equilibrium.point + y @ frame.matrix.T
 
     def outline(self, candidate: Candidate) -> Outline:
-        return outline([candidate.barrier], self.box(candidate.frame))
+        if self._traced is None or self._traced[0] is not candidate:
+            self._traced = candidate, outline([candidate.barrier], self.box(candidate.frame))
+        return self._traced[1]
 
     def level_at(self, candidate: Candidate, radius: float) -> float:
         """The outline's least value at this distance, in the frame's units."""
@@ -240,8 +243,8 @@ class Problem:
                 return self._failures(candidate, rays @ edge.stretch.T, near, passes, beyond)[0]
 
             cloud = directions(self.size, 360 if self.size < 3 else 600)
-            best = lowest(level_on, cloud, rounds if self.size > 2 else 4)[1]
-            found.append((best @ edge.stretch.T, near))
+            least, best = lowest(level_on, cloud, rounds if self.size > 2 else 3)
+            found = [*found * bool(least > 0.999 * values.min()), (best @ edge.stretch.T, near)]
         exact = [
             (*self._failures(candidate, ray[None], grid, 10, beyond), ray) for ray, grid in found
         ]

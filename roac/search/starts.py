@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,6 +21,7 @@ FLATNESS_ORDERS = (2, 3, 4)
 LOCAL_RADII = (0.5, 0.1, 0.02)
 
 
+@lru_cache(maxsize=1)  # each strategy asks
 def natural_frames(problem: Problem) -> tuple[list[Frame], int]:
     """Frames to start in, likeliest first, and how many marginal modes their first axes span."""
     scales = natural_scales(problem.model, problem.equilibrium, problem.slopes)
@@ -29,6 +31,7 @@ def natural_frames(problem: Problem) -> tuple[list[Frame], int]:
     return [aligned(frame, slopes) for frame in frames] if marginal else frames, marginal
 
 
+@lru_cache(maxsize=1)
 def given_start(problem: Problem) -> Candidate:
     """The user's V, less its value at the equilibrium, in its own scale."""
     assert problem.model.lyapunov.function is not None

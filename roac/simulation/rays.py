@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache, cached_property, reduce
 
 import numpy as np
 
@@ -94,8 +94,12 @@ class Box:
     low: Floats
     high: Floats
 
+    @cached_property
+    def is_everything(self) -> bool:
+        return bool(np.isinf(self.low).all() and np.isinf(self.high).all())
+
     def exit(self, rays: Floats) -> Floats:
-        if np.isinf(self.low).all() and np.isinf(self.high).all():
+        if self.is_everything:
             return np.full(len(rays), np.inf)
         speeds = rays @ self.matrix.T
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -157,7 +161,8 @@ def outline(pieces: Sequence[Poly], box: Box, count: int = 0) -> Outline:
     size = pieces[0].size
     count = count or (720 if size < 3 else 3000 if size < 13 else 400)
     curvature = -quadratic_part(pieces[-1])
-    if size > 3 and pieces[-1].degree() == 2 and np.linalg.eigvalsh(curvature)[0] > 0:
+    is_whole = size > 3 or (box.is_everything and len(pieces) == 1)
+    if is_whole and pieces[-1].degree() == 2 and np.linalg.eigvalsh(curvature)[0] > 0:
         spread = np.linalg.inv(curvature) * abs(pieces[-1].at_origin())
         stretch = np.asarray(np.linalg.cholesky(spread), dtype=float)
         return trace(pieces, box, stretch, directions(size, count) @ stretch.T)
