@@ -8,6 +8,7 @@ import numpy as np
 
 from roac.checker.balls import enclose
 from roac.checker.certificate import Rejected
+from roac.checker.subdivision.convexity import least
 from roac.checker.subdivision.heights import Height
 from roac.checker.subdivision.taylor import MAX_VARIABLES, Floats, Mask, Taylor, as_float
 from roac.checker.subdivision.tree import Open, cover
@@ -55,7 +56,7 @@ class Sieve:
         self, coordinates: Sequence[Taylor], height: Height, inner: Sequence[Height], units: Floats
     ) -> None:
         expansion = height.on(coordinates)
-        self._asked = ~(expansion.value().upper() < 0)
+        self._asked = ~(least(-expansion.value()) > 0)
         self.coordinates = keep(coordinates, self._asked)
         self._is_clear = np.ones(self._asked.sum(), dtype=bool)
         for each in reversed(inner):
@@ -83,7 +84,7 @@ class Sieve:
             (target.slopes * height.slopes).sum(0) / (height.slopes**2).sum(0)
         )
         mixed = target - height.scaled(multiplier if on_edge else np.maximum(multiplier, 0))
-        plain, helped = target.lower(), mixed.lower()
+        plain, helped = least(target), least(mixed)
         fails = ~((plain > 0) | (helped > 0))
         if on_edge:
             fails &= ~((height.lower() > 0) & np.isfinite(target.size))

@@ -186,7 +186,7 @@ class Fit:
             last = self.weights
             if not self._solve(last, last):
                 return None
-            level = self._hunt(last, care=3)
+            level = self._hunt(last, care=max(3, self.sampler.size**2 // 3))
             clean = clean + 1 if level > -self.terms.margin else 0
             if clean == 2:
                 break

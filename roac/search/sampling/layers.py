@@ -39,8 +39,8 @@ PLANS = {
     2: Plan((8, 12), 0.02, 14, 5000, 0.005),
     3: Plan((4, 6, 8), 0.05, 40, 8000, 0.01),
     4: Plan((4,), 0.1, 50, 10000, 0.02),
-    5: Plan((2, 4), 0.1, 70, 10000, 0.01),
-    6: Plan((2,), 0.1, 70, 10000, 0.005),
+    5: Plan((4,), 0.1, 70, 10000, 0.01),
+    6: Plan((3,), 0.1, 75, 10000, 0.005),
 }
 MARGIN = 1e-3
 RATES = (0.3, 0.03)  # of the usual speed: the multipliers that first steps try
@@ -119,7 +119,7 @@ class Layers:
             lambda x: self._holds(x, self.plan.overlap),
             attempt,
         )
-        more = [self.plan.degrees[-1] + 2] * (self.is_timed and tries > 1)
+        more = [self.plan.degrees[-1] // 2 * 2 + 2] * (self.is_timed and tries > 1)
         degrees = sorted({int(min(d, self.highest)) for d in (*self.plan.degrees, *more)})
         fits = self._first_fits(sampler, basin, wanted, basin.box.basis(degrees[0]), tries)
         fit = max(fits, key=lambda each: each.score)

@@ -19,7 +19,7 @@ from roac.search.sampling.field import Field
 from roac.search.sampling.fit import Fit, at_level
 
 MOST_STATES = 6
-ATTEMPTS, MENDING_ROUNDS = 8, 12
+ATTEMPTS, MENDING_ROUNDS = 8, 20
 UNIT_SECONDS = 2.5e-9  # for each unit of the checker's work
 BACKOFF = 5e-4  # of the level, for each state
 MOST_FAILURES = 30  # fed back from one attempt
