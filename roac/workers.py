@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 import os
-import pickle
 import signal
 import sys
 import threading
@@ -176,7 +175,7 @@ def _collect(
     for worker in [worker for worker in workers if worker.pipe in ready]:
         try:
             kind, value = worker.pipe.recv()
-        except (EOFError, OSError, pickle.UnpicklingError):
+        except Exception:  # it died, or sent what cannot be rebuilt
             workers.remove(worker)
             _stop([worker])
             continue

@@ -7,7 +7,7 @@ operation on a machine word, and a step of Python costs a hundred or so.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -38,11 +38,22 @@ def allowance(gram_entries: int = 0, more: float = 0) -> Iterator[None]:
         _left.reset(before)
 
 
+@contextmanager
+def on_account() -> Iterator[Callable[[], float]]:
+    """The block may use what is left, and is told what it has used. The caller must `spend` it."""
+    left = min(_left.get(), 2.0**52)
+    before = _left.set(left)
+    try:
+        yield lambda: left - _left.get()
+    finally:
+        _left.reset(before)
+
+
 def work_left() -> float:
     return _left.get()
 
 
-def spend(work: int) -> None:
+def spend(work: float) -> None:
     if work > _left.get():
         raise TooCostly("it takes too much work to check")
     _left.set(_left.get() - work)

@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from functools import partial
+from typing import TypeVar
 
+from roac import workers
 from roac.backends.choice import estimate_seconds
 from roac.backends.names import DEFAULT_SOLVERS
 from roac.backends.solution import Solution, Status
 from roac.backends.solve import require_solver, solve
+from roac.checker.certificate import Rejected
 from roac.checker.check import Session
 from roac.compiler.sos.matching import Step
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.sdp import Floats, Sdp
 
+T = TypeVar("T")
 # Takes a line of text, and whether it is a milestone that is worth keeping on the screen.
 Progress = Callable[[str, bool], None]
 # Why a search stopped early.
@@ -87,6 +92,35 @@ class Engine:
         """Counts other work than a solve, by the seconds that it should take."""
         self.work += seconds
         self.require_time()
+
+    def each(self, tasks: Sequence[Callable[[], T]], is_shared: bool = True) -> Iterator[T]:
+        """The tasks' results in order, from workers if it `is_shared`.
+
+        Their solves and work count as if they had run here, up to the first that raises.
+        """
+
+        def counted(task: Callable[[], T]) -> tuple[T | Exception, int, float, str]:
+            before = self.solves, self.work, self.failure
+            self.solves, self.work, self.failure = 0, 0.0, ""
+            try:
+                try:
+                    result: T | Exception = task()
+                except (Rejected, OutOfTime) as error:
+                    result = error
+                return result, self.solves, self.work, self.failure
+            finally:
+                self.solves, self.work, self.failure = before
+
+        jobs = [partial(counted, task) for task in tasks]
+        with closing(workers.results(jobs) if is_shared else (job() for job in jobs)) as results:
+            for _ in jobs:
+                with self.timing("solve"):
+                    result, solves, work, failure = next(results)
+                self.solves, self.work = self.solves + solves, self.work + work
+                self.failure = failure or self.failure
+                if isinstance(result, Exception):
+                    raise result
+                yield result
 
     def solve(self, sdp: Sdp, tolerance: float = 1e-8) -> Solution:
         self.require_time()

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 
 from roac.checker.certificate import (
     Certificate,
@@ -26,12 +27,14 @@ from roac.compiler.sos.rounding import MarginProblem, exact_terms
 from roac.compiler.spaces import Space, lyapunov_space
 from roac.compiler.templates import Recipe
 from roac.dsl import parse_expression
+from roac.search.degrees import gram_order
 from roac.search.engine import Engine
 from roac.search.problem import Candidate, Problem
 
 Task = tuple[Obligation[BallPolynomial], Putinar]
 LEAST_MARGIN = 2e-10
 REDUCTIONS = 4
+SHARED_ORDER = 50  # proofs with Gram matrices this large take longer than starting workers
 BACKOFFS = (0.0, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 0.5)
 
 
@@ -121,14 +124,23 @@ def proofs_of(problem: Problem, draft: Draft) -> dict[str, Proof]:
     engine = problem.engine
     with engine.timing("compile"):
         tasks = [task for task in tasks_of(problem, draft) if not is_cover(task[0])]
-    proofs: dict[str, Proof] = {}
+    known = draft.compiled.lemma_proofs
+    proofs = {task[0].name: known[task[0].name] for task in tasks if task[0].name in known}
     # The likeliest to fail goes first.
-    for task in sorted(tasks, key=lambda task: not task[0].name.startswith("V decreases")):
-        name, known = task[0].name, draft.compiled.lemma_proofs
-        proofs |= {name: known[name]} if name in known else prove_task(engine, task)
-        if name.startswith("envelope"):
-            known[name] = proofs[name]
+    tasks.sort(key=lambda task: not task[0].name.startswith("V decreases"))
+    tasks = [task for task in tasks if task[0].name not in known]
+    is_shared = sum(_order(*task) >= SHARED_ORDER for task in tasks) > 1
+    for found in engine.each([partial(prove_task, engine, task) for task in tasks], is_shared):
+        proofs |= found
+        known |= {name: proof for name, proof in found.items() if name.startswith("envelope")}
     return proofs
+
+
+def _order(obligation: Obligation[BallPolynomial], rule: Putinar) -> int:
+    """About that of its largest Gram matrix, or of all its blocks together."""
+    target = obligation.target.centre
+    variables = min(rule.states, sum(degree > 0 for degree in target.degrees()))
+    return gram_order(variables, max(rule.degree, int(target.total_degree()), 0))
 
 
 def prove_nearly(

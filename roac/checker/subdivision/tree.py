@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from roac import workers
 from roac.checker.certificate import Rejected
-from roac.checker.effort import spend
+from roac.checker.effort import TooCostly, on_account, spend, work_left
 from roac.checker.subdivision.taylor import Floats, Mask, Taylor
 
 BATCH = 2048
 NARROWEST = 2.0**-30  # of the first box
 OVERHEAD = 200  # a batch costs as much as so many boxes more
+# After this much work, the open boxes are dealt out in shares: as many with any number of workers.
+SHARED_FROM, SHARES = 200_000_000, 8
 
 
 class Undecided(Rejected):
@@ -22,6 +28,9 @@ class Undecided(Rejected):
     def __init__(self, message: str, points: Floats) -> None:
         super().__init__(message)
         self.points = points
+
+    def __reduce__(self) -> tuple[type, tuple[str, Floats]]:
+        return Undecided, (str(self), self.points)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,30 +55,71 @@ def cover(test: Test, low: Floats, high: Floats, cost: int, subject: str, probes
     An error that halving does not shrink looks like any other. So `probes` of each batch's open
     boxes are tried at their middles alone, where a failure is final.
     """
-    pending, count = [np.array([low, high])[:, :, None]], 0
-    narrowest = NARROWEST * (high - low)[:, None]
-    while pending:
-        boxes = pending.pop()
-        while pending and boxes.shape[2] < BATCH // 2:
-            boxes = np.concatenate([boxes, pending.pop()], axis=2)
-        count += boxes.shape[2]
-        spend(cost * (OVERHEAD + boxes.shape[2]))
-        with np.errstate(all="ignore"):
-            found = test(Taylor.coordinates(*boxes))
-        boxes = boxes[:, :, found.boxes]
-        middles, each = (boxes[0] + boxes[1]) / 2, np.arange(boxes.shape[2])
-        side = np.nan_to_num(found.blame).argmax(axis=0)
-        is_narrow = ~((boxes[1] - boxes[0] > narrowest) & (boxes[0] < middles))[side, each]
-        if (failed := found.hopeless | is_narrow).any():
-            raise Undecided(subject, middles[:, failed].T)
-        if probes and len(each):
-            points = middles[:, :: 1 + len(each) // probes]
-            spend(cost * probes)
-            with np.errstate(all="ignore"):
-                failed = test(Taylor.coordinates(points - narrowest, points + narrowest)).boxes
-            if failed.any():
-                raise Undecided(subject, points[:, failed].T)
-        halves = np.repeat(boxes, 2, axis=2)
-        halves[1, side, 2 * each] = halves[0, side, 2 * each + 1] = middles[side, each]
-        pending += [halves[:, :, k : k + BATCH] for k in range(0, halves.shape[2], BATCH)]
+    halving = _Halving(test, NARROWEST * (high - low)[:, None], cost, subject, probes)
+    pending = [np.array([low, high])[:, :, None]]
+    count = halving.run(pending, SHARED_FROM)
+    if not pending:
+        return count
+    boxes = np.concatenate(pending, axis=2)
+    tasks = [partial(halving.share, boxes[:, :, k::SHARES]) for k in range(SHARES)]
+    with closing(workers.results(tasks)) as results:
+        for more, work, failure in results:
+            if isinstance(failure, TooCostly) or work > work_left():
+                spend(work_left())  # whether or not a worker knew how little was left
+                raise TooCostly("it takes too much work to check")
+            spend(work)
+            if failure:
+                raise failure
+            count += more
     return count
+
+
+@dataclass(frozen=True, eq=False)
+class _Halving:
+    test: Test
+    narrowest: Floats
+    cost: int
+    subject: str
+    probes: int
+
+    def share(self, boxes: Floats) -> tuple[int, float, Rejected | None]:
+        """The boxes and the work that covering these took, and why it failed if it did."""
+        with on_account() as spent:
+            try:
+                return self.run(_batches(boxes)), spent(), None
+            except Rejected as failure:
+                return 0, spent(), failure
+
+    def run(self, pending: list[Floats], work: float = math.inf) -> int:
+        """Empties `pending`, or else stops after so much work, with enough there to share."""
+        count, narrowest, probes = 0, self.narrowest, self.probes
+        while pending and (count * self.cost < work or pending[-1].shape[2] < SHARES):
+            boxes = pending.pop()
+            while pending and boxes.shape[2] < BATCH // 2:
+                boxes = np.concatenate([boxes, pending.pop()], axis=2)
+            count += boxes.shape[2]
+            spend(self.cost * (OVERHEAD + boxes.shape[2]))
+            with np.errstate(all="ignore"):
+                found = self.test(Taylor.coordinates(*boxes))
+            boxes = boxes[:, :, found.boxes]
+            middles, each = (boxes[0] + boxes[1]) / 2, np.arange(boxes.shape[2])
+            side = np.nan_to_num(found.blame).argmax(axis=0)
+            is_narrow = ~((boxes[1] - boxes[0] > narrowest) & (boxes[0] < middles))[side, each]
+            if (failed := found.hopeless | is_narrow).any():
+                raise Undecided(self.subject, middles[:, failed].T)
+            if probes and len(each):
+                points = middles[:, :: 1 + len(each) // probes]
+                spend(self.cost * probes)
+                with np.errstate(all="ignore"):
+                    near = Taylor.coordinates(points - narrowest, points + narrowest)
+                    failed = self.test(near).boxes
+                if failed.any():
+                    raise Undecided(self.subject, points[:, failed].T)
+            halves = np.repeat(boxes, 2, axis=2)
+            halves[1, side, 2 * each] = halves[0, side, 2 * each + 1] = middles[side, each]
+            pending += _batches(halves)
+        return count
+
+
+def _batches(boxes: Floats) -> list[Floats]:
+    return [boxes[:, :, k : k + BATCH] for k in range(0, boxes.shape[2], BATCH)]
