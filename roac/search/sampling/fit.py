@@ -23,6 +23,7 @@ SWING = 3  # m varies by this factor from step to step, which frees an edge that
 ROOM = 1.5  # by this factor, m keeps clear of where the last a would fail
 SOLVES = 4  # in a step, each with the samples that failed after the one before
 KEPT, ADDED, NEIGHBOURS = 4, 2, 25  # samples, for each term of the basis
+MENDING_STRIDE, PULLED_ROUNDS = 3, 6  # at first, mending still pulls outwards a little
 GOLDEN = 0.618
 
 
@@ -104,7 +105,11 @@ class Fit:
         falls = -samples.table.change_rows() * samples.slowness[:, None]
         own = np.where(blocked, values, falls + self._multipliers(samples, last)[:, None] * values)
         rows = np.vstack([own, self._scale[0]])
-        least = np.where(samples.is_blocked, self._clearance, self.terms.margin * samples.nearness)
+        least = np.where(
+            samples.is_blocked,
+            self._clearance + samples.farness,
+            self.terms.margin * samples.nearness,
+        )
         least = np.append(least, self._scale[1])
         self.sampler.spend(rows.size * len(self.basis))
         if (found := project(rows @ self._moves, least, self._coordinates @ target)) is None:
@@ -115,12 +120,11 @@ class Fit:
         self._tight = np.vstack([samples.points[pull > 0], self._working[:1]])
         return True
 
-    def _add_failures(self, samples: Samples, last: Floats) -> tuple[Floats, float]:
+    def _add_failures(self, samples: Samples, last: Floats, care: int) -> tuple[Floats, float]:
         """The samples added, and the least a at which the set would not be valid."""
         (a, b), m = self._measure(samples, self.weights), self._multipliers(samples, last)
-        slack = np.where(
-            samples.is_blocked, a - 0.9 * self._clearance, (b + m * a) / (1 + np.abs(m))
-        )
+        clear = (a - 0.9 * (self._clearance + samples.farness)) / (1 + samples.farness / EDGE)
+        slack = np.where(samples.is_blocked, clear, (b + m * a) / (1 + np.abs(m)))
         failed = np.flatnonzero(slack < 0)
         # By chance as well as by size, or they would all come from the one worst spot.
         urgency = slack[failed] / (samples.nearness[failed] + 0.03)
@@ -128,6 +132,8 @@ class Fit:
         added = samples.points[failed[np.argsort(urgency)[: ADDED * self._count]]]
         self._working = np.vstack([self._working, added])
         allowed = 0.7 * self.terms.margin * samples.nearness
+        if care == 1:  # a dip far away costs next to nothing to mend later
+            a = np.where((samples.farness > 0) & (a < 0), 0, a)
         if self.terms.shrinks:
             is_wrong = np.where(samples.is_blocked, a < 0, b + m * a < -allowed)
             return added, -np.inf if (is_wrong & (a < EDGE)).any() else 0.0
@@ -135,12 +141,12 @@ class Fit:
 
     def _hunt(self, last: Floats, care: int = 1) -> float:
         """Looks all over, and then beside the worst samples. Returns the highest valid level."""
-        added, level = self._add_failures(self.pool, last)
+        added, level = self._add_failures(self.pool, last, care)
         for _ in range(care):
             near = self.sampler.neighbours(
                 np.vstack([added, self._tight]), NEIGHBOURS * self._count
             )
-            added, beside = self._add_failures(self.sampler.evaluate(near, self.basis), last)
+            added, beside = self._add_failures(self.sampler.evaluate(near, self.basis), last, care)
             level = min(level, beside)
         return min(level, 10.0)
 
@@ -148,15 +154,18 @@ class Fit:
         is_inside = self.wanted.values(self.weights) < level
         return float(np.mean(is_inside != self.terms.shrinks)) if np.isfinite(level) else 0.0
 
-    def step(self) -> bool:
-        """Returns False if no a meets the conditions."""
-        last = self.weights
+    def _target(self, last: Floats, stride: float) -> Floats:
+        """Beyond `last`, in the direction that gains the most wanted states."""
         a = self.wanted.values(last) * (not self._is_sketch)
         masses = 1 / (1 + (a / max(EDGE, np.quantile(np.abs(a), 0.05))) ** 2)
         slope = self.sign * self.wanted.total(masses) @ self._moves
-        target = last - self._moves @ slope * (
-            (STRIDE + 3 * np.linalg.norm(self._coordinates @ last)) / np.linalg.norm(slope)
-        )
+        stride *= 1 + 0.03 * np.linalg.norm(self._coordinates @ last)
+        return last - self._moves @ slope * (stride / np.linalg.norm(slope))
+
+    def step(self) -> bool:
+        """Returns False if no a meets the conditions."""
+        last = self.weights
+        target = self._target(last, STRIDE)
         for _ in range(SOLVES * (3 if self.terms.shrinks or len(last) < self._count else 1)):
             if not self._solve(target, last):
                 self.weights = last
@@ -182,9 +191,11 @@ class Fit:
         self._working = np.vstack([self._working, failures])
         self._tight, level, clean = np.vstack([self._tight, failures]), -np.inf, 0
         self._hunt(self.best)
-        for _ in range(rounds):
-            last = self.weights
-            if not self._solve(last, last):
+        last, target = self.best, self._target(self.best, MENDING_STRIDE)
+        for done in range(rounds):
+            if done >= PULLED_ROUNDS:
+                last = target = self.weights
+            if not self._solve(target, last):
                 return None
             level = self._hunt(last, care=max(3, self.sampler.size**2 // 3))
             clean = clean + 1 if level > -self.terms.margin else 0
@@ -192,5 +203,6 @@ class Fit:
                 break
         if not np.isfinite(level):
             return None
-        self.best, self.score = self.weights, self._share(min(level, 0))
-        return at_level(self.best, min(level, 0))
+        level = min(level, 0) + 0.8 * max(level, 0)
+        self.best, self.score = at_level(self.weights, level), self._share(level)
+        return self.best

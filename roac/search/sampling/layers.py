@@ -43,6 +43,7 @@ PLANS = {
     6: Plan((3,), 0.1, 75, 10000, 0.005),
 }
 MARGIN = 1e-3
+FINER = 0.07  # after a fruitless try, the margin falls by this factor where boxes are cheap
 RATES = (0.3, 0.03)  # of the usual speed: the multipliers that first steps try
 CAUTIONS = (1, 0.2, 0.04)  # light damping allows only a smaller margin and rate
 FIRST_STEPS, MOST_STEPS, PATIENCE = 4, 40, 5
@@ -89,7 +90,7 @@ class Layers:
             self.keeper.share = self.share = float(is_held.mean()) if len(good) else 1.0
             self.known = np.vstack([self.known[:300], good[is_held]])
             self.engine.report(f"layers: {self.share:.1%} of the simulated basin")
-            tries = patience * (1 if self.share > MOST else 2 if self.share > SPECK else 4)
+            tries = patience * (1 if self.share > MOST else 3 if self.share > SPECK else 4)
             if self.share > 1 - (1 - WHOLE) / patience**2 or fruitless >= tries:
                 return
             if self._left <= 0 or len(self._heights) > MOST_LAYERS * patience:
@@ -123,11 +124,12 @@ class Layers:
         degrees = sorted({int(min(d, self.highest)) for d in (*self.plan.degrees, *more)})
         fits = self._first_fits(sampler, basin, wanted, basin.box.basis(degrees[0]), tries)
         fit = max(fits, key=lambda each: each.score)
-        for degree in degrees:
-            if degree > fit.basis.degree and fit.score < WHOLE:
-                before, fit = fit, Fit(sampler, fit.basis.with_degree(degree), wanted, fit.terms)
-                fit.start_from(before.best if before.score else before.weights)
-            self._improve(fit, MOST_STEPS)
+        self._improve(fit, MOST_STEPS)
+        for degree in degrees[1:] if fit.score < WHOLE else ():
+            higher = Fit(sampler, fit.basis.with_degree(degree), wanted, fit.terms)
+            higher.start_from(fit.best if fit.score else fit.weights)
+            self._improve(higher, MOST_STEPS)
+            fit = higher if higher.score > fit.score + 0.001 else fit
         if fit.score * len(wanted) < least:
             raise Rejected("no function was found that fits the samples")
         self.engine.report("proving a layer")
@@ -169,7 +171,12 @@ class Layers:
         is_centred &= not (self.keeper.settles or self.problem.equilibrium.faces)
         for rate, sketch, deepest in self._starts(sampler, basin, wanted, basis):
             for caution in CAUTIONS:
-                terms = Terms(self.margin * caution, rate * caution / tries, is_centred=is_centred)
+                margin = (
+                    self.margin
+                    * caution
+                    * (FINER ** min(tries - 1, 2) if self.problem.size < 3 else 1)
+                )
+                terms = Terms(margin, rate * caution / tries, is_centred=is_centred)
                 fit = Fit(sampler, basis, wanted, replace(terms, deepest=deepest))
                 fit.start_from(sketch, is_sketch=True)
                 if fit.step():

@@ -20,18 +20,24 @@ SOLVE_SECONDS, PRODUCT_SECONDS = (
 )  # the counted work of a solve, and of each product in it
 SLOWEST = 0.01  # of the usual speed: a slower flow is not magnified further
 NEAR = 0.3  # of the box: within this of the equilibrium, the margin shrinks with the distance
+FAR, GROWTH = 1.6, 3e-3  # beyond so many boxes, the least leading coefficient
 SMALLEST_STEP, LARGEST_STEP = 3e-4, 0.15  # of the window, from a sample to its neighbour
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """The `table`'s changes times `slowness` are per unit of path. `nearness` scales the margin."""
+    """The `table`'s changes times `slowness` are per unit of path.
+
+    `nearness` scales the margin. Far from the box a polynomial must be at least `farness`, or it
+    would dip below zero between the samples there.
+    """
 
     points: Floats
     table: Table
     is_blocked: Mask
     slowness: Floats
     nearness: Floats
+    farness: Floats
 
 
 class Sampler:
@@ -73,10 +79,13 @@ class Sampler:
         moves, is_blocked = self.field.at(points, reach)
         if self.fence:
             is_blocked |= self.fence(x)
+        radii = np.abs((x - self.box.centre) / reach).max(axis=1, initial=0)
+        farness = np.where(radii > FAR, GROWTH * radii**basis.degree, 0)
+        is_blocked |= radii > FAR
         nearness = np.minimum(1, np.linalg.norm((x - self.centre) / reach, axis=1) / NEAR)
         speed = np.linalg.norm(moves / reach, axis=1) + SLOWEST * self.speed * nearness + 1e-300
         table = basis.table(x, moves, self.field.model.is_map)
-        return Samples(points, table, is_blocked, 1 / speed, nearness)
+        return Samples(points, table, is_blocked, 1 / speed, nearness, farness)
 
     def everywhere(self, count: int) -> Floats:
         """Over the window, on its faces, in shells about the equilibrium, and out to the bounds."""
@@ -91,12 +100,14 @@ class Sampler:
         farthest = np.log(min(1e4, 3 * (ends / window.reach).max()))
         far = cube(0.2) @ window.axes.T
         far *= np.exp(farthest * random.random((len(far), 1)) ** 2)
-        faces = window.centre + cube(0.1) @ window.axes.T
+        faces = window.centre + cube(0.2) @ window.axes.T
         state = random.integers(self.size, size=len(faces))
         bound = np.where(random.random(len(faces)) < 0.5, dynamics.low[state], dynamics.high[state])
         faces[np.arange(len(faces)), state] = np.where(
             np.isfinite(bound), bound, self.centre[state]
         )
+        beside = faces[: len(faces) // 2]  # a basin may run along a face, very close to it
+        beside += (self.centre - beside) * 10 ** random.uniform(-5, -1, (len(beside), 1))
         inner = window.spread(int(0.55 * count))
         x = np.vstack([inner, self.centre + near, window.centre + far, faces])
         return self.field.completed(x, random)
