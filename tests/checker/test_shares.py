@@ -24,7 +24,7 @@ def halved(jobs, spot=(9, 9), cost=1):
         centres = np.array([x.centre for x in coordinates])
         reach = np.array([x.slopes[k] for k, x in enumerate(coordinates)])
         is_wide = reach.max(axis=0) > 0.6 * SIDE
-        is_open = is_wide | (np.abs(centres.T - spot).T <= reach).all(axis=0)
+        is_open = is_wide | (reach >= np.abs(centres.T - spot).T).all(axis=0)
         return Open(is_open, reach[:, is_open], ~is_wide[is_open])
 
     with workers.at_most(jobs), allowance():
