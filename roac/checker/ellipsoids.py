@@ -43,6 +43,19 @@ class Ellipsoid:
             places = {variable: k for k, variable in enumerate(variables)}
             self._spread |= dict.fromkeys(variables, (places, _inverse(arb_mat(rows))))
 
+    def excludes(self, given: BallPolynomial) -> bool:
+        """Whether `given` is affine, and shown to be negative: (l'y)^2 <= c l' inv(P) l."""
+        spend(len(given.numbers()) * (200 + 10 * given.ring.size))
+        if max(given.centre.total_degree(), given.radius.total_degree()) > 1:
+            return False
+        slopes = {m.index(1): given.coefficient(m) for m in given.support() if any(m)}
+        if any(k not in self._spread for k in slopes):
+            return False
+        spend(300 * len(slopes) ** 2)
+        terms = (a * b * self._between(i, j) for i, a in slopes.items() for j, b in slopes.items())
+        constant = given.at_origin()
+        return bool(constant < 0 and constant * constant > sum(terms, arb(0)) * self._level)
+
     def require_positive(self, target: BallPolynomial) -> None:
         constant, form = _lower_bound(target)
         variables = sorted({i for i, _ in form})

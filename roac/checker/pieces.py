@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from flint import arb
 
 from roac.checker.balls import enclose
 from roac.checker.certificate import Certificate, Coordinate, Piece, Prior, Rejected
+from roac.checker.effort import TooCostly
 from roac.checker.ellipsoids import Ellipsoid
 from roac.checker.enclosure.equilibrium import enclose_equilibrium, require_as_written
 from roac.checker.enclosure.faces import sides
 from roac.checker.enclosure.system import Enclosure, enclose_system
 from roac.checker.enclosure.vanishing import vanishes
-from roac.checker.obligations import REGION, Obligation, Sign, obligations
+from roac.checker.obligations import REGION, Obligation, Sign, System, obligations
 from roac.checker.polynomials import BallPolynomial
 from roac.checker.squares import verify
 from roac.dsl import parse_expression
@@ -72,10 +73,30 @@ def derive(
     is_level_set = not (barrier + lyapunov).without_constant().support()
     if piece.is_layer and not is_level_set:
         raise Rejected("a layer must be a level set of its V")
+    system = _within_reach(system, barrier) if covers else system
     leads_into = heights if piece.is_layer else None
     has_no_edge = is_constant(entry) and not piece.is_layer
     asked = obligations(system, lyapunov, barrier, is_level_set or has_no_edge, covers, leads_into)
     return [*enclosure.lemmas, *asked]
+
+
+def _within_reach(
+    system: System[BallPolynomial], barrier: BallPolynomial
+) -> System[BallPolynomial]:
+    """Without the half-spaces that an ellipsoid misses. A map could still jump across a face."""
+    if not (system.faces or system.forbidden):
+        return system
+    try:
+        around = Ellipsoid(barrier)
+    except TooCostly:
+        raise
+    except Rejected:
+        return system
+    return replace(
+        system,
+        faces=[face for face in system.faces if system.step or not around.excludes(-face.gap)],
+        forbidden={name: p for name, p in system.forbidden.items() if not around.excludes(p)},
+    )
 
 
 def is_cover(obligation: Obligation[BallPolynomial]) -> bool:

@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from roac.checker.obligations import REGION, Obligation, Polynomial, Sign, obligations
+from roac.compiler.covering import below_outline, fenced
 from roac.compiler.pipeline import Compiled
 from roac.compiler.sos.matching import Step
 from roac.compiler.sos.polynomial import Poly
@@ -83,18 +84,22 @@ class RegionTemplate:
         moves, wide = isinstance(outline, Space), [c.resized(compiled.size) for c in covers]
         self.covers = [self._unknown("cover", Space(c.exponents) if moves else c) for c in wide]
         lemmas = [level - cover.polynomial for cover in self.covers]
-        asked = obligations(
-            compiled.system, self.lyapunov.polynomial, self.barrier, lyapunov is None, lemmas
-        )
+        system, fences = fenced(compiled.system, lemmas)
+        is_level_set = lyapunov is None
+        asked = obligations(system, self.lyapunov.polynomial, self.barrier, is_level_set, lemmas)
+        asked += fences
         self.expansions: dict[str, Expansion] = {}
         for obligation in asked:
             if obligation.name.startswith(only) and not obligation.name.startswith("cover"):
                 task = recipe.task(obligation, self.states, self.barrier.degree())
                 self.expansions[obligation.name] = expand(program, *task, self.margin.polynomial)
-        for k, cover in enumerate(self.covers if moves else ()):
-            gap = _linked_part(self.outline.polynomial, cover.polynomial) - cover.polynomial
-            below = Obligation(f"cover {k + 1}", gap, Sign.NONNEGATIVE)
-            self.expansions[below.name] = expand(program, below, Putinar(self.states, sparse=True))
+        if moves and covers:
+            self.expansions |= below_outline(
+                program,
+                self.outline.polynomial,
+                [c.polynomial for c in self.covers],
+                self.margin.polynomial,
+            )
         # The level and the outline multiply these groups.
         self.coupled = [
             group
@@ -138,20 +143,6 @@ class RegionTemplate:
     def step(self, *moving: Group) -> Step:
         """Solves for every multiplier and Gram matrix, and for `moving`."""
         return Step(self.program, [*moving, *self.auxiliary], self.identities)
-
-
-def _linked_part(function: Poly, cover: Poly) -> Poly:
-    """Without the terms in variables that no chain of terms links to the cover's.
-
-    Those add up to a positive function of their own, which the cover cannot draw on.
-    """
-    uses, reached = function.exponents > 0, cover.exponents.any(axis=0)
-    while True:
-        linked = uses[:, reached].any(axis=1)
-        wider = reached | uses[linked].any(axis=0)
-        if (wider == reached).all():
-            return function.select(linked)
-        reached = wider
 
 
 class Inscribed:

@@ -18,6 +18,7 @@ from roac.search.stages import Stages
 from roac.search.starts import best_start, given_start
 from roac.search.strategy import Effort
 
+SPARE = 1.03  # rounds with many states are cautious, so this level of their V may still hold
 STALLED, SKEW = 0.01, 1.5
 ENOUGH = 0.93  # of the simulated basin: rounds seldom add to layers that cover this much
 
@@ -106,7 +107,7 @@ class Rounds:
             assert self.best is not None
             draft = self.best.draft
             if is_sparse and not draft.recipe.everywhere:
-                self._level(self.stages.reshape(draft.candidate), 1.0)
+                self._level(self.stages.reshape(draft.candidate), SPARE, is_rough=True)
             elif not draft.recipe.everywhere:
                 self._improve(draft.candidate, degree)
             return

@@ -79,6 +79,36 @@ def test_radii_count_against_it(term):
     assert not is_accepted(height, BallPolynomial(target.centre, radius))
 
 
+@pytest.mark.parametrize(
+    ("given", "is_missed"),
+    [
+        ("a + b - 2.0001", True),
+        ("a + b - 2", False),
+        ("-a - b - 1.9999", False),
+        ("a + b + 3", False),
+        ("c - 100", False),
+        ("a^2 - 100", False),
+    ],
+)
+def test_a_half_space_is_missed_only_beyond_the_greatest_value(given, is_missed):
+    with working_precision():  # a + b is greatest at (1, 1)
+        around = Ellipsoid(polynomial("3 - 2*a^2 + a*b - 2*b^2"))
+        assert around.excludes(polynomial(given)) == is_missed
+
+
+def test_a_bound_that_the_ellipsoid_crosses_needs_a_proof():
+    def bounded(reach):
+        return chain(7).replace("state p3, v3", f"state p3 in [-{reach}, 9]\nstate v3")
+
+    result = roac.certify(roac.parse(bounded(0.5)))
+    certificate = result._run.certificate
+    assert not any("bound" in name for name in certificate.pieces[0].proofs)
+    assert result.contains(-0.4 * np.eye(14)[6])
+    false = replace(certificate, model=replace(certificate.model, source=bounded(0.4)))
+    with pytest.raises(Rejected, match="'lower bound of p3' is not proved"):
+        check(false)
+
+
 def test_a_certificate_whose_cover_is_too_tight_is_rejected():
     certificate = roac.certify(roac.parse(chain(7)))._run.certificate
     (piece,) = certificate.pieces
