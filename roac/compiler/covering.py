@@ -50,7 +50,7 @@ def below_outline(
     for k, cover in enumerate(covers):
         near = cover.exponents.any(axis=0)
         for _ in range(HOPS):
-            touched = np.flatnonzero(uses[:, near].any(axis=1))
+            touched = np.flatnonzero(uses[:, near].any(axis=1)).tolist()
             near = uses[touched].any(axis=0)
         gap = sum_of([whole.squares[j] for j in touched], program.size) - cover
         below = Obligation(f"cover {k + 1}", gap, Sign.NONNEGATIVE)
