@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from roac.api.checking import check
     from roac.api.model import Model, load, parse
     from roac.api.programs import export, import_solution, solve
-    from roac.api.regions import certify, learn, load_result, suggest
+    from roac.api.regions import certify, design, learn, load_result, suggest
     from roac.api.result import Result
     from roac.api.sweeps import sweep
     from roac.api.symbolic import from_sympy
@@ -28,6 +28,7 @@ __all__ = [
     "__version__",
     "certify",
     "check",
+    "design",
     "export",
     "from_sympy",
     "import_solution",
@@ -44,7 +45,7 @@ _MODULES = {
     "checking": ("check",),
     "model": ("Model", "load", "parse"),
     "programs": ("export", "import_solution", "solve"),
-    "regions": ("certify", "learn", "load_result", "suggest"),
+    "regions": ("certify", "design", "learn", "load_result", "suggest"),
     "result": ("Result",),
     "sweeps": ("sweep",),
     "symbolic": ("from_sympy",),

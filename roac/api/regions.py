@@ -31,6 +31,20 @@ def certify(
 
 
 @taking(SearchKeywords)
+def design(
+    model: Model | PathLike,
+    **keywords: Unpack[SearchKeywords],
+) -> Result:
+    """Finds a law for each `input`, and certifies the closed loop, which is the result's `model`.
+
+    The keywords are those of `certify`.
+    """
+    from roac.runtime.design import job
+
+    return Result(job.design(as_model(model)._parsed, options_of(keywords)))
+
+
+@taking(SearchKeywords)
 def suggest(
     model: Model | PathLike,
     **keywords: Unpack[SearchKeywords],

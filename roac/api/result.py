@@ -1,4 +1,4 @@
-"""What `certify`, `learn` and `suggest` return."""
+"""What `certify`, `design`, `learn` and `suggest` return."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from roac.api.values import PathLike, as_path
 from roac.dsl import parse_expression
 from roac.errors import InputError
 from roac.runtime.basin import BasinShare, basin_share
-from roac.runtime.outcome import Episode, LearnedSummary, Run
+from roac.runtime.outcome import DesignSummary, Episode, LearnedSummary, Run
 from roac.runtime.storage import saved
 from roac.runtime.storage.strict import strict
 from roac.simulation.region import Region
@@ -54,6 +54,7 @@ class Result:
     is_global: bool
     time: str
     controller: dict[str, str] | None
+    design: DesignSummary | None
     probability: float | None
     intersection_probability: float | None
     converging_share: float | None
@@ -140,8 +141,14 @@ class Result:
         """Saves what `--out` does. An earlier result there moves to a subfolder, `earlier-N`."""
         path = as_path(folder, "folder")
         saved.require_writable(path)
-        saved.set_aside(path)
+        saved.set_aside(path, self.design is not None)
         saved.save_run(path, self._run)
+
+    def emit(self, file: PathLike) -> None:
+        """Writes the certified law, clipped, as C (`.c` or `.h`) or as Python (`.py`)."""
+        from roac.runtime.design.emit import emit
+
+        emit(self._run, as_path(file, "file"))
 
     def to_json(self) -> dict[str, Any]:
         """The object that `--json` prints."""

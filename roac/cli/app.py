@@ -23,6 +23,7 @@ certificate is invalid; 2 for bad input; 3 for trouble outside the input."""
 
 COMMANDS: dict[str, Callable[..., int]] = {
     "certify": regions.certify,
+    "design": regions.design,
     "learn": regions.learn,
     "suggest": regions.suggest,
     "sweep": sweeps.sweep,

@@ -53,7 +53,7 @@ def save_run(folder: Path | None, run: Run) -> None:
 
         # The result of a resumed run takes in the one before it.
         if not (folder / saved.PLAN).exists():
-            _set_aside(folder)
+            _set_aside(folder, run.outcome.design is not None)
         saved.save_run(folder, run)
 
 
@@ -68,10 +68,10 @@ def save_answer(folder: Path | None, content: dict[str, Any]) -> None:
         write_json(folder / RESULT, strict(content))
 
 
-def _set_aside(folder: Path) -> None:
+def _set_aside(folder: Path, has_closed_loop: bool = False) -> None:
     from roac.runtime.storage.saved import set_aside
 
-    if shelf := set_aside(folder):
+    if shelf := set_aside(folder, has_closed_loop):
         terminal.tell_notes([f"The earlier result in {folder} was moved to {shelf}."])
 
 

@@ -1,4 +1,4 @@
-"""The commands that find a region: certify, learn and suggest."""
+"""The commands that find a region: certify, design, learn and suggest."""
 
 from __future__ import annotations
 
@@ -52,6 +52,45 @@ def certify(
     with watched(options) as options:
         run = jobs.certify(parsed, options)
     return deliver(run, as_json, out, plot) or exits.status_of(run.outcome.status)
+
+
+@taking(SEARCH_FLAGS)
+def design(
+    model: Model,
+    emit: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the clipped law as C (.c, .h) or Python (.py)."),
+    ] = None,
+    settings: Settings = None,
+    options: Options = DEFAULTS,
+    as_json: Json = False,
+    out: Out = None,
+    plot: Plot = None,
+) -> int:
+    """Find a law for each input, and prove a region for it.
+
+    With --out, closed_loop.roa is saved too: the model with its `control` block.
+
+    \b
+    Examples:
+      roac design balance.roa --plot responses.png
+      roac design balance.roa --out run --emit law.c
+    """
+    parsed = load_model(model, settings)
+    from roac.runtime.design import emit as emitter
+    from roac.runtime.design import job
+
+    if emit is not None:
+        emitter.require_language(emit)
+        destinations.require_file(emit)
+    destinations.require_plot(plot)
+    destinations.require_folder(out)
+    with watched(options) as options:
+        run = job.design(parsed, options)
+    trouble = deliver(run, as_json, out, plot)
+    if emit is not None and run.certificate:
+        trouble = max(trouble, exits.attempt(lambda: emitter.emit(run, emit)))
+    return trouble or exits.status_of(run.outcome.status)
 
 
 @taking(SEARCH_FLAGS)

@@ -9,7 +9,7 @@ from roac.cli.tables import Fact
 from roac.dsl.printing import format_state
 from roac.runtime.basin import BasinShare, basin_share
 from roac.runtime.outcome import Outcome, Run
-from roac.runtime.wording import level_figure, percent, size_word
+from roac.runtime.wording import design_words, level_figure, percent, size_word
 
 ESTIMATE = "the paper's method found a region for its polynomial model; this is not a proof"
 NO_START = "no start is known to be safe; give `safe` or `start` in a `learn` block"
@@ -81,6 +81,10 @@ def _details(outcome: Outcome) -> Iterator[Fact]:
     centre = "nominal point" if outcome.settling_set else "equilibrium"
     yield centre, format_state(outcome.states, outcome.equilibrium, 6)
     yield from wording.claim_facts(outcome)
+    if found := outcome.design:
+        yield "decay rate", design_words(found.least_rate, found.decay_rate, found.fastest_mode)
+        for name, gains in found.gains.items():
+            yield "gains", f"{name}: " + ", ".join(f"{k:g} on {x}" for x, k in gains.items())
     for key, name, digits in (("level", "level of V", 10), ("shape_level", "shape level", 6)):
         if (level := getattr(outcome, key)) is not None:
             yield name, level_figure(level, digits, key in outcome.measured)

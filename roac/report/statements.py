@@ -8,7 +8,7 @@ from typing import Any
 from roac.dsl.model import Model
 from roac.dsl.printing import format_expression, format_state
 from roac.runtime.outcome import Run
-from roac.runtime.wording import format_ranges, level_figure, percent, size_word
+from roac.runtime.wording import design_words, format_ranges, level_figure, percent, size_word
 
 MAX_LISTED_STATES = 8
 Row = tuple[str, str]
@@ -128,6 +128,8 @@ def figures(run: Run) -> Iterator[Row]:
         yield f"{word} of the settling set", f"{outcome.settling_volume:.5g}"
     for name, law in (outcome.controller or {}).items():
         yield f"Law of {name}, before clipping", law
+    if found := outcome.design:
+        yield "Decay rate", design_words(found.least_rate, found.decay_rate, found.fastest_mode)
     yield from _witness_rows(run)
     if outcome.is_global:
         yield f"{word} of the region", "unbounded"

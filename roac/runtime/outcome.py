@@ -30,6 +30,16 @@ class LearnedSummary:
 
 
 @dataclass(frozen=True)
+class DesignSummary:
+    """Of the closed loop's linearisation at the set point, in floating point."""
+
+    least_rate: float
+    decay_rate: float
+    fastest_mode: float
+    gains: dict[str, dict[str, float]]
+
+
+@dataclass(frozen=True)
 class Episode:
     """`start` is where its trajectory began. `left_bounds` means that it was stopped early."""
 
@@ -74,6 +84,7 @@ class Outcome:
     is_global: bool = field(default=False, metadata={"key": "global"})
     time: str = "continuous"
     controller: dict[str, str] | None = None
+    design: DesignSummary | None = None
     probability: float | None = None
     intersection_probability: float | None = None
     converging_share: float | None = None

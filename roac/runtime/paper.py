@@ -19,6 +19,7 @@ from roac.data.observations import Observations
 from roac.dsl.expressions import names_in
 from roac.dsl.model import Model, Unknown
 from roac.dsl.printing import format_expression, format_number
+from roac.errors import InputError
 from roac.regression.process import ROOT_BETA, PaperProcess
 from roac.runtime.method import Method, blank_outcome, with_sizes
 from roac.runtime.outcome import Outcome, Run
@@ -44,7 +45,17 @@ class PaperMethod(Method):
     name = "paper"
 
     def __init__(self, model: Model, engine: Engine) -> None:
+        if model.is_map:
+            raise InputError(
+                f"{model.source.name}: the paper's method is for continuous time, and this is a "
+                "map; leave out --method paper"
+            )
         super().__init__(model, engine)
+        if self.equilibrium.moves or any(p.varies for p in model.uncertain):
+            raise InputError(
+                f"{model.source.name}: the paper's method needs one fixed equilibrium and no "
+                "disturbance; leave out --method paper"
+            )
         self.processes: dict[str, PaperProcess] = {}
         self.known = Problem(model, self.equilibrium, engine)
         self.scales, self.lyapunov, self.unit = paper_start(self.known)

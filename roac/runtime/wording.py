@@ -29,6 +29,13 @@ def format_ranges(ranges: Mapping[str, Sequence[float]]) -> str:
     return ", ".join(f"{name} in [{low!r}, {high!r}]" for name, (low, high) in ranges.items())
 
 
+def design_words(least_rate: float, decay_rate: float, fastest_mode: float) -> str:
+    return (
+        f"{decay_rate:.3g} at the set point, where at least {least_rate:g} was required; the "
+        f"fastest mode is {fastest_mode:.3g}"
+    )
+
+
 def level_figure(value: float, digits: int, is_measured: bool = False) -> str:
     """Rounded down, so that a printed level is still proved."""
     exact = Context(digits, ROUND_FLOOR).create_decimal(repr(value))

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from roac.checker.certificate import Certificate, Rejected
 from roac.codec import decode, encode, require_format
 from roac.errors import InputError
-from roac.files import read_json, write_json
+from roac.files import atomic_writer, read_json, write_json
 from roac.runtime.outcome import Outcome, Run, Survey
 from roac.runtime.storage.strict import strict
 from roac.runtime.storage.vetting import vetted
@@ -22,7 +22,7 @@ RESULT, CERTIFICATE, SURVEY, REPORT = (
     "survey.json",
     "report.html",
 )
-PLAN, EPISODES = "run.json", "episodes"
+PLAN, EPISODES, CLOSED_LOOP = "run.json", "episodes", "closed_loop.roa"
 
 
 def write_record(path: Path, record: Any) -> None:
@@ -48,11 +48,13 @@ def require_writable(folder: Path) -> None:
         raise InputError(f"{folder}: cannot save there: {error.strerror}") from None
 
 
-def set_aside(folder: Path) -> Path | None:
-    """Moves an earlier result into a numbered subfolder, and says which."""
-    present = [
-        folder / name for name in (RESULT, CERTIFICATE, SURVEY, REPORT) if (folder / name).exists()
-    ]
+def set_aside(folder: Path, has_closed_loop: bool = False) -> Path | None:
+    """Moves an earlier result into a numbered subfolder, and says which.
+
+    A closed loop may be the model in use, so it moves only to make way for another.
+    """
+    names = (RESULT, CERTIFICATE, SURVEY, REPORT, *[CLOSED_LOOP] * has_closed_loop)
+    present = [folder / name for name in names if (folder / name).exists()]
     if not present:
         return None
     shelf = next(path for k in count(1) if not (path := folder / f"earlier-{k}").exists())
@@ -71,6 +73,9 @@ def save_run(folder: Path, run: Run) -> None:
         write_json(folder / CERTIFICATE, run.certificate.to_json())
     else:
         (folder / CERTIFICATE).unlink(missing_ok=True)
+    if run.outcome.design:
+        with atomic_writer(folder / CLOSED_LOOP) as stream:
+            stream.write(run.model.source.text)
     if run.survey:
         write_record(folder / SURVEY, run.survey)
     # A resumed run can void the claim that a page of its earlier result makes.

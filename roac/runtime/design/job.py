@@ -1,0 +1,92 @@
+"""Finds a law, and certifies the closed loop with that law exactly as it is printed."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from roac.data.datasets import read_data
+from roac.dsl import parse, with_control
+from roac.dsl.model import Model
+from roac.errors import InputError
+from roac.runtime.certify import finished, informed_method
+from roac.runtime.method import numerics
+from roac.runtime.options import Options
+from roac.runtime.outcome import DesignSummary, Run
+from roac.runtime.sound import SoundMethod
+from roac.search.design.laws import Law
+from roac.search.design.plant import Plant
+from roac.search.design.tuning import Tuning
+from roac.search.engine import INTERRUPTED, Engine, OutOfTime
+
+SECONDS_FOR_EACH_PAIR = 10  # of states: the counted work of finding a law
+TUNING_SHARE = 0.4  # of a time limit
+GRACE_SECONDS = 5.0  # after Ctrl-C, for a small region with the best law so far
+
+
+def design(model: Model, options: Options) -> Run:
+    if options.method != "sound":
+        raise InputError("`design` proves its result, so it has no --method paper")
+    with numerics():
+        engine = options.engine()
+        plant = _plant(model, options, engine)
+        tuning = Tuning(plant, engine, SECONDS_FOR_EACH_PAIR * len(model.states) ** 2 / 2)
+        try:
+            with engine.allowing(TUNING_SHARE * engine.seconds_left):
+                tuning.run()
+        except OutOfTime:
+            pass
+        except KeyboardInterrupt:
+            if not tuning.laws:
+                raise
+            with engine.allowing(GRACE_SECONDS):
+                run = _certified(tuning.laws[-1], options, engine)
+            return replace(run, outcome=replace(run.outcome, stopped=INTERRUPTED))
+        runs: list[Run] = []
+        for left, law in reversed(list(enumerate(tuning.laws, 1))):
+            with engine.allowing(engine.seconds_left / left):
+                runs.append(_certified(law, options, engine))
+            if runs[-1].outcome.stopped == INTERRUPTED:
+                break
+        best = max(runs[::-1], key=lambda run: run.outcome.volume or 0)
+        return replace(
+            best, outcome=replace(best.outcome, solves=engine.solves, timings=engine.timings())
+        )
+
+
+def closed_loop(model: Model, laws: Mapping[str, str]) -> Model:
+    closed = parse(with_control(model, laws), model.source.name, model.overrides)
+    return replace(closed, folder=model.folder)
+
+
+def _plant(model: Model, options: Options, engine: Engine) -> Plant:
+    """With the means of its unknown terms, which the logs give whatever the law."""
+    if not model.unknowns:
+        return Plant(model, {})
+    plant = Plant(replace(model, design=replace(model.design, rate=None)), {})
+    # A log with no column for an input would be read as if the new law had been in use.
+    read_data(plant.model, plant.point, options.data)
+    resting = closed_loop(model, Law.linear(plant, 0 * plant.b.T).texts())
+    method = informed_method(resting, options, engine)
+    assert isinstance(method, SoundMethod)
+    return Plant(model, method.problem.dynamics.terms)
+
+
+def _certified(law: Law, options: Options, engine: Engine) -> Run:
+    plant = law.plant
+    engine.heading = f"with the law of degree {law.degree}"
+    method = informed_method(closed_loop(plant.closed, law.texts()), options, engine)
+    run, modes = finished(method, method.estimate()), plant.modes(plant.a + plant.b @ law.gains)
+    slopes = law.gains * np.outer(plant.push, 1 / plant.scale)
+    gains = {
+        name: {
+            state: float(f"{slope:.4g}")
+            for state, slope in zip(plant.model.state_names, row, strict=True)
+        }
+        for name, row in zip(plant.names, slopes, strict=True)
+    }
+    summary = DesignSummary(plant.rate, float(-modes.real.max()), float(np.abs(modes).max()), gains)
+    controller = run.outcome.controller or law.texts()
+    return replace(run, outcome=replace(run.outcome, design=summary, controller=controller))

@@ -1,0 +1,133 @@
+"""A plant with its loop open: scaled, linearised, and with what a law must achieve."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from roac.compiler.sos.sdp import Floats
+from roac.dsl import open_rates
+from roac.dsl.model import Model
+from roac.dsl.numeric import constant_value
+from roac.errors import InputError
+from roac.search.design.set_point import holding_inputs, limits_of, written_inputs
+from roac.search.sampling.window import Window
+from roac.simulation.dynamics import Dynamics, Function
+
+DEFAULT_RATE = 0.1  # of the plant's own pace
+FASTEST = 40  # times that pace, or times the rate asked for: faster modes mean too high a gain
+LEAST_DAMPING = 0.15  # the ratio of a mode's decay to its frequency
+UNREACHED = 1e-7  # a mode that the inputs reach this weakly is not reached
+
+
+def opened(model: Model) -> Model:
+    """With each input as a name in the equations, still clipped."""
+    if not model.inputs:
+        raise InputError(
+            f"{model.source.name}: there is no `input` to design a law for; declare one, as in "
+            "`input u in [-1, 1]`, or use `roac certify`"
+        )
+    rates = open_rates(model, [u.name for u in model.inputs])
+    states = tuple(replace(s, rate=rate) for s, rate in zip(model.states, rates, strict=True))
+    return replace(model, states=states, inputs=tuple(replace(u, law=None) for u in model.inputs))
+
+
+class Plant:
+    """In z = (x - `point`) / `scale` and v = (u - `held`) / `push`, z' is about `a` z + `b` v.
+
+    For a map that is the step. `terms` are the means of the unknown terms. `pace` is how fast the
+    plant moves by itself, and `rate` the least decay that a law must give.
+    """
+
+    def __init__(self, model: Model, terms: Mapping[str, Function]) -> None:
+        self.closed, self.model, self.terms = model, opened(model), terms
+        self.names = [u.name for u in model.inputs]
+        self.point = np.array([constant_value(state.guess) for state in model.states])
+        self.dynamics = known = Dynamics(self.model, terms)
+        if not known.is_safe(self.point[None])[0]:
+            raise InputError(f"{model.source.name}: the set point is out of bounds, or unsafe")
+        width = known.high - known.low
+        self.scale = np.where(np.isfinite(width), width / 2, np.maximum(np.abs(self.point), 1))
+        self.held = holding_inputs(Dynamics(self.model), self.point, self.scale)
+        self.written = written_inputs(self.model, self.held)
+        room = np.abs(limits_of(model) - self.held).min(axis=0)
+        self.push = np.where(np.isfinite(room), room, np.maximum(np.abs(self.held), 1))
+        size, steps = len(self.point), 1e-6 * np.eye(len(self.point) + len(self.names))
+        slopes = (self._velocity(steps) - self._velocity(-steps)).T / 2e-6
+        self.a, self.b = slopes[:, :size], slopes[:, size:]
+        spread = Window(np.zeros(len(steps)), np.eye(len(steps)) / 2).spread(200)
+        speed = np.nanmedian(
+            np.linalg.norm(self._velocity(spread), axis=1)
+            / np.linalg.norm(spread[:, :size], axis=1)
+        )
+        own = np.abs(np.linalg.eigvals(self.a)).max()
+        self.pace = float(np.fmax(own, speed / 2)) or 1.0
+        self.rate = self._least_rate()
+
+    def _velocity(self, rows: Floats) -> Floats:
+        z, v = np.split(rows, [len(self.point)], axis=1)
+        given = dict(zip(self.names, (self.held + self.push * v).T, strict=True))
+        return self.dynamics.velocity(self.point + self.scale * z, given) / self.scale
+
+    def modes(self, matrix: Floats) -> Floats:
+        """As growth rates. For a map they are the logarithms of the multipliers."""
+        values = np.linalg.eigvals(matrix).astype(complex)
+        return np.asarray(np.log(1 + values + 1e-300) if self.model.is_map else values)
+
+    def _unreached(self) -> Iterator[tuple[float, str]]:
+        """By Hautus's test, each mode that no input moves: its decay, and its chief state."""
+        b = self.b / (np.linalg.norm(self.b, axis=0) + 1e-300) * self.pace
+        for value in np.linalg.eigvals(self.a):
+            left, sizes, _ = np.linalg.svd(np.hstack([self.a - value * np.eye(len(self.a)), b]))
+            if sizes[-1] < UNREACHED * self.pace:
+                decay = -float(self.modes(np.array([[value]]))[0].real)
+                yield decay, self.model.state_names[int(np.abs(left[:, -1]).argmax())]
+
+    def _least_rate(self) -> float:
+        model, asked = self.model, self.model.design.rate
+        slowest, name = min(self._unreached(), default=(np.inf, ""))
+        if slowest < UNREACHED * self.pace:
+            raise model.source.error(
+                f"no input can stabilise a mode of the linearisation, which is mostly in '{name}' "
+                f"and grows at the rate {abs(slowest):.3g}",
+                model.states[model.state_names.index(name)].rate.span,
+                "add an input that reaches it, or choose another set point",
+            )
+        if asked is not None and asked > slowest:
+            raise model.source.error(
+                f"the rate {asked:g} cannot be met: no input reaches a mode, mostly in '{name}', "
+                f"that decays at {slowest:.3g}",
+                model.design.span,
+                "ask for less than that",
+            )
+        return asked or float(f"{min(DEFAULT_RATE * self.pace, 0.9 * slowest):.2g}")
+
+    def allows(self, gains: Floats) -> bool:
+        """Whether v = `gains` z is quick enough, and neither rings nor chatters."""
+        modes, own = self.modes(self.a + self.b @ gains), self.modes(self.a)
+        is_own = np.abs(modes[:, None] - own).min(axis=1) < 1e-6 * self.pace
+        is_calm = -modes.real >= LEAST_DAMPING * np.abs(modes)
+        if not self.model.is_map:
+            is_calm &= np.abs(modes) <= FASTEST * max(self.pace, self.rate)
+        return bool(((-modes.real >= self.rate * 1.002) & (is_calm | is_own)).all())
+
+    def regulators(self, count: int) -> Iterator[Floats]:
+        """Linear-quadratic gains for random weights, with every mode shifted to meet the rate."""
+        from scipy.linalg import solve_continuous_are, solve_discrete_are
+
+        random, (size, inputs) = np.random.default_rng(0), self.b.shape
+        for _ in range(count):
+            q, shift = np.diag(10 ** random.uniform(-2, 1, size)), self.rate * 1.01
+            r = np.diag(10 ** random.uniform(-0.5, 0.5, inputs)) * 10 ** random.uniform(-3, 2)
+            try:
+                if self.model.is_map:
+                    a, b = np.exp(shift) * (np.eye(size) + self.a), np.exp(shift) * self.b
+                    cost = solve_discrete_are(a, b, q, r)
+                    yield -np.linalg.solve(r + b.T @ cost @ b, b.T @ cost @ a)
+                else:
+                    cost = solve_continuous_are(self.a + shift * np.eye(size), self.b, q, r)
+                    yield -np.linalg.solve(r, self.b.T @ cost)
+            except (np.linalg.LinAlgError, ValueError):
+                continue
