@@ -9,6 +9,7 @@ import sys
 
 NAMES = (
     "records",
+    "speed",
     "peers",
     "chain",
     "episodes",

@@ -1,13 +1,18 @@
-"""A chain of weakly coupled reversed Van der Pol oscillators, certified with a quadratic V."""
+"""A chain of weakly coupled reversed Van der Pol oscillators, certified with a quadratic V.
+
+`python -m benchmarks.chain docs/chain.png` also draws time and memory.
+"""
 
 from __future__ import annotations
 
-import time
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
 
-import roac
-from benchmarks.measuring import print_header, print_row
+from benchmarks.measuring import measure_roac, print_header, print_row
 
-LENGTHS = (10, 20)  # oscillators, of two states each
+STATES, REFERENCE = (20, 40, 100, 200, 400), 40
 
 
 def chain(length: int, coupling: float = 0.1) -> str:
@@ -20,19 +25,35 @@ def chain(length: int, coupling: float = 0.1) -> str:
     return "\n".join([*lines, "lyapunov { degree = 2 }"])
 
 
-def run() -> None:
-    roac.certify(roac.parse(chain(7)))  # loads the solvers
-    print_header("States", "Status", "Solves", "Seconds", "Ratio to the first")
-    first = None
-    for length in LENGTHS:
-        began = time.perf_counter()
-        result = roac.certify(roac.parse(chain(length)))
-        seconds = time.perf_counter() - began
-        first = first or seconds
-        print_row(
-            2 * length, result.status, result.solves, f"{seconds:.1f}", f"{seconds / first:.2f}"
-        )
+def run(picture: str | None = None) -> None:
+    """Seconds are those of the search and its check, without starting Python."""
+    seconds, megabytes, rows = {}, [], []
+    with tempfile.TemporaryDirectory() as folder:
+        for states in STATES:
+            (model := Path(folder, "chain.roa")).write_text(chain(states // 2))
+            found = measure_roac("certify", model, "--out", Path(folder, f"run{states}"))
+            check = measure_roac("check", Path(folder, f"run{states}"))
+            seconds[states] = found.output["timings"]["total"]
+            megabytes.append(found.megabytes)
+            costs = found.cpu_seconds, found.megabytes, check.cpu_seconds, check.megabytes
+            rows.append([found.output["status"], *(f"{cost:.3g}" for cost in costs)])
+    print_header("States", "Seconds", "Ratio", "Status", "CPU in all", "MB", "CPU to check", "MB")
+    for (states, taken), row in zip(seconds.items(), rows, strict=True):
+        print_row(states, f"{taken:.3g}", f"{taken / seconds[REFERENCE]:.2g}", *row)
+    if picture:
+        draw(picture, list(seconds.values()), megabytes)
+
+
+def draw(path: str, seconds: Sequence[float], megabytes: Sequence[float]) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7, 2.6), layout="constrained")
+    pairs = ("Seconds", seconds), ("Peak memory, MB", megabytes)
+    for axes, (label, values) in zip(figure.subplots(1, 2), pairs, strict=True):
+        axes.plot(STATES, values, "o-")
+        axes.set(xlabel="States", ylabel=label, xlim=(0, None), ylim=(0, None))
+    figure.savefig(path, dpi=100)
 
 
 if __name__ == "__main__":
-    run()
+    run(*sys.argv[1:])

@@ -24,6 +24,7 @@ class Measured:
     output: dict[str, Any]
     seconds: float
     megabytes: float
+    cpu_seconds: float  # with those of its workers
 
 
 def case(name: str) -> Path:
@@ -41,23 +42,25 @@ def peak_megabytes(usage: resource.struct_rusage) -> float:
     return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
-def measure_python(*arguments: object) -> Measured:
-    """The program must end by printing a JSON object."""
-    return in_fresh_process(_measure_child, *arguments)
+def measure_python(*arguments: object, tree: Path = ROOT) -> Measured:
+    """The program must end by printing a JSON object. It imports the roac that is in `tree`."""
+    return in_fresh_process(_measure_child, tree, *arguments)
 
 
-def _measure_child(*arguments: object) -> Measured:
+def _measure_child(tree: Path, *arguments: object) -> Measured:
     began = time.perf_counter()
     command = [sys.executable, *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd=ROOT) as process:
+    place = {"cwd": tree, "env": os.environ | {"PYTHONPATH": str(tree)}}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **place) as process:
         text = process.stdout.read() if process.stdout else ""
         usage = os.wait4(process.pid, 0)[2]
     seconds = time.perf_counter() - began
-    return Measured(json.loads(text[text.index("{") :]), seconds, peak_megabytes(usage))
+    output = json.loads(text[text.index("{") :])
+    return Measured(output, seconds, peak_megabytes(usage), usage.ru_utime + usage.ru_stime)
 
 
-def measure_roac(*arguments: object) -> Measured:
-    return measure_python("-m", "roac", *arguments, "--json")
+def measure_roac(*arguments: object, tree: Path = ROOT) -> Measured:
+    return measure_python("-m", "roac", *arguments, "--json", tree=tree)
 
 
 def print_row(*cells: object) -> None:

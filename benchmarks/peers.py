@@ -80,7 +80,10 @@ def run() -> None:
 
     drake, model = measure_python(DRAKE, 1, REPEATS), roac.load(case("vanderpol_level"))
     levels = f"{drake.output['level']:.6g}, {roac.certify(model).level:.6g}"
-    seconds = fastest(lambda: roac.certify(model))
+    # Each has another text, so that nothing parsed for one run serves the next.
+    text = case("vanderpol_level").read_text()
+    models = [roac.parse(text.replace("x1", f"p{k}")) for k in range(REPEATS)]
+    seconds = fastest(lambda: roac.certify(models.pop()))
     compare("`vanderpol_level`, in process", "Drake", drake.output["seconds"], seconds, levels)
     theirs, seconds = fastest(build_with_sum_of_squares), fastest(build_with_roac)
     compare("Building one SOS program", "SumOfSquares", theirs, seconds)

@@ -17,6 +17,7 @@ from roac.search.problem import Candidate, Problem
 from roac.search.prover import Draft, Proved, draft_of, prove_nearly
 
 PROOF_SHARE = 0.15  # of the solves, spent on regions that may still be bettered
+WORTH_PROVING = 0.01  # a smaller gain in merit can wait for the end
 KEPT, SKIPPED = 12, 3  # unproved regions; and how many to pass over when one cannot be proved
 GRACE_SECONDS = 1.0
 EVERY_STATE = "1"  # the entry of a region that holds them all
@@ -83,7 +84,8 @@ class Keeper:
 
     def note(self, found: Found) -> None:
         self._unproved = sorted([*self._unproved, found], key=lambda each: each.merit)[-KEPT:]
-        if self.any_time and self.engine.solves >= self._next_proof:
+        is_due = self.engine.solves >= self._next_proof and found.merit > self.merit + WORTH_PROVING
+        if self.any_time and is_due:
             self.prove_best(attempts=1)
 
     def prove_best(self, attempts: int = 4) -> None:
