@@ -9,7 +9,7 @@ from roac.dsl.model import Model
 from roac.errors import InputError
 from roac.regression.hyperparameters import left_out
 from roac.runtime.learning.exploration import first_start, next_start, require_safe_start
-from roac.runtime.learning.survey import survey
+from roac.runtime.survey import survey
 from roac.runtime.method import Method, blank_outcome, numerics
 from roac.runtime.options import Options
 from roac.runtime.outcome import Run
