@@ -11,6 +11,7 @@ from roac.api.result import Result
 from roac.api.values import PathLike, as_path, whole_number
 from roac.runtime import certify as jobs
 from roac.runtime.learning import episodes as learning
+from roac.runtime.learning import suggestion
 from roac.runtime.storage import saved
 
 
@@ -52,7 +53,7 @@ def suggest(
     """As `certify`, with `next_start` set if anywhere is safe for the next experiment."""
     model = as_model(model)
     options = options_of(keywords)
-    return Result(jobs.suggest(model._parsed, options), model)
+    return Result(suggestion.suggest(model._parsed, options), model)
 
 
 @taking(SearchKeywords)

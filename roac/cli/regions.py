@@ -150,10 +150,10 @@ def suggest(
     parsed = load_model(model, settings)
     destinations.require_plot(plot)
     destinations.require_folder(out)
-    from roac.runtime import certify as jobs
+    from roac.runtime.learning import suggestion
 
     with watched(options) as options:
-        run = jobs.suggest(parsed, options)
+        run = suggestion.suggest(parsed, options)
     trouble = deliver(run, as_json, out, plot, is_suggestion=True)
     return trouble or (exits.NOT_FOUND if run.outcome.next_start is None else exits.SUCCESS)
 

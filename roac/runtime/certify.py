@@ -1,4 +1,4 @@
-"""One-off jobs on a model and its data: find a region, or name the next experiment."""
+"""Finds a region for a model and its data."""
 
 from __future__ import annotations
 
@@ -6,15 +6,12 @@ from dataclasses import replace
 
 from roac.data.datasets import read_data
 from roac.dsl.model import Model
-from roac.errors import InputError
-from roac.regression.hyperparameters import left_out
-from roac.runtime.learning.exploration import first_start, next_start, require_safe_start
-from roac.runtime.survey import survey
-from roac.runtime.method import Method, blank_outcome, numerics
+from roac.runtime.method import Method, numerics
 from roac.runtime.options import Options
 from roac.runtime.outcome import Run
 from roac.runtime.paper import PaperMethod
 from roac.runtime.sound import SoundMethod
+from roac.runtime.survey import survey
 from roac.search.engine import Engine
 
 
@@ -47,33 +44,3 @@ def certify(model: Model, options: Options) -> Run:
         run = method.estimate()
         # The run -> its timings, and what plots need of the data.
         return finished(method, run)
-
-
-def suggest(model: Model, options: Options) -> Run:
-    """The region so far, with `next_start` set if there is anywhere safe to start."""
-    if not model.unknowns:
-        raise InputError(
-            f"{model.source.name}: there is no `unknown` term, so nothing needs measuring"
-        )
-    with numerics():
-        method = new_method(model, options.method, options.engine())
-        require_safe_start(method)
-        if _awaits_first_data(model, options):
-            reason = "there are no measurements yet"
-            advice = "measure from the next start, and give the file with --data"
-            run = Run(
-                model, blank_outcome(method, method.name, "undecided", reason=reason, advice=advice)
-            )
-            start = first_start(method)
-        else:
-            method.absorb(read_data(model, method.equilibrium.point, options.data))
-            run = method.estimate()
-            start = next_start(method, run.outcome.region)
-        return finished(method, replace(run, outcome=replace(run.outcome, next_start=start)))
-
-
-def _awaits_first_data(model: Model, options: Options) -> bool:
-    """Settings that are to come from the data must not stand in the way of getting some."""
-    needs_norm = options.method == "sound"
-    is_open = any(left_out(u) or (needs_norm and not u.norm_bound) for u in model.unknowns)
-    return is_open and not (model.data or options.data)
