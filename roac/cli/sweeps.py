@@ -81,6 +81,9 @@ def _show(findings: Findings, as_json: bool) -> None:
     else:
         terminal.write(sweep_table.to_csv(findings))
     terminal.tell_notes(findings.notes)
+    if settling := sum(bool(p.run and p.run.outcome.settling_set) for p in findings.points):
+        words = "are certified only to settle in a set, whose size is `settling_volume`"
+        terminal.tell_notes([f"{settling} of the points {words}."])
     if findings.reused:
         terminal.tell_notes([f"{findings.reused} of the points were finished before, and kept."])
     troubles = Counter(p.status for p in findings.points if p.run is None)

@@ -72,6 +72,15 @@ def box(model: Model) -> tuple[Floats, Floats]:
     return low, high
 
 
+def input_limits(model: Model) -> Floats:
+    """A row of lower limits and one of upper ones; infinite where there is none."""
+    limits = np.outer([-np.inf, np.inf], np.ones(len(model.inputs)))
+    for column, actuator in enumerate(model.inputs):
+        for row, end in enumerate(actuator.limits or ()):
+            limits[row, column] = limits[row, column] if end is None else constant_value(end)
+    return limits
+
+
 def in_frame(model: Model, centre: Sequence[arb | float], frame: Frame, expr: Expr) -> Poly:
     """A polynomial of the user's in the states, written in y."""
     ring = Ring(len(model.states))

@@ -31,7 +31,7 @@ class Basin:
         """Not near a saddle or a centre, where starts that pass close by would mimic a basin."""
         scene = self.scene
         slopes = scene.dynamics.slopes(scene.centre, self.scale)
-        if scene.outcome.refuted or true_dynamics(scene.model) is None:
+        if scene.outcome.refuted or scene.outcome.is_global or true_dynamics(scene.model) is None:
             return False
         if len(slopes) > MAX_STATES or not np.isfinite(slopes).all():
             return False

@@ -31,7 +31,10 @@ def _shade(ax: Axes, ticks: Floats, holds: Mask, look: Look, name: str, inset: f
 
 def _draw_rate(ax: Axes, view: View, ticks: Floats) -> Key:
     scene, key = view.scene, Key()
-    rate, name = scene.velocity(ticks[:, None])[:, 0], scene.simulated("rate")
+    rate, name = (
+        scene.velocity(ticks[:, None])[:, 0],
+        scene.simulated("step" if scene.model.is_map else "rate"),
+    )
     ax.axhline(0, color=style.GREY, linewidth=0.8)
     (key[name],) = ax.plot(ticks, rate, color=style.INK, label=name, zorder=4)
     if scene.model.uncertain:
@@ -56,6 +59,12 @@ def draw_line(ax: Axes, view: View, title: str) -> Key:
     if scene.level_set:
         inside = scene.level_set.contains(states)
         key |= _shade(ax, ticks, inside, style.LEVEL_SET, scene.level_set_name, 0.12)
+    if scene.settling_set:
+        inside = scene.settling_set.contains(states)
+        key |= _shade(ax, ticks, inside, style.SETTLING, "settling set", 0.18)
+    key |= _shade(
+        ax, ticks, scene.saturation(states) >= 0, style.SATURATED, "an input is at its limit"
+    )
     if scene.refutes_lyapunov:
         value, rate = scene.lyapunov_and_rate(states)
         key |= _shade(ax, ticks, (rate > 0) | (value < 0), style.FAILING, "V fails")
@@ -66,12 +75,13 @@ def draw_line(ax: Axes, view: View, title: str) -> Key:
         key |= _shade(ax, ticks, unsafe(states) >= 0, style.UNSAFE, "unsafe set")
     key |= _draw_rate(ax, view, ticks)
     for name, points, look in (
-        ("equilibrium", scene.centre[None], style.EQUILIBRIUM),
+        (scene.centre_name, scene.centre[None], style.EQUILIBRIUM),
         ("measured states", scene.measured, style.MEASURED),
         ("suggested start", scene.next_start, style.NEXT_START),
         ("witness", scene.witness, style.WITNESS),
     ):
         if len(points):
             (key[name],) = ax.plot(points, 0 * points, linestyle="none", label=name, **look)
-    style.label(ax, title, view.names[0], f"{view.names[0]}'")
+    name = view.names[0]
+    style.label(ax, title, name, f"next {name} less {name}" if scene.model.is_map else f"{name}'")
     return key | draw_bounds(ax, view)

@@ -19,6 +19,7 @@ from roac.report.fits import Fit, fits_of
 from roac.report.line import draw_line
 from roac.report.output import new_figure
 from roac.report.plane import draw_plane
+from roac.report.responses import paint_responses, response_rows
 from roac.report.scene import Scene
 from roac.report.solid import draw_solid
 from roac.report.statements import headline
@@ -145,6 +146,10 @@ def _region_pictures(scene: Scene) -> list[Picture]:
 
 def pictures_of(scene: Scene) -> list[Picture]:
     pictures, episodes = _region_pictures(scene), scene.outcome.episodes
+    if scene.laws and scene.region:
+        caption = "States and clipped inputs, simulated from the edge of the region."
+        height = 0.3 + 2.2 * response_rows(scene)
+        pictures.append(Picture("Responses", caption, height, partial(paint_responses, scene)))
     if episodes or scene.run.survey:
         caption = "The uncertainty is what is left after all the measurements."
         if episodes:
@@ -160,7 +165,8 @@ def pictures_of(scene: Scene) -> list[Picture]:
     if len(episodes) > 1 and scene.region:
         caption = "The size of each episode's own region. The result is their union."
         pictures.append(Picture("Growth", caption, 2.2, partial(_paint_growth, scene)))
-    if fits := fits_of(scene.run):
+    has_layers = scene.run.certificate and scene.run.certificate.layers
+    if not has_layers and (fits := fits_of(scene.run)):
         caption = "The polynomials that stand in for the non-polynomial terms. " + (
             "The proof covers every function within the band."
             if fits[0].is_proved

@@ -10,6 +10,7 @@ from matplotlib.patches import PathPatch
 from roac.compiler.sos.sdp import Floats
 from roac.report import style
 from roac.report.basin import Basin
+from roac.report.paths import draw_paths
 from roac.report.style import Key, Look
 from roac.report.view import View
 
@@ -54,7 +55,7 @@ def draw_marks(ax: Axes, view: View) -> Key:
     scene, name = view.scene, view.projected
     return (
         _draw_equilibria(ax, view)
-        | mark(ax, view, scene.centre[None], style.EQUILIBRIUM, "equilibrium")
+        | mark(ax, view, scene.centre[None], style.EQUILIBRIUM, scene.centre_name)
         | mark(ax, view, scene.measured, style.MEASURED, name("measured states"))
         | mark(ax, view, scene.next_start, style.NEXT_START, name("suggested start"))
         | mark(ax, view, scene.witness, style.WITNESS, name("witness"))
@@ -114,6 +115,9 @@ def draw_plane(ax: Axes, view: View, title: str) -> Key:
     if scene.level_set:
         height = scene.level_set.height(states)
         key |= fill(ax, ticks, height, style.LEVEL_SET, scene.level_set_name)
+    if scene.settling_set:
+        key |= fill(ax, ticks, scene.settling_set.height(states), style.SETTLING, "settling set")
+    key |= fill(ax, ticks, scene.saturation(states), style.SATURATED, "an input is at its limit")
     if scene.refutes_lyapunov:
         value, rate = scene.lyapunov_and_rate(states)
         key |= fill(ax, ticks, rate, style.FAILING, "V increases")
@@ -121,7 +125,8 @@ def draw_plane(ax: Axes, view: View, title: str) -> Key:
     key |= _draw_basin(ax, view) | draw_unsafe(ax, view)
     # Trajectories leave a slice at once, so arrows within it would mislead.
     if not view.is_slice:
-        key |= _draw_flow(ax, view)
+        has_no_flow = scene.model.is_map or scene.is_disturbed
+        key |= draw_paths(ax, view) if has_no_flow else _draw_flow(ax, view)
     key |= draw_marks(ax, view) | draw_bounds(ax, view)
     style.label(ax, title, *view.names)
     return key

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from roac.compiler.scaling import Frame, in_frame
+from roac.compiler.scaling import Frame, in_frame, input_limits
 from roac.compiler.sos.sdp import Floats
 from roac.errors import InputError
 from roac.runtime.outcome import Run
@@ -31,8 +31,20 @@ class Scene:
         self.unsafe = [state_function(run.model, expr) for expr in run.model.avoid]
         self.region = self.region_of(outcome.region) if outcome.status in REGION_NAMES else None
         self.level_set = None
-        if self.region and outcome.level_set and (outcome.level_set,) != outcome.region:
+        is_part = outcome.level_set and len(outcome.region) > 1 and not outcome.is_global
+        if (
+            self.region
+            and outcome.level_set
+            and (is_part or outcome.level_set not in outcome.region)
+        ):
             self.level_set = self.region_of([outcome.level_set])
+        self.settling_set = self.region_of(outcome.settling_set or ())
+        self.is_disturbed = any(parameter.varies for parameter in run.model.uncertain)
+        self.laws = {
+            u.name: (state_function(run.model, u.law), float(low), float(high))
+            for u, (low, high) in zip(run.model.inputs, input_limits(run.model).T, strict=True)
+            if u.law is not None
+        }
         self.witness = self._states([witness["point"]] if "point" in witness else [])
         self.direction = self._states([witness["direction"]] if "direction" in witness else [])
         self.measured = self._states(run.survey.measured if run.survey else [])
@@ -73,7 +85,12 @@ class Scene:
     @property
     def level_set_name(self) -> str:
         level = self.outcome.level
-        name = "level set of V" if level is None else f"level set V ≤ {level:.4g}"
+        has_layers = self.run.certificate and self.run.certificate.layers
+        name = (
+            ("core" if has_layers else "level set of V")
+            if level is None
+            else f"level set V ≤ {level:.4g}"
+        )
         return f"last {name}" if len(self.outcome.episodes) > 1 else name
 
     def simulated(self, noun: str) -> str:
@@ -87,10 +104,21 @@ class Scene:
         values = {**self.dynamics.nominal, **self.parameters}
         shown = ", ".join(f"{name} = {value:.4g}" for name, value in values.items())
         suffix = f", at {shown}" if len(values) < 3 else ", at one choice of parameters"
-        return self.simulated("trajectories") + (suffix if values else "")
+        return self.simulated("steps" if self.model.is_map else "trajectories") + (
+            suffix if values else ""
+        )
 
     def velocity(self, x: Floats) -> Floats:
         return self.dynamics.velocity(x, self.parameters)
+
+    def saturation(self, x: Floats) -> Floats:
+        """Nonnegative where some input is at a limit."""
+        excess = [np.fmax(law(x) - high, low - law(x)) for law, low, high in self.laws.values()]
+        return np.max([np.full(len(x), -np.inf), *excess], axis=0)
+
+    @property
+    def centre_name(self) -> str:
+        return "nominal point" if self.settling_set else "equilibrium"
 
     @property
     def refutes_lyapunov(self) -> bool:
@@ -102,5 +130,7 @@ class Scene:
         assert written is not None
         shifted = in_frame(self.model, self.centre.tolist(), Frame.diagonal(np.ones(size)), written)
         function, y = shifted - shifted.at_origin(), x - self.centre
+        if self.model.is_map:
+            return function(y), function(y + self.velocity(x)) - function(y)
         gradient = np.column_stack([function.derivative(k)(y) for k in range(size)])
         return function(y), (gradient * self.velocity(x)).sum(axis=1)

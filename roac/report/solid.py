@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,18 +10,19 @@ from matplotlib.patches import Patch
 
 from roac.compiler.sos.sdp import Floats
 from roac.report import style
+from roac.report.paths import STEPPED, path_name, worst_signal
 from roac.report.plane import draw_marks
 from roac.report.style import Key
 from roac.report.view import View
 from roac.simulation.dynamics import Mask
-from roac.simulation.motion import Motion
 from roac.simulation.rays import directions, first_exit
 from roac.simulation.region import Region
-from roac.simulation.simulator import Simulation, constant
+from roac.simulation.simulator import Simulation
 from roac.simulation.trajectories import traces
 
 PARALLELS, MERIDIANS = 37, 73
 TRAJECTORIES, TRAJECTORY_STEPS = 14, 400
+CURVED: style.Look = {"linewidth": 0.7, "marker": ".", "markevery": [0]}
 SETTLED = 0.03  # of the picture's half-widths
 
 
@@ -58,13 +58,11 @@ def _draw_trajectories(ax: Any, view: View) -> Key:
     def is_done(x: Floats) -> Mask:
         return ~_in_view(view, x) | (np.abs((x - scene.centre) / scale).max(axis=1) < SETTLED)
 
-    signal = replace(
-        constant(scene.parameters), hold=0.1 / Motion(scene.dynamics, scene.centre, scale).pace
-    )
+    signal = worst_signal(scene, scale)
     simulation = Simulation(scene.dynamics, starts, scene.centre, scale, signal)
     for path in traces(simulation, TRAJECTORY_STEPS, is_done):
-        (line,) = ax.plot(*path.T, color=style.INK, linewidth=0.7, marker=".", markevery=[0])
-    return {scene.flow_name: line}
+        (line,) = ax.plot(*path.T, color=style.INK, **STEPPED if scene.model.is_map else CURVED)
+    return {path_name(scene): line}
 
 
 def draw_solid(ax: Any, view: View, title: str) -> Key:
@@ -80,6 +78,11 @@ def draw_solid(ax: Any, view: View, title: str) -> Key:
         wires = {"color": style.INK, "linewidth": 0.5, "linestyle": "--"}
         ax.plot_wireframe(*_surface(view, scene.level_set), rstride=6, cstride=6, **wires)
         key[scene.level_set_name] = Line2D([], [], color=style.INK, linestyle="--")
+    if scene.settling_set:
+        ax.plot_surface(
+            *_surface(view, scene.settling_set), color=style.DARK_GREEN, alpha=0.5, linewidth=0
+        )
+        key["settling set"] = Patch(**style.SETTLING)
     if scene.unsafe:
         states = view.grid(22)[1]
         points = states[np.max([unsafe(states) for unsafe in scene.unsafe], axis=0) >= 0]

@@ -84,7 +84,7 @@ def _reach(scene: Scene) -> Floats:
     """How far the region goes along each state's axis; failing that, the bounds or a guess."""
     half = (scene.dynamics.high - scene.dynamics.low) / 2
     usual = np.where(np.isfinite(half), half, 1 + np.abs(scene.centre))
-    if scene.region is None:
+    if scene.region is None or scene.outcome.is_global:
         return usual
     reach = np.diag(scene.region.frame.matrix)
     return np.where((reach < ENDLESS) & (reach > 1 / ENDLESS), reach, usual)
@@ -104,7 +104,8 @@ def _region_offsets(scene: Scene, axes: list[int]) -> Floats:
 
 def _around_region(scene: Scene, axes: list[int], surroundings: float) -> tuple[Floats, Floats]:
     centre = scene.centre[axes]
-    offsets = _region_offsets(scene, axes) if scene.region else np.empty((0, len(axes)))
+    has_edge = scene.region and not scene.outcome.is_global
+    offsets = _region_offsets(scene, axes) if has_edge else np.empty((0, len(axes)))
     if not len(offsets):
         offsets = np.outer([-1, 1], _reach(scene)[axes])
     nearby = NEARBY * surroundings * np.abs(offsets).max(axis=0)

@@ -12,6 +12,7 @@ from roac.runtime.unsettled import when_unsettled
 from roac.search.degrees import Degrees
 from roac.search.keeper import EVERY_STATE, Keeper
 from roac.search.problem import Problem
+from roac.search.sampling.proving import can_subdivide
 from roac.search.starts import natural_frames
 from roac.simulation.rays import directions
 
@@ -101,6 +102,8 @@ def failure_is_vague(failure: str) -> bool:
 
 
 def _beyond_layers(keeper: Keeper) -> str:
+    if keeper.share is None and can_subdivide(keeper.problem):
+        return "layers, which `roac certify` adds by subdivision"
     if keeper.share is None:
         return "bounds on every state, so that layers can be proved by subdivision"
     if keeper.share < WHOLE_BASIN:
@@ -112,7 +115,7 @@ def to_enlarge(keeper: Keeper) -> str:
     problem, model = keeper.problem, keeper.problem.model
     if EVERY_STATE in keeper.entries:
         return "nothing: every state converges"
-    if keeper.best is None or (keeper.share is not None and not problem.learned):
+    if keeper.best is None or keeper.settles or (keeper.share is not None and not problem.learned):
         if model.lyapunov.is_fixed and not keeper.settles:
             return "a V that decreases strictly; this one's level set rests on a region of roac's"
         return _beyond_layers(keeper)

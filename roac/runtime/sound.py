@@ -44,7 +44,7 @@ def describe(keeper: Keeper) -> Run:
     """The run for the regions that a search has kept."""
     problem, first = keeper.problem, keeper.level_set or keeper.best
     said = {"advice": advice.to_enlarge(keeper), "stopped": keeper.stopped or None}
-    level_set = first.draft.region if first else None
+    level_set = first.draft.region if first and not keeper.settles else None
     outcome = blank_outcome(problem, "sound", "undecided", level_set=level_set, **said)
     return certified(problem, keeper.certificate(), outcome)
 

@@ -111,7 +111,8 @@ def tasks_of(problem: Problem, draft: Draft) -> list[Task]:
 
 
 def certificate_of(problem: Problem, draft: Draft, proofs: dict[str, Proof]) -> Certificate:
-    return problem.certificate((draft.region,), (replace(draft.piece, proofs=proofs),))
+    certificate = problem.certificate((draft.region,), (replace(draft.piece, proofs=proofs),))
+    return replace(certificate, settles=draft.piece.is_layer)
 
 
 def prove(problem: Problem, draft: Draft) -> Proved:

@@ -1,4 +1,4 @@
-"""Layers proved by sums of squares, for models that subdivision cannot take."""
+"""Layers proved by sums of squares, for models that subdivision cannot take, and for export."""
 
 from __future__ import annotations
 
@@ -11,13 +11,13 @@ from roac.search.degrees import Degrees
 from roac.search.keeper import Keeper
 from roac.search.levels import LevelSearch
 from roac.search.problem import Candidate
-from roac.search.prover import proofs_of
+from roac.search.prover import Draft, proofs_of
 
 
 def add_level_set(
     keeper: Keeper, function: Candidate, levels: Sequence[float], as_written: bool = False
-) -> float:
-    """Adds the first of these level sets that can be proved, and returns its level.
+) -> Draft:
+    """Adds the first of these level sets that can be proved, and returns it with its proofs.
 
     It leads into what the keeper holds, or if that is nothing, it is a settling set.
     """
@@ -31,8 +31,9 @@ def add_level_set(
             draft = search.draft(compiled, Recipe(), candidate, level, ())
             piece = replace(draft.piece, is_layer=True)
             draft = replace(draft, piece=piece, inner=tuple(keeper.held))
-            keeper.add(draft.region, replace(piece, proofs=proofs_of(problem, draft)))
-            return level
+            piece = replace(piece, proofs=proofs_of(problem, draft))
+            keeper.add(draft.region, piece)
+            return replace(draft, piece=piece)
         except Rejected as error:
             failure = error
     raise failure

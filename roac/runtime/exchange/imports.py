@@ -9,9 +9,8 @@ from pathlib import Path
 from roac.backends.answers import read_solution, sdp_from_json
 from roac.backends.solution import Solution, Status
 from roac.checker.certificate import Rejected
-from roac.checker.enclosure.equilibrium import enclose_equilibrium
 from roac.checker.enclosure.system import enclose_system
-from roac.checker.pieces import closed_forms
+from roac.checker.pieces import find_centre
 from roac.compiler.equilibrium import find_equilibrium
 from roac.compiler.learned import LearnedTerm
 from roac.compiler.pipeline import Compiled
@@ -117,6 +116,7 @@ def _proved(known: Problem, step: SoundStep, sdp: Sdp, x: Floats) -> Run:
         )
     keeper = Keeper(problem, any_time=False)
     keeper.offer(proved)
+    keeper.settles = proved.certificate.settles
     run = describe(keeper)
     assumptions = run.outcome.assumptions and (*run.outcome.assumptions, *step.assumptions)
     learned = {
@@ -135,13 +135,13 @@ def _restored(known: Problem, step: SoundStep, x: Floats) -> tuple[Problem, Draf
     """The search's state at the export. The draft's statistics stand in for the data files."""
     model, draft = known.model, step.draft
     setting = draft.pieces[0].setting
-    balls = enclose_equilibrium(model, draft.equilibrium)
+    centre = find_centre(model, draft)
+    balls, closed = centre.balls, centre.closed
     learned = {
         u.name: LearnedTerm(model, u, draft.priors[u.name], setting.learned[u.name].statistics)
         for u in model.unknowns
     }
     equilibrium = replace(known.equilibrium, coordinates=draft.equilibrium, balls=balls)
-    closed = closed_forms(model, draft.equilibrium)
     frame = Frame(setting.axes)
     enclosure = enclose_system(model, balls, setting, draft.priors, closed)
     compiled = Compiled(frame, setting, enclosure, enclosure.system.map(Poly.from_balls))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from roac.checker.certificate import Proof, Rejected
@@ -20,6 +21,7 @@ from roac.search.levels import LevelSearch, ceiling_of
 from roac.search.problem import Problem
 from roac.search.prover import Draft, Proved, Task, certificate_of, draft_of, tasks_of
 from roac.search.refutation.refute import refute
+from roac.search.sampling.settling import settling_ellipsoid
 from roac.search.stages import ROOM, Stages
 from roac.search.starts import best_start, given_start
 from roac.search.strategy import Effort
@@ -35,17 +37,20 @@ def sound_step(method: SoundMethod, step: str) -> tuple[Sdp, SoundStep]:
         raise NoRegion(found.reason)
     if obstacle := advice.obstacle(problem):
         raise NoRegion(obstacle[0])
-    if problem.equilibrium.moves:
+    if problem.equilibrium.moves and step == "enlarge":
         raise NoRegion(
-            "the system only settles in a set, and that search has no SDP to export; with "
-            "--set, fix what moves the equilibrium, and the steps level, enlarge and prove have one"
+            "the system only settles, and the layers that enlarge its region have no SDP; use "
+            "--step level or --step multipliers, for the proof of a settling ellipsoid"
         )
     try:
-        if step == "enlarge":
+        if problem.equilibrium.moves:
+            draft = settling_ellipsoid(Keeper(problem, any_time=False))
+            sdp, stored = _proving(problem, draft, draft.piece.proofs)
+        elif step == "enlarge":
             sdp, stored = _enlarging(problem, _level_set(problem).draft)
         else:
             proved = _level_set(problem) if step == "level" else _final_region(problem)
-            sdp, stored = _proving(problem, proved)
+            sdp, stored = _proving(problem, proved.draft, proved.certificate.pieces[0].proofs)
     except Rejected as error:
         raise NoRegion(str(error)) from None
     return sdp, replace(stored, assumptions=tuple(method.assumptions), notes=tuple(method.notes))
@@ -91,13 +96,12 @@ def _stored(problem: Problem, draft: Draft) -> SoundStep:
     )
 
 
-def _proving(problem: Problem, proved: Proved) -> tuple[Sdp, SoundStep]:
+def _proving(problem: Problem, draft: Draft, proofs: Mapping[str, Proof]) -> tuple[Sdp, SoundStep]:
     """All of the checker's obligations for a region, with the widest margin."""
-    proofs = proved.certificate.pieces[0].proofs
     with problem.engine.timing("compile"):
-        tasks = tasks_of(problem, proved.draft)
+        tasks = tasks_of(problem, draft)
         joint = MarginProblem([_as_proved(task, proofs[task[0].name]) for task in tasks])
-        return joint.sdp(), replace(_stored(problem, proved.draft), plans=plan_proofs(joint))
+        return joint.sdp(), replace(_stored(problem, draft), plans=plan_proofs(joint))
 
 
 def _as_proved(task: Task, proof: Proof) -> Task:

@@ -20,9 +20,14 @@ from roac.runtime.explain.explanation import Explanation, first_passes, last_pas
 from roac.runtime.sound import SoundMethod
 from roac.search.covers import covers_of
 from roac.search.degrees import Degrees
-from roac.search.problem import Candidate
+from roac.search.problem import Candidate, Problem
+from roac.search.sampling.field import Field
+from roac.search.sampling.layers import PLANS
+from roac.search.sampling.proving import can_subdivide
+from roac.search.sampling.strategy import wants_layers
 from roac.search.stages import ROOM
 from roac.search.starts import best_start, given_start, natural_frames
+from roac.search.strategy import Effort
 
 
 def explain_sound(method: SoundMethod) -> Explanation:
@@ -33,6 +38,10 @@ def explain_sound(method: SoundMethod) -> Explanation:
     )
     frame = natural_frames(problem)[0][0]
     start = Candidate(frame, quadratic_form(4 * np.eye(problem.size)))
+    if problem.equilibrium.moves:
+        lines = ["no one point is at rest, so the claim is a settling set", *_layer_lines(problem)]
+        settling = section("3. Settling set and layers", lines)
+        return Explanation((*first_passes(method, frame, "time is not scaled"), settling), None)
     try:
         if problem.equilibrium.balls is None:
             raise Rejected("the equilibrium could not be proved to exist")
@@ -90,7 +99,24 @@ def explain_sound(method: SoundMethod) -> Explanation:
         )
         step = template.step(template.outline)
     later, size = last_passes(template.program, step, _conditions(template.expansions))
+    if wants_layers(problem, Effort()):
+        lines = [
+            "the passes above prove a small core, and are tried further only if layers fall short"
+        ]
+        later.append(section("8. Layers", [*lines, *_layer_lines(problem)]))
     return Explanation((*passes, *later), size)
+
+
+def _layer_lines(problem: Problem) -> Iterator[str]:
+    if not can_subdivide(problem):
+        yield "two ellipsoids are fitted to samples, and proved by sums of squares"
+        return
+    degrees = ", ".join(map(str, PLANS[problem.size].degrees))
+    names = ", ".join(each.name for each in problem.model.variables)
+    yield f"polynomials of degree {degrees} are fitted to samples of the equations as written"
+    yield f"each is proved by subdivision in {names}, which needs no SDP"
+    if sealed := Field(problem).sealed:
+        yield "no solution crosses the " + ", ".join(sealed)
 
 
 def _approximations(model: Model, compiled: Compiled) -> Iterator[str]:

@@ -7,12 +7,23 @@ import io
 import math
 from typing import Any
 
+from roac.codec import encode
 from roac.dsl.source import printable
 from roac.runtime.sweep.points import Findings, Point
 
 FORMAT = 1
 FIGURES = ("volume", "volume_error", "level", "shape_level", "probability")
-COLUMNS = ("status", *FIGURES, "seconds", "stopped", "reason", "folder", "format")
+CLAIM_KEYS = ("settling_set", "settling_bounds", "global")
+COLUMNS = (
+    "status",
+    *FIGURES,
+    "seconds",
+    "stopped",
+    "reason",
+    "folder",
+    "format",
+    "settling_volume",
+)
 
 
 def point_folder(index: int) -> str:
@@ -38,6 +49,7 @@ def to_json(findings: Findings) -> dict[str, Any]:
             "settings": grid.settings(point.index),
             **_row(point),
             "region": list(point.run.outcome.region) if point.run else [],
+            **{key: point.run and encode(point.run.outcome)[key] for key in CLAIM_KEYS},
             "assumptions": list(point.run.outcome.assumptions) if point.run else [],
         }
         for point in findings.points
@@ -59,6 +71,7 @@ def _row(point: Point) -> dict[str, Any]:
     return {
         "status": point.status,
         **{name: outcome and getattr(outcome, name) for name in FIGURES},
+        "settling_volume": outcome and outcome.settling_volume,
         "seconds": outcome and round(outcome.timings.get("total", 0.0), 3),
         "stopped": outcome and outcome.stopped,
         "reason": point.reason,

@@ -7,12 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from roac.compiler.scaling import input_limits
 from roac.compiler.sos.sdp import Floats
 from roac.dsl import open_rates
 from roac.dsl.model import Model
 from roac.dsl.numeric import constant_value
 from roac.errors import InputError
-from roac.search.design.set_point import holding_inputs, limits_of, written_inputs
+from roac.search.design.set_point import holding_inputs, written_inputs
 from roac.search.sampling.window import Window
 from roac.simulation.dynamics import Dynamics, Function
 
@@ -52,7 +53,7 @@ class Plant:
         self.scale = np.where(np.isfinite(width), width / 2, np.maximum(np.abs(self.point), 1))
         self.held = holding_inputs(Dynamics(self.model), self.point, self.scale)
         self.written = written_inputs(self.model, self.held)
-        room = np.abs(limits_of(model) - self.held).min(axis=0)
+        room = np.abs(input_limits(model) - self.held).min(axis=0)
         self.push = np.where(np.isfinite(room), room, np.maximum(np.abs(self.held), 1))
         size, steps = len(self.point), 1e-6 * np.eye(len(self.point) + len(self.names))
         slopes = (self._velocity(steps) - self._velocity(-steps)).T / 2e-6

@@ -10,12 +10,12 @@ import numpy as np
 from roac.checker.balls import enclose
 from roac.checker.certificate import Rejected
 from roac.checker.enclosure.equilibrium import nominal_rates
+from roac.compiler.scaling import input_limits
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
 from roac.dsl import parse_expression
 from roac.dsl.expressions import Expr, Number, substitute
 from roac.dsl.model import Model
-from roac.dsl.numeric import constant_value
 from roac.dsl.printing import format_expression, format_state
 from roac.errors import InputError
 from roac.simulation.dynamics import Dynamics
@@ -24,23 +24,11 @@ HELD = 1e-9  # a rate this small, beside what the inputs and states can change i
 SPARE = 1e-6  # of an input's range, which it must have on both sides
 
 
-def limits_of(model: Model) -> Floats:
-    """A row of lower limits and one of upper ones; infinite where there is none."""
-    ends = [
-        [
-            none if end is None else constant_value(end)
-            for end, none in zip(u.limits or (None, None), (-np.inf, np.inf), strict=True)
-        ]
-        for u in model.inputs
-    ]
-    return np.array(ends).T
-
-
 def holding_inputs(dynamics: Dynamics, point: Floats, scale: Floats) -> Floats:
     """Those that hold `point`, found from the middle of their limits. Refuses if none do."""
     from scipy.optimize import least_squares
 
-    model, (low, high) = dynamics.model, limits_of(dynamics.model)
+    model, (low, high) = dynamics.model, input_limits(dynamics.model)
     names = [u.name for u in model.inputs]
 
     def rates(u: Floats, x: Floats = point) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -15,6 +16,7 @@ from roac.compiler.sos.sdp import Floats
 from roac.dsl.printing import format_number
 from roac.search.keeper import Keeper
 from roac.search.problem import Candidate, Problem
+from roac.search.prover import Draft
 from roac.search.sampling.field import Field
 from roac.search.sampling.fit import Fit, Terms, at_level
 from roac.search.sampling.proving import add_layer, can_subdivide, prove_fit
@@ -30,26 +32,48 @@ RATES = (0.3, 0.05, 0.005)
 MARGIN, STEPS, REFITS, ROOM = 5e-3, 10, 4, 1.7
 SPREAD = 3000  # states that measure a set's size
 SECONDS = 20.0
+WIDEST = 1e6  # times the settling level, where nothing bounds the region
+NONE_FOUND = "no set was found that the system cannot leave"
 
 
 def settle(keeper: Keeper) -> None:
     """Gives the keeper a settling set, and then what the same function shows to lead into it."""
+    if not can_subdivide(keeper.problem):
+        inner = settling_ellipsoid(keeper).candidate
+        outer = min(keeper.problem.first_failure(inner, beyond=1.0)[0], WIDEST)
+        levels = (share * outer for share in (0.99, 0.9, 0.5, 0.1, 1e-2, 1e-3, 1e-4))
+        with suppress(Rejected):
+            add_level_set(keeper, inner, [level for level in levels if level > 1])
+        return
+    for fit in _smallest_fits(keeper, DEGREES.get(keeper.problem.size, (2,)), False):
+        with suppress(Rejected):
+            _by_boxes(keeper, fit)
+            return
+    raise Rejected(NONE_FOUND)
+
+
+def settling_ellipsoid(keeper: Keeper) -> Draft:
+    """Gives the keeper a settling set that is proved by sums of squares."""
+    for fit in _smallest_fits(keeper, (2,), True):
+        with suppress(Rejected):
+            return _by_squares(keeper, fit)
+    raise Rejected(NONE_FOUND)
+
+
+def _smallest_fits(keeper: Keeper, degrees: Sequence[int], is_centred: bool) -> list[Fit]:
+    """A few, from the smallest set upwards. Each window is drawn around the last set."""
     problem, keeper.settles = keeper.problem, True
     problem.engine.report("fitting a settling set")
-    field, by_boxes = Field(problem), can_subdivide(problem)
-    degrees = DEGREES.get(problem.size, (2,)) if by_boxes else (2,)
-    fits = _first_fits(field, degrees[0])
+    field = Field(problem)
+    fits = _first_fits(field, degrees[0], is_centred)
     for degree in degrees:
         for _ in range(REFITS if fits else 0):
             box = around(problem, _inside(fits[-1]), ROOM)
-            fit = _fitted(field, box, degree, fits[-1].terms.rate, STEPS, fits[-1])
+            fit = _fitted(field, box, degree, fits[-1].terms, STEPS, fits[-1])
             if fit is None or _log_size(fit) > _log_size(fits[-1]) - 0.02:
                 break
             fits.append(fit)
-    for fit in fits[::-1][:: 1 + len(fits) // 4]:
-        with suppress(Rejected):
-            return _by_boxes(keeper, fit) if by_boxes else _by_squares(keeper, fit)
-    raise Rejected("no set was found that the system cannot leave")
+    return fits[::-1][:: 1 + len(fits) // 4]
 
 
 def _inside(fit: Fit) -> Floats:
@@ -62,7 +86,7 @@ def _log_size(fit: Fit) -> float:
     return fit.sampler.box.log_volume + float(np.log(max(1 - fit.score, 0.3 / SPREAD)))
 
 
-def _first_fits(field: Field, degree: int) -> list[Fit]:
+def _first_fits(field: Field, degree: int, is_centred: bool = False) -> list[Fit]:
     """In ever smaller windows with the linearisation's proportions. The smallest set is last."""
     problem, frame = field.problem, natural_frames(field.problem)[0][0]
     low, high, centre = field.dynamics.low, field.dynamics.high, problem.equilibrium.point
@@ -72,9 +96,10 @@ def _first_fits(field: Field, degree: int) -> list[Fit]:
     widths = ((high - low) / reach)[np.isfinite(high - low)]
     reach *= widths.max() if len(widths) == problem.size else 100
     found: list[Fit] = []
+    choices = [Terms(MARGIN * min(1, 10 * rate), rate, True, None, is_centred) for rate in RATES]
     for size in SIZES:
         box = around(problem, centre + size * np.array([-reach, reach]), 1.0)
-        fit = next(filter(None, (_fitted(field, box, degree, rate, 3) for rate in RATES)), None)
+        fit = next(filter(None, (_fitted(field, box, degree, terms, 3) for terms in choices)), None)
         if fit is None and found:
             break
         found += [fit] if fit and (not found or _log_size(fit) < _log_size(found[-1])) else []
@@ -82,15 +107,14 @@ def _first_fits(field: Field, degree: int) -> list[Fit]:
 
 
 def _fitted(
-    field: Field, box: Window, degree: int, rate: float, steps: int, start: Fit | None = None
+    field: Field, box: Window, degree: int, terms: Terms, steps: int, start: Fit | None = None
 ) -> Fit | None:
     def is_beyond(x: Floats) -> Mask:
         return np.asarray((np.abs(x - box.centre) > 1.001 * box.reach).any(axis=1))
 
     sampler = Sampler(field, box, box, lambda x: np.zeros(len(x), dtype=bool), fence=is_beyond)
-    is_centred = not can_subdivide(field.problem)
     basis, x = box.basis(degree), box.spread(SPREAD)
-    fit = Fit(sampler, basis, x, Terms(MARGIN * min(1, 10 * rate), rate, True, None, is_centred))
+    fit = Fit(sampler, basis, x, terms)
     if start:
         heights = start.basis.table(x).values(start.best)
         fit.start_from(basis.nearest(x, heights / heights.max()), is_sketch=True)
@@ -122,8 +146,8 @@ def _by_boxes(keeper: Keeper, fit: Fit) -> None:
             return
 
 
-def _by_squares(keeper: Keeper, fit: Fit) -> None:
-    """An ellipsoid, and a larger one around it. Their centre must be exact in binary."""
+def _by_squares(keeper: Keeper, fit: Fit) -> Draft:
+    """The ellipsoid's centre must be exact in binary."""
     problem, basis = keeper.problem, fit.basis
     if (weights := fit.mended(fit.pool.points[:0], STEPS)) is None:
         raise Rejected("the fit does not hold")
@@ -137,11 +161,7 @@ def _by_squares(keeper: Keeper, fit: Fit) -> None:
     ellipsoid = Candidate(
         frame, quadratic_form((np.array(slopes) + np.transpose(slopes)) / (4 * depth))
     )
-    inner = add_level_set(keeper, ellipsoid, (1.02, 1.1, 1.5, 3))
-    with suppress(Rejected):
-        outer = min(problem.first_failure(ellipsoid, beyond=inner)[0], 1e6)
-        levels = (share * outer for share in (0.99, 0.9, 0.5, 0.1, 1e-2, 1e-3, 1e-4))
-        add_level_set(keeper, ellipsoid, [level for level in levels if level > inner])
+    return add_level_set(keeper, ellipsoid, (1.02, 1.1, 1.5, 3))
 
 
 def _centre_exactly(problem: Problem) -> None:

@@ -17,7 +17,7 @@ from roac.search.strategy import Effort
 def sampled_layers(problem: Problem, effort: Effort, keeper: Keeper) -> None:
     if problem.equilibrium.moves:
         settle(keeper)
-    elif _wants_layers(problem, effort) or _may_chatter(problem):
+    elif wants_layers(problem, effort) or _may_chatter(problem):
         try:
             keeper.offer(small_core(problem))
         except Rejected:
@@ -29,7 +29,7 @@ def sampled_layers(problem: Problem, effort: Effort, keeper: Keeper) -> None:
 
 def layers_around(problem: Problem, effort: Effort, keeper: Keeper) -> None:
     """Around whatever is held, unless that has been done."""
-    is_wanted = can_subdivide(problem) if keeper.settles else _wants_layers(problem, effort)
+    is_wanted = can_subdivide(problem) if keeper.settles else wants_layers(problem, effort)
     if is_wanted and keeper.held and keeper.share is None:
         Layers(keeper, _asked_degree(problem.model)).run()
 
@@ -38,7 +38,7 @@ def _asked_degree(model: Model) -> int:
     return max(model.lyapunov.degree or 0, model.barrier_degree or 0)
 
 
-def _wants_layers(problem: Problem, effort: Effort) -> bool:
+def wants_layers(problem: Problem, effort: Effort) -> bool:
     """Someone who sets a degree or a shape asks for sums of squares, if those suit the model."""
     model, block = problem.model, problem.model.lyapunov
     is_open = not (_asked_degree(model) or block.shape) or model.is_map or bool(problem.branches)
