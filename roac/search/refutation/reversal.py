@@ -21,8 +21,8 @@ from roac.dsl.numeric import compile_expression
 from roac.search.refutation.witnesses import Refutation, Suspect, combination, not_attracting
 
 MOST_FLIPPED, MOST_MIXED = 8, 4  # states, for changes of sign and for any reflection
-STARTS, SAMPLES = 8, 12
-ROUNDING = 1e-10
+STARTS, SAMPLES = 12, 12
+ROUNDING, FITTED = 1e-10, 1e-6
 
 
 def reversing_symmetry(suspect: Suspect) -> Refutation | None:
@@ -77,7 +77,18 @@ def _guesses(suspect: Suspect) -> Iterator[Floats]:
     if 1 < size <= MOST_MIXED:
         from scipy.optimize import least_squares  # slow to import
 
-        for start in np.random.default_rng(0).normal(size=(STARTS, size * size)):
+        for start in _linear_reversals(suspect):
             found = least_squares(defect, start, method="lm", xtol=1e-15, max_nfev=40 * size**2)
-            if np.abs(found.fun).max() < ROUNDING:
+            if np.abs(found.fun).max() < FITTED:
                 yield found.x.reshape(size, size)
+
+
+def _linear_reversals(suspect: Suspect) -> Floats:
+    """Seeded matrices that reverse the linearisation, flattened, with determinants of 1 or -1."""
+    slopes, unit = suspect.rough_slopes, np.eye(suspect.size)
+    equations = np.kron(unit, slopes.T) + np.kron(slopes, unit + suspect.is_map * slopes.T)
+    _, values, axes = np.linalg.svd(equations)
+    kernel = axes[values <= ROUNDING * values[0]]
+    starts = np.random.default_rng(0).normal(size=(STARTS, len(kernel))) @ kernel
+    sizes = np.abs(np.linalg.det(starts.reshape(STARTS, *unit.shape))) ** (1 / suspect.size)
+    return starts[sizes > ROUNDING] / sizes[sizes > ROUNDING, None]
