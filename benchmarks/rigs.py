@@ -14,7 +14,7 @@ from roac.runtime.method import numerics
 from roac.runtime.options import Options
 from roac.runtime.sound import SoundMethod
 
-RIGS, TIME_LIMIT = 200, 6
+RIGS = 200
 
 
 def worst_error(rig: Rig, columns: dict[str, np.ndarray]) -> float:
@@ -43,7 +43,7 @@ def is_false(rig: Rig, result: roac.Result) -> bool:
 def trial(seed: int) -> tuple[float, ...]:
     rig = Rig(seed)
     columns = rig.log()
-    result = roac.certify(roac.parse(rig.model()), data=columns, time_limit=TIME_LIMIT)
+    result = roac.certify(roac.parse(rig.model()), data=columns, jobs=1)
     is_certified, is_refused = result.status == "certified", "contradict" in (result.reason or "")
     wrong = is_certified and is_false(rig, result)
     return worst_error(rig, columns), is_refused, is_certified, wrong

@@ -13,7 +13,8 @@ from roac.compiler.sos.polynomial import exponent_table
 from roac.compiler.sos.sdp import Floats
 from roac.dsl.model import Unknown
 
-BLOCK = 2048  # points at a time, which keeps the features in the cache
+BLOCK = 256  # points at a time, which keeps the features in the cache
+UNSHRUNK = 1e-3
 FARTHEST = 40.0  # length scales, beyond which every feature is zero in floating point
 
 
@@ -34,7 +35,13 @@ class Band:
         self._largest = float(given.norm_bound * given.variance.sqrt())
         self._basis = exponent_table(fit.features, len(columns))
         self._weights = fit.centre * fit.sizes
-        self._spreads = fit.radius * fit.whitening * fit.sizes
+        self._whitening = fit.whitening * fit.sizes
+        # The data shrink the ellipsoid along only a few axes, so only those need be visited.
+        values, axes = np.linalg.eigh(fit.matrix)
+        is_shrunk = values > (1 + UNSHRUNK) * values[0]
+        shares = np.sqrt(1 / values[0] - 1 / values[is_shrunk])
+        self._whole = (fit.radius * fit.sizes) ** 2 / values[0]
+        self._removed = fit.radius * (axes[:, is_shrunk] * shares).T * fit.sizes
 
     def _scaled(self, points: Floats) -> Floats:
         t = (points[:, self._columns] - self._centre) / self.scales
@@ -55,6 +62,10 @@ class Band:
         blocks = (t[k : k + BLOCK] for k in range(0, len(t), BLOCK))
         return np.concatenate([[], *(self._weights @ self._features(block) for block in blocks)])
 
+    def whitened(self, points: Floats) -> Floats:
+        """Rows whose products are the covariances of the term's values."""
+        return np.asarray(self._features(self._scaled(points)).T @ self._whitening.T)
+
     def range(self, points: Floats) -> tuple[Floats, Floats]:
         """The middle and the half-width of what both the data and the norm bound allow."""
         from scipy.special import gammainc
@@ -62,9 +73,9 @@ class Band:
         t, (mean, bound) = self._scaled(points), np.empty((2, len(points)))
         for block in (slice(k, k + BLOCK) for k in range(0, len(t), BLOCK)):
             table = self._features(t[block])
-            spreads = self._spreads @ table
-            mean[block] = self._weights @ table
-            bound[block] = np.sqrt(np.einsum("ij,ij->j", spreads, spreads))
+            removed, mean[block] = self._removed @ table, self._weights @ table
+            table *= table
+            bound[block] = np.sqrt(np.abs(self._whole @ table - (removed * removed).sum(axis=0)))
         if not self._is_rbf:
             return mean, bound
         squares = (t * t).sum(axis=1)

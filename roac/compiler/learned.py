@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
 
 from roac.checker.certificate import Learned, Monomial, Prior, Statistics
-from roac.checker.enclosure.confidence import risk_of_each_unknown
+from roac.checker.enclosure.confidence import products_of, risk_of_each_unknown
 from roac.checker.enclosure.ellipsoids import fitted, narrowed
 from roac.checker.enclosure.kernels import assumed
 from roac.checker.enclosure.learned import taylor_part, truncation_bound
+from roac.checker.polynomials import monomials
 from roac.compiler.bands import Band
 from roac.compiler.sos.bases import monomial_basis, products
 from roac.compiler.sos.polynomial import Poly, exponent_table, monomial_values
@@ -24,6 +26,7 @@ TAYLOR_DEGREES = {1: 12, 2: 8, 3: 5, 4: 3}
 # By the number of states: the degree of the mean, where the model leaves it open.
 MEAN_DEGREES = {1: 7, 2: 5}
 BOUND_DEGREES = {1: 10, 2: 8, 3: 6}
+SLIGHT = 0.03  # an error that is this share of another is not worth a higher degree
 
 
 @lru_cache(maxsize=8)
@@ -49,13 +52,21 @@ class LearnedTerm:
         fit = fitted(unknown, prior, sums, risk_of_each_unknown(model))
         self.band = Band(unknown, given, sums, narrowed(fit, given), self.columns)
         self.lengthscales, self.radius = self.band.scales, fit.radius
-        low = [a for a in fit.features if sum(a) <= self.degree]
+        self._fit, self._given = fit, given
+        self._mean, self._variance, self._truncation = self._expansion(self.degree)
+
+    def _expansion(self, degree: int) -> tuple[Poly, Poly, float]:
+        """The Taylor polynomial's mean and variance, and the factor of its remainder."""
+        fit = self._fit
+        low = [a for a in fit.features if sum(a) <= degree]
         basis, count = exponent_table(low, len(self.columns)), len(low)
-        change = _taylor_parts(unknown, tuple(low)) * fit.sizes[:count]
+        change = _taylor_parts(self.unknown, tuple(low)) * fit.sizes[:count]
         spreads = fit.whitening[:, :count] @ change.T
-        self._mean = Poly.of(basis, change @ fit.centre[:count])
-        self._variance = Poly.of(products(basis, basis), (spreads.T @ spreads).ravel())
-        self._truncation = float(truncation_bound(unknown, given, self.degree))
+        return (
+            Poly.of(basis, change @ fit.centre[:count]),
+            Poly.of(products(basis, basis), (spreads.T @ spreads).ravel()),
+            float(truncation_bound(self.unknown, self._given, degree)),
+        )
 
     def _scaled(self, points: Floats) -> Floats:
         return (points[:, self.columns] - self.statistics.centre) / self.lengthscales
@@ -81,16 +92,45 @@ class LearnedTerm:
 
     def claim(self, points: Floats) -> Learned:
         """A mean of the asked degree, and an envelope that is tightest around `points`."""
-        t, mean = self._scaled(points), self._mean
-        distance = np.linalg.norm(t, axis=1) + 1e-300
-        if self.mean_degree < self.degree:
+        t, spread = self._scaled(points), self.spread(points)
+        distance, degree = np.linalg.norm(t, axis=1) + 1e-300, self.degree
+        # Near the equilibrium a lower degree loses nothing, and makes a far shorter proof.
+        while self.unknown.kernel.family == "rbf" and degree > 2:
+            cut = float(truncation_bound(self.unknown, self._given, degree - 1)) * distance**degree
+            if (cut > SLIGHT * spread).any():
+                break
+            degree -= 1
+        full, _, truncation = self._expansion(degree)
+        mean = full
+        if self.mean_degree < degree:
             inputs = range(len(self.columns))
             basis = monomial_basis(len(inputs), inputs, 1, self.mean_degree)
             design = monomial_values(basis, t) / distance[:, None]
             mean = Poly.of(basis, np.linalg.lstsq(design, mean(t) / distance)[0])
-        parts = [self.spread(points), np.abs(self._mean(t) - mean(t)), self.truncation(points)]
+        parts = [spread, np.abs(full(t) - mean(t)), truncation * distance ** (degree + 1)]
         sizes = np.array([np.sqrt(np.mean(part**2)) for part in parts])
         weights = np.maximum(sizes / sizes.sum(), 0.01)
         shares = tuple(Fraction(int(1000 * w / weights.sum()), 1000) for w in weights)
         terms = exact_terms(mean, 10)
-        return Learned(self.statistics, self.degree, terms, shares, decimal(sizes.sum(), 2))
+        return Learned(self._shortened(degree), degree, terms, shares, decimal(sizes.sum(), 2))
+
+    def _shortened(self, least: int) -> Statistics:
+        """Without the features that the data hardly touch, whose trace joins the tail."""
+        sums, fit, given = self.statistics, self._fit, self._given
+        if self.unknown.kernel.family != "rbf":
+            return sums
+        squares = np.diag(products_of(sums, fit.features)) * fit.sizes**2 / float(given.variance)
+        orders = np.sum(fit.features, axis=1)
+        allowed = float((SLIGHT * given.noise / given.norm_bound) ** 2 / given.variance)
+        degree = next(
+            d for d in range(least, sums.degree + 1) if squares[orders > d].sum() <= allowed
+        )
+        count, inputs = int((orders <= degree).sum()), len(self.columns)
+        return replace(
+            sums,
+            degree=degree,
+            moments=sums.moments[: len(monomials(inputs, 2 * orders[0], 2 * degree))],
+            projections=sums.projections[:count],
+            gram=sums.gram[:count],
+            tail=sums.tail + 1.001 * float(squares[orders > degree].sum()),
+        )

@@ -12,11 +12,13 @@ from roac.runtime.unsettled import when_unsettled
 from roac.search.degrees import Degrees
 from roac.search.keeper import EVERY_STATE, Keeper
 from roac.search.problem import Problem
+from roac.search.sampling.frontier import frontier
 from roac.search.sampling.proving import can_subdivide
 from roac.search.starts import natural_frames
 from roac.simulation.rays import directions
 
 WHOLE_BASIN = 0.97
+FEW_POINTS = 20  # of a grid, that only the error bound keeps out of the region
 
 
 def after_refutation(subject: str) -> str:
@@ -55,11 +57,11 @@ def _is_stable(problem: Problem) -> bool:
 
 
 def _least_known(problem: Problem, states: Floats, gauge: Floats | float = 1.0) -> str:
-    scores = {name: term.spread(states) * gauge for name, term in problem.learned.items()}
+    scores = {name: term.band.range(states)[1] * gauge for name, term in problem.learned.items()}
     name = max(scores, key=lambda name: scores[name].max())
     term, row = problem.learned[name], states[scores[name].argmax()]
     place = format_state(term.unknown.inputs, row[term.columns])
-    bound = term.spread(row[None])[0]
+    bound = term.band.range(row[None])[1][0]
     return f"data on '{name}' are lacking near {place}, where its error bound is {bound:.3g}"
 
 
@@ -115,6 +117,12 @@ def to_enlarge(keeper: Keeper) -> str:
     problem, model = keeper.problem, keeper.problem.model
     if EVERY_STATE in keeper.entries:
         return "nothing: every state converges"
+    if problem.learned and keeper.entries and not keeper.settles:
+        beyond = frontier(problem, keeper.certificate().region)
+        if len(beyond) < FEW_POINTS:
+            return "wider bounds, if the basin goes on: the data no longer hold the region back"
+        bounds = np.sum([term.band.range(beyond)[1] for term in problem.learned.values()], axis=0)
+        return f"more data: {_least_known(problem, beyond[bounds <= np.median(bounds)])}"
     if keeper.best is None or keeper.settles or (keeper.share is not None and not problem.learned):
         if model.lyapunov.is_fixed and not keeper.settles:
             return "a V that decreases strictly; this one's level set rests on a region of roac's"

@@ -57,7 +57,7 @@ def with_caveats(method: Method, evidence: Iterable[Evidence], outcome: Outcome)
 def _beyond_data(method: Method, evidence: Evidence, outcome: Outcome) -> Iterator[str]:
     if not (outcome.region and evidence.count):
         return
-    region = Region(method.model, method.equilibrium.point, outcome.region)
+    region = Region(method.model, outcome.equilibrium, outcome.region)
     edge = region.states(region.outline(EDGE_POINTS).points)[:, evidence.features.columns]
     reaches = zip(edge.min(axis=0), edge.max(axis=0), *evidence.extent, strict=True)
     found = [

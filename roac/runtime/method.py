@@ -13,7 +13,7 @@ import numpy as np
 
 from roac.backends.native import single_blas_thread
 from roac.checker.balls import working_precision
-from roac.checker.certificate import Prior, StoredModel
+from roac.checker.certificate import Certificate, Prior, StoredModel
 from roac.compiler.equilibrium import find_equilibrium
 from roac.compiler.regions import format_terms
 from roac.compiler.sos.polynomial import Poly
@@ -57,6 +57,7 @@ class Method(ABC):
         self.notes: list[str] = []
         self.doubts: list[Doubt] = []
         self.lags: list[Lag] = []
+        self.proved: list[Certificate] = []  # by earlier episodes
         self.resume_from: Candidate | None = None
         self.measured: list[Floats] = []  # some of each batch's states, for plots
 
@@ -99,6 +100,17 @@ class Method(ABC):
     @abstractmethod
     def uncertainty(self, states: Floats) -> Floats:
         """How little is known of the unknown terms at each state, as a variance."""
+
+    def worth(self, visits: Floats, texts: Sequence[str]) -> Floats:
+        """How much each experiment should teach. `visits` are by start and time, or else NaN.
+
+        `texts` are the entries of the region so far. This is the paper's policy: the variance,
+        summed along the expected trajectory.
+        """
+        states = visits.reshape(-1, visits.shape[2])
+        is_reached, scores = ~np.isnan(states[:, 0]), np.zeros(len(states))
+        scores[is_reached] = self.uncertainty(states[is_reached])
+        return np.asarray(scores.reshape(len(visits), -1).sum(axis=1))
 
     def refuted(self, found: Refutation) -> Outcome:
         said = {"reason": found.reason, "advice": after_refutation(found.subject)}

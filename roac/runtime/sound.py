@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -26,6 +28,8 @@ from roac.search.figures import with_figures
 from roac.search.keeper import Keeper
 from roac.search.problem import Problem
 from roac.search.refutation.refute import refute
+from roac.search.sampling.episodes import one_more_layer, suits_episodes
+from roac.search.sampling.frontier import frontier, narrowing
 from roac.search.strategy import Effort
 from roac.simulation.dynamics import Dynamics
 
@@ -50,12 +54,18 @@ def describe(keeper: Keeper) -> Run:
 
 
 def _union(certificates: Sequence[Certificate]) -> Certificate:
-    """Each layer still comes after the entries that it leads into."""
-    entries = [pair for each in certificates for pair in zip(each.region, each.proofs, strict=True)]
+    """Each layer still comes after the entries that it leads into.
+
+    Where there is a settling set, the last episode has all the entries, with the smallest first.
+    """
+    if certificates[-1].settles:
+        return certificates[-1]
+    pairs = (zip(each.region, each.proofs, strict=True) for each in certificates)
+    entries = dict(chain.from_iterable(pairs)).items()
     pieces = [(text, proof) for text, proof in entries if isinstance(proof, Piece)]
     layers = [(text, proof) for text, proof in entries if isinstance(proof, Layer)]
     return replace(
-        certificates[0],
+        certificates[-1],
         region=tuple(text for text, _ in (*pieces, *layers)),
         pieces=tuple(proof for _, proof in pieces),
         layers=tuple(proof for _, proof in layers),
@@ -110,6 +120,12 @@ class SoundMethod(Method):
     def uncertainty(self, states: Floats) -> Floats:
         return np.sum([t.band.range(states)[1] ** 2 for t in self.problem.learned.values()], axis=0)
 
+    def worth(self, visits: Floats, texts: Sequence[str]) -> Floats:
+        beyond = frontier(self.problem, tuple(texts))
+        if not len(beyond):
+            return super().worth(visits, texts)
+        return narrowing(self.problem, visits, beyond)
+
     def estimate(self, is_episode: bool = False) -> Run:
         run = self._search(is_episode)
         learned = {
@@ -134,7 +150,12 @@ class SoundMethod(Method):
         if obstacle := advice.obstacle(problem):
             return self._refusal(obstacle[0], advice=obstacle[1])
         effort = replace(EPISODE_EFFORT if is_episode else Effort(), start=self.resume_from)
-        keeper = search(problem, effort)
+        keeper = Keeper(problem, any_time=False)
+        if is_episode and suits_episodes(problem):
+            earlier = _union(self.proved) if self.proved else None
+            keeper = search(problem, effort, [partial(one_more_layer, earlier=earlier)])
+        if not (keeper.held or keeper.stopped or keeper.settles):
+            keeper = search(problem, effort)
         if first := keeper.level_set or keeper.best:
             self.resume_from = first.draft.candidate
         try:

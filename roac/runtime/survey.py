@@ -65,7 +65,7 @@ def _extent(method: Method, outcome: Outcome, measured: Floats) -> tuple[Floats,
     points = [centre, *(episode.start for episode in outcome.episodes)]
     points += [outcome.next_start] if outcome.next_start else []
     if outcome.region:
-        region = Region(method.model, centre, outcome.region)
+        region = Region(method.model, outcome.equilibrium, outcome.region)
         points += list(region.states(region.outline(EDGE_POINTS).points))
     reach = np.maximum(
         DATA_MARGIN * np.abs(measured - centre).max(axis=0, initial=0),

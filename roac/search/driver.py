@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 
 from roac.checker.certificate import Rejected
@@ -15,10 +16,10 @@ from roac.search.sampling.strategy import layers_around, sampled_layers
 from roac.search.strategy import Effort, Strategy
 
 
-def search(problem: Problem, effort: Effort) -> Keeper:
+def search(problem: Problem, effort: Effort, strategies: Sequence[Strategy] = ()) -> Keeper:
     """A time limit or an interruption ends it early, and the keeper still has the best so far."""
     keeper = Keeper(problem, effort.any_time)
-    for strategy in STRATEGIES:
+    for strategy in strategies or STRATEGIES:
         try:
             strategy(problem, effort, keeper)
         except Rejected as error:

@@ -69,6 +69,15 @@ class Candidate:
         return Candidate(frame, self.outline.composed(change), lyapunov)
 
 
+def _at_rest(nominal: Equilibrium, dynamics: Dynamics) -> Equilibrium:
+    """A bias moves the rest state, and the sets that are sought lie around the new one."""
+    from scipy.optimize import root
+
+    found = root(lambda x: dynamics.velocity(x[None])[0], nominal.point)
+    is_usable = found.success and dynamics.is_safe(found.x[None])[0]
+    return replace(nominal, point=found.x) if is_usable else nominal
+
+
 class Problem:
     def __init__(
         self,
@@ -82,6 +91,8 @@ class Problem:
         self.size = len(model.states)
         self._traced: tuple[Candidate, Outline] | None = None  # the latest
         self.dynamics = Dynamics(model, {name: t.band.mean for name, t in self.learned.items()})
+        if not all(term.unknown.vanishes for term in self.learned.values()):
+            self.equilibrium = equilibrium = _at_rest(equilibrium, self.dynamics)
         self.slopes = equilibrium.slopes.copy()
         for name, term in self.learned.items():
             inputs = np.eye(len(term.columns), dtype=np.int16)

@@ -66,6 +66,27 @@ def test_a_fitted_kernel_is_not_trusted_far_beyond_its_data():
     assert "The region goes beyond the data on 'd'" in result.notes[-1]
 
 
+def test_a_maps_log_gives_a_region_and_the_next_start():
+    """The true basin ends at |x| = 0.7, and the log reaches 0.3."""
+    text = """
+        state x in [-1, 1]
+        unknown d(x) { kernel = polynomial(variance = 1, degree = 3); noise = 0.002
+          norm_bound = 2 }
+        x+ = 0.5*x + d
+        learn { duration = 6 }
+    """
+    random = np.random.default_rng(0)
+    x = [random.uniform(-0.3, 0.3, 40)]
+    for _ in range(3):
+        x.append(0.5 * x[-1] + x[-1] ** 3 / 0.98 + random.normal(0, 0.002, 40))
+    data = {"run": np.repeat(np.arange(40), 4), "x": np.transpose(x).ravel()}
+    result = roac.suggest(roac.parse(text), data=data)
+    assert result.learned["d"].samples == 120
+    assert 0.8 < result.volume < 1.4
+    assert not result.contains([[-0.7], [0.7]]).any()
+    assert abs(result.next_start[0]) > 0.4
+
+
 def test_steps_that_are_too_long_widen_the_bound_and_are_reported():
     def notes(step):
         time = step * np.tile(np.arange(3), 9)

@@ -74,3 +74,65 @@ def test_a_run_without_a_region_says_what_to_change():
 def test_what_learning_lacks_is_named(extra, message):
     with pytest.raises(roac.InputError, match=message):
         learn(rig(extra=extra))
+
+
+SPRING = """
+    state x in [-3, 3]
+    unknown d(x) { kernel = rbf(variance = 1, lengthscale = 0.7); noise = 0.01; norm_bound = 2 }
+    learn { episodes = 8; samples = 300; duration = 30; safe = x^2 <= 0.09 }
+    plant { d = 1.2*exp(-(x - 2)^2/0.98) - 1.2*exp(-4/0.98)*exp(-x^2/0.98) }
+"""
+
+
+def test_a_map_is_measured_at_each_step_and_each_episode_adds_a_layer():
+    first, second = learn(SPRING + "x+ = 0.9*x + 0.2*d", episodes=2).episodes
+    assert (first.samples, second.region[:-1]) == (31, first.region)
+    assert second.volume > 2 * first.volume
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("equation", ["x+ = 0.9*x + 0.2*d", "x' = -0.5*x + d"], ids=["map", "flow"])
+def test_episodes_add_layers_out_to_the_basins_edge_and_no_further(equation, tmp_path):
+    """The plant has a second equilibrium at x = 1.162."""
+    result = learn(SPRING + equation, out=tmp_path)
+    volumes = [episode.volume for episode in result.episodes]
+    assert volumes == sorted(volumes)
+    assert result.contains([[-2.0], [0.6]]).all()
+    assert not result.contains(np.linspace(1.162, 3)[:, None]).any()
+    assert roac.check(tmp_path).region == result.episodes[-1].region
+
+
+SENSED = """
+    state x in [-1, 1]; state v in [-3, 3]
+    unknown d(v) { kernel = rbf(variance = 1, lengthscale = 4); norm_bound = 1 }
+    x' = v; v' = -4*x - 0.3*v + d
+    sensor x { resolution = 1e-4; delay = 0.005 }; sensor v { noise = 0.002 }
+    learn { episodes = 2; samples = 600; duration = 6; start = [0.3, 0] }
+    plant { d = -0.2*v*exp(-v^2/32) }
+"""
+
+
+@pytest.mark.slow
+def test_a_plant_is_read_through_its_sensors_and_the_run_resumes(tmp_path):
+    whole = learn(SENSED)
+    learn(SENSED, episodes=1, out=tmp_path)
+    resumed = learn(SENSED, episodes=2, out=tmp_path, resume=True)
+    assert whole.learned["d"].slopes["v"] == pytest.approx(-0.2, abs=0.01)
+    assert (resumed.region, resumed.learned) == (whole.region, whole.learned)
+    assert whole.volume > 4
+
+
+@pytest.mark.slow
+def test_with_a_bias_the_settling_set_shrinks_and_holds_the_true_rest_state():
+    text = """
+        state x in [-1, 1]
+        unknown d(x) {
+          kernel = rbf(variance = 1, lengthscale = 2); noise = 0.05; norm_bound = 0.5
+          vanishes = false
+        }
+        x' = -x + d
+        learn { samples = 50; start = [0.5] }
+        plant { d = 0.2*exp(-(x - 0.2)^2/8) }
+    """
+    first, last = (learn(text, episodes=count).settling_bounds["x"] for count in (1, 4))
+    assert first[0] < last[0] < 0.2 < last[1] < first[1]

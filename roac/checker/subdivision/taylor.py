@@ -141,7 +141,7 @@ class Taylor:
                 terms[row] += ours[j] * theirs[i]
         (a1, a2), (b1, b2) = self._sizes, other._sizes
         dropped = a1 * b2 + a2 * (b1 + b2)
-        radius = dropped + self.radius * other.size + other.radius * self.size
+        radius = dropped + self.radius * other.size + other.radius * (self.size - self.radius)
         return self._rounded(terms, radius, self.size * other.size)
 
     def coupling(self) -> Floats:

@@ -17,6 +17,7 @@ from roac.checker.subdivision.taylor import Floats, Mask, Taylor
 
 BATCH = 2048
 NARROWEST = 2.0**-30  # of the first box
+PROBED = 2.0**24  # times the narrowest
 OVERHEAD = 200  # a batch costs as much as so many boxes more
 # After this much work, the open boxes are dealt out in shares: as many with any number of workers.
 SHARED_FROM, SHARES = 200_000_000, 8
@@ -52,8 +53,8 @@ Test = Callable[[Sequence[Taylor]], Open]
 def cover(test: Test, low: Floats, high: Floats, cost: int, subject: str, probes: int = 0) -> int:
     """Returns the number of boxes, once `test` has held on boxes that cover `low` to `high`.
 
-    An error that halving does not shrink looks like any other. So `probes` of each batch's open
-    boxes are tried at their middles alone, where a failure is final.
+    An error that halving does not shrink looks like any other. So `probes` of each batch's small
+    open boxes are tried at their middles alone, where a failure is final.
     """
     halving = _Halving(test, NARROWEST * (high - low)[:, None], cost, subject, probes)
     pending = [np.array([low, high])[:, :, None]]
@@ -107,8 +108,11 @@ class _Halving:
             is_narrow = ~((boxes[1] - boxes[0] > narrowest) & (boxes[0] < middles))[side, each]
             if (failed := found.hopeless | is_narrow).any():
                 raise Undecided(self.subject, middles[:, failed].T)
-            if probes and len(each):
-                points = middles[:, :: 1 + len(each) // probes]
+            if (
+                probes
+                and (is_small := (boxes[1] - boxes[0] < PROBED * narrowest)[side, each]).any()
+            ):
+                points = middles[:, is_small][:, :: 1 + is_small.sum() // probes]
                 spend(self.cost * probes)
                 with np.errstate(all="ignore"):
                     near = Taylor.coordinates(points - narrowest, points + narrowest)

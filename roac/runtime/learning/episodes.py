@@ -87,6 +87,7 @@ class _Loop:
     def _take_in(self, index: int, entry: Entry) -> None:
         self._absorb(index, entry.batch(self.model))
         self.method.resume_from = entry.search_start.candidate() if entry.search_start else None
+        self.method.proved += filter(None, [entry.certificate])
 
     def run(self) -> str | None:
         """Returns why it stopped early, if it did."""
@@ -108,7 +109,7 @@ class _Loop:
         return self.entries[-1].outcome.stopped
 
     def _start(self, index: int) -> Sequence[float]:
-        regions = [text for entry in self.entries for text in entry.outcome.region]
+        regions = list(dict.fromkeys(t for entry in self.entries for t in entry.outcome.region))
         start = next_start(self.method, regions) if index else first_start(self.method)
         if start is None:
             raise self.model.source.error(
@@ -126,6 +127,7 @@ class _Loop:
         )
         self._absorb(index, experiment.batch)
         run = method.estimate(is_episode=True)
+        method.proved += filter(None, [run.certificate])
         outcome, batch = run.outcome, experiment.batch
         search_start = StoredStart.of(method.resume_from) if method.resume_from else None
         # By way of the stored form, so that a resumed run starts from the very same numbers.

@@ -57,7 +57,7 @@ def first_start(method: Method) -> tuple[float, ...] | None:
 
 
 def next_start(method: Method, region_texts: Sequence[str]) -> tuple[float, ...] | None:
-    """The start whose expected trajectory has the greatest summed variance (the paper's policy).
+    """The start whose expected trajectory is worth the most to the method.
 
     Where nothing is known to be safe it is the model's own `start`, if it has one.
     """
@@ -68,12 +68,7 @@ def next_start(method: Method, region_texts: Sequence[str]) -> tuple[float, ...]
         return model.learn.start
     times = sample_times(model, SNAPSHOTS + 1)
     visited = paths(method.expected_dynamics(), starts, centre, times[:: 1 + len(times) // 100])
-    is_reached = ~np.isnan(visited[:, :, 0])
-    states = np.where(is_reached[:, :, None], visited, centre).reshape(-1, len(centre))
-    is_measured = is_reached.ravel()
-    scores = (
-        np.where(is_measured, method.uncertainty(states), 0).reshape(len(starts), -1).sum(axis=1)
-    )
+    is_reached, scores = ~np.isnan(visited[:, :, 0]), method.worth(visited, region_texts)
     # A start that is expected to leave the bounds is a last resort.
     return tuple(starts[np.lexsort((np.nan_to_num(scores), is_reached[:, -1]))[-1]].tolist())
 

@@ -6,6 +6,8 @@ lies within its error bound, from -1 to 1.
 
 from __future__ import annotations
 
+from itertools import product
+
 import numpy as np
 
 from roac.checker.enclosure.faces import is_sealed, sides
@@ -18,17 +20,23 @@ GRAZING = 1e-3  # of the speed: a flow that points inwards by less counts as lea
 AT_A_LIMIT = 0.8  # the share of samples in which a parameter is at one end of its range
 # By an unknown term's inputs. On a box its bound is wider than at a point, by up to this share.
 ROOM = {1: 0.02, 2: 0.05, 3: 0.15, 4: 0.4}
+MORE_ROOM = 0.08  # for a map, whose check also overstates the error's square
 
 
 class Field:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.model, self.dynamics = problem, problem.model, problem.dynamics
-        self.size = problem.size
+        self.size, self.setbacks = problem.size, 0  # proofs that have failed
         self.sealed = tuple(side.name for side in sides(self.model) if is_sealed(self.model, side))
         self._open = [side for side in sides(self.model) if side.name not in self.sealed]
         ends = [list(map(constant_value, p.bounds)) for p in self.model.uncertain]
         ends += [[-1.0, 1.0]] * len(problem.learned)
         self._least, self._most = np.array(ends).reshape(-1, 2).T
+
+    @property
+    def corners(self) -> Floats:
+        """The extremes of what follows the states in a sample."""
+        return np.array(list(product(*zip(self._least, self._most, strict=True))))
 
     def completed(self, known: Floats, random: np.random.Generator) -> Floats:
         """Samples that begin with these columns."""
@@ -45,7 +53,8 @@ class Field:
         given = {parameter.name: next(rest) for parameter in self.model.uncertain}
         for name, term in self.problem.learned.items():
             mean, bound = term.band.range(x)
-            given[name] = mean + next(rest) * bound * (1 + ROOM.get(len(term.columns), 0.5))
+            room = ROOM.get(len(term.columns), 0.5) + MORE_ROOM * self.setbacks
+            given[name] = mean + next(rest) * bound * (1 + room)
         return self.dynamics.velocity(x, given)
 
     def at(self, samples: Floats, reach: Floats) -> tuple[Floats, Mask]:

@@ -65,6 +65,7 @@ def prove_fit(keeper: Keeper, fit: Fit, seconds: float) -> Floats:
             add_layer(keeper, sampler.field, fit.basis.scaling, text, seconds)
             return weights
         except Undecided as doubt:
+            sampler.field.setbacks += keeper.problem.model.is_map
             points = sampler.random.permutation(doubt.points)[:MOST_FAILURES]
             found = sampler.field.completed(np.repeat(points, 2, axis=0), sampler.random)
             failures = np.vstack([failures, found, sampler.neighbours(found, MOST_FAILURES)])
