@@ -10,15 +10,14 @@ import numpy as np
 
 from roac.compiler.sos.sdp import Floats
 from roac.data.balances import Balance
-from roac.data.doubts import Lag
+from roac.data.doubts import SIGNIFICANT, Lag
 from roac.data.equations import Equation
 from roac.data.log import Log
 from roac.data.windows import Windows, least_length, places_of
 from roac.dsl.expressions import names_in
 
-LEAST_WINDOWS, ENOUGH_WINDOWS = 6, 24
-TESTED_ROWS = 100_000
-KEPT = 0.85  # of the rate's variance, that a window's mean should still show
+LEAST, ENOUGH = 6, 24  # windows
+TESTED_ROWS = 40_000
 SHOWN = 400
 
 
@@ -42,22 +41,26 @@ def lags_of(log: Log) -> list[Lag]:
 def _sums(log: Log, state: str, names: list[str]) -> tuple[Floats, Floats, Floats] | None:
     """By window: the mean rate, its change, and what the state's change lacks.
 
-    Over too short a window the rate's change is mostly noise, which would hide a lag.
+    Noise would hide a lag, so the windows are those over which the equation fits best.
     """
-    equation, length, found = Equation(log.rates[state], ""), max(3, least_length(log, names)), None
-    while len(places := places_of(log, names, length)) >= (
-        ENOUGH_WINDOWS if found else LEAST_WINDOWS
-    ):
-        places = places[
-            :: 1 + places.size // TESTED_ROWS if len(places) > 4 * ENOUGH_WINDOWS else 1
-        ]
+    equation, length = Equation(log.rates[state], ""), max(3, least_length(log, names))
+    best, least = None, np.inf
+    while len(places := places_of(log, names, length)) >= (ENOUGH if best else LEAST):
+        places = places[:: 1 + min(places.size // TESTED_ROWS, len(places) // (4 * ENOUGH))]
         balance = Balance(Windows(log, names, places), equation, state)
-        rate, mean = equation.parts(balance.scope)[0], balance.change - balance.value
-        found = mean, (balance.differences * rate).sum(axis=1), -balance.value
-        if np.var(mean) < KEPT * np.var(rate):
+        rate, means = equation.parts(balance.scope)[0], balance.change - balance.value
+        turns = (balance.differences * rate).sum(axis=1)
+        if not (np.isfinite(turns).all() and balance.change.any()):
+            break
+        design = np.column_stack([turns, means])
+        left = balance.change - design @ np.linalg.lstsq(design, balance.change)[0]
+        share = left @ left / (balance.change @ balance.change)
+        if share < least:
+            best, least = (means, turns, -balance.value), share
+        elif share > 4 * least:
             break
         length = 2 * length - 1
-    return found
+    return best
 
 
 def _fit(
@@ -66,7 +69,7 @@ def _fit(
     """The lag and the scale, each with its standard error. None if nothing moves."""
     design = np.column_stack([turns, means])
     sizes = np.linalg.norm(design, axis=0)
-    if not (sizes.all() and np.isfinite(design).all()):
+    if not (sizes.all()):
         return None
     # Where the motion is one decay, a lag and a wrong scale look alike, and it is called a lag.
     if abs(turns @ means) > 0.99 * sizes.prod():
@@ -75,4 +78,10 @@ def _fit(
     fit = solve @ shortfalls
     errors = np.linalg.norm(solve, axis=1) * np.std(shortfalls - design @ fit, ddof=2)
     (lag, loss), (error, loss_error) = (np.append(each, 0)[:2].tolist() for each in (fit, errors))
-    return lag, error, 1 - loss, loss_error
+    # Noise in the rate flattens this fit, and noise in the state steepens the reverse one. So the
+    # scale is between the two, and is taken as near to 1 as that allows.
+    changes = means - shortfalls + lag * turns
+    flat, steep = 1 - loss, changes @ changes / (changes @ means or 1e-300)
+    is_related = abs(flat) > SIGNIFICANT * loss_error
+    scale = float(np.clip(1, *sorted([flat, steep]))) if is_related else 1.0
+    return lag, error, scale, loss_error

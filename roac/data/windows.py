@@ -111,12 +111,13 @@ class Windows:
     def _restore_kinks(self) -> None:
         """A held input's jump is a kink in a state, which a stencil would round off."""
         log, terms = self.log, dict.fromkeys((u.name for u in self.log.model.unknowns), 0.0)
-        scope = self.scope() | terms
+        others = {n: log.columns[n][self.rows] for n in log.rates if n in log.columns}
+        scope = log.centre | others | self.scope() | terms
         earlier = np.maximum(np.arange(self.length) - 1, 0)
         before = scope | {name: self.signals[name][:, earlier] for name in log.held}
         for name in self.states:
             rate = Equation(log.rates[name], "")
-            if not rate.names & set(log.held) or log.lacking(log.rates[name], self.states):
+            if not rate.names & set(log.held) or log.lacking(log.rates[name], log.rates):
                 continue
             signs = {n: value for n, value in rate.signed(scope, {})[0].items() if n in rate.signs}
             jumps = rate.parts(scope | signs)[0] - rate.parts(before | signs)[0]

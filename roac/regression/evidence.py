@@ -14,6 +14,7 @@ from roac.regression.features import Features, Rows
 
 BLOCK = 4096  # rows summed at once; with it, the sums meet the accuracy that the checker allows for
 KEPT = 1000  # of a batch's rows, for their residuals
+MOST_BATCHES = 40  # likewise
 
 
 class Evidence:
@@ -50,6 +51,8 @@ class Evidence:
                 self.extent[0] = np.minimum(self.extent[0], visited.min(axis=0))
                 self.extent[1] = np.maximum(self.extent[1], visited.max(axis=0))
         self.visited.append(data.nodes.states[:: 1 + len(data.nodes.states) // KEPT].copy())
+        if len(self.visited) > MOST_BATCHES:
+            self.kept, self.visited = self.kept[::2], self.visited[::2]
         some = data[:: 1 + len(data) // KEPT]
         parts = (features.near(some[block]) for block in some.blocks(BLOCK))
         self.kept += [features.rows(part, count) for part in parts if len(part)]

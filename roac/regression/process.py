@@ -65,10 +65,11 @@ class PaperProcess:
         parts = [self._held_out, data[held]]
         self._held_out = Observations.joined(parts, data.states.shape[1])[-MOST_HELD_OUT:]
         self.count, data = self.count + len(data), data[~held]
-        for start in range(0, len(data), BLOCK):
-            part = data[start : start + BLOCK]
-            t, weights = self._scaled(part.states), part.weights[:, None] / self.noise
-            features, powers = self._features(t) * weights, monomial_values(self.basis, t) * weights
+        for part in (data[block] for block in data.blocks(BLOCK)):
+            nodes = part.nodes
+            t, weights = self._scaled(nodes.states), nodes.weights / self.noise
+            features = nodes.summed(weights, self._features(t))
+            powers = nodes.summed(weights, monomial_values(self.basis, t))
             self._precision += features.T @ features
             self._normal += powers.T @ powers
             self._pull += part.values @ powers / self.noise
@@ -94,6 +95,8 @@ class PaperProcess:
         held = self._held_out
         if not len(held):
             return 0.0
-        spread = np.sqrt(held.weights**2 * self.variance(held.states) + self.noise**2)
-        errors = np.abs(held.values - held.weights * self.mean(held.states))
+        nodes, own = held.nodes, held.errors.noise if held.errors else 0.0
+        spread = nodes.summed(np.abs(nodes.weights), np.sqrt(self.variance(nodes.states)))
+        spread = np.hypot(spread, np.maximum(self.noise, own))
+        errors = np.abs(held.values - nodes.summed(nodes.weights, self.mean(nodes.states)))
         return float(np.mean(errors <= ROOT_BETA * spread))

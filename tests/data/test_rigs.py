@@ -161,6 +161,29 @@ def test_honest_logs_raise_no_doubt():
         ).doubts
 
 
+@pytest.mark.parametrize("start", [0, 0.02, 0.1], ids=["at rest", "faint", "noisy"])
+def test_noise_neither_mimics_a_wrong_scale_nor_hides_a_lag(start):
+    columns = log(friction(0.02), 200, 10, noise=0.2, start=start, count=0)
+    columns["x"] += np.random.default_rng(1).normal(0, 1e-3, len(columns["x"]))
+    assert not batch_of(oscillator(), columns).doubts
+    late = {name: column[4:] for name, column in columns.items()} | {"x": columns["x"][:-4]}
+    assert start < 0.1 or 0.02 < batch_of(oscillator(), late).lags[0].allowed < 0.03
+
+
+def test_a_reversed_sensor_is_fatal():
+    assert batch_of(oscillator(BOTH), plain() | {"v": -plain()["v"]}).doubts[0].is_fatal
+
+
+def test_rounded_inputs_of_plain_rows_are_taken_at_their_worst():
+    """Every true speed is just above its reading, which no averaging removes."""
+    v = np.tile(np.arange(-15, 16) / 5, 30)
+    d = TERM(v + 0.099) + np.random.default_rng(0).normal(0, 0.003, len(v))
+    text = oscillator(
+        "sensor v { resolution = 0.2 }", settings=f"{KERNEL}; noise = 0.003; vanishes = false"
+    )
+    assert bound_of(text, {"v": v, "d": d}) < 0.5
+
+
 def test_a_wrong_gain_is_allowed_for_and_wrong_units_are_fatal():
     bound_of(oscillator(BOTH), plain() | {"v": 1.03 * plain()["v"]})
     [doubt] = batch_of(oscillator(BOTH), plain() | {"time": 1000 * plain()["time"]}).doubts

@@ -87,6 +87,13 @@ def test_a_maps_log_gives_a_region_and_the_next_start():
     assert abs(result.next_start[0]) > 0.4
 
 
+@pytest.mark.slow
+def test_the_papers_method_takes_windows_too():
+    model, columns = roac.parse(oscillator(BOTH)), log(friction(0.3))
+    result = roac.certify(model, data=columns, method="paper")
+    assert result.learned["d"].slopes["v"] == pytest.approx(-0.3, abs=0.01)
+
+
 def test_steps_that_are_too_long_widen_the_bound_and_are_reported():
     def notes(step):
         time = step * np.tile(np.arange(3), 9)

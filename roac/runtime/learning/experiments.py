@@ -17,6 +17,7 @@ from roac.data.readings import observe
 from roac.data.sensors import gauges_of
 from roac.data.tables import Table
 from roac.data.windows import LEAST_FILTERED
+from roac.dsl.limits import MAX_SAMPLES
 from roac.dsl.model import Model
 from roac.dsl.numeric import constant_value
 from roac.simulation.dynamics import Dynamics, Function, plant_terms
@@ -38,6 +39,9 @@ class Experiment:
 
 def sample_times(model: Model, count: int) -> Floats:
     """A map is seen at every step."""
+    if model.is_map and model.learn.duration > MAX_SAMPLES:
+        message = f"a map's `duration` counts steps, and can be at most {MAX_SAMPLES}"
+        raise model.source.error(message, model.learn.span)
     if model.is_map:
         return np.arange(math.ceil(model.learn.duration) + 1.0)
     return np.linspace(0, model.learn.duration, count)
@@ -83,6 +87,9 @@ class Laboratory:
         """Each state is read by its sensor, and the terms are then worked out as from any log."""
         model, gauges = self.model, gauges_of(self.model)
         times = self.times[self.times >= max(gauge.delay for gauge in gauges.values())]
+        if len(times) < 2 * LEAST_FILTERED:
+            message = f"with sensors, an episode needs {2 * LEAST_FILTERED} samples after any delay"
+            raise model.source.error(message, model.learn.span, "raise `samples` or `duration`")
         wanted = times - np.array([[gauge.delay] for gauge in gauges.values()])
         distinct, places = np.unique(np.append(wanted, 0.0), return_inverse=True)
         states, left = trajectory(Dynamics(model, terms), start, distinct)
