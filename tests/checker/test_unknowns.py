@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 import pytest
 from flint import arb
 
-from roac.checker.certificate import Rejected
+from roac.checker.certificate import Certificate, Rejected
+from roac.checker.check import check
 from roac.checker.enclosure.confidence import RIDGE
 from roac.checker.enclosure.ellipsoids import fitted, narrowed
 from roac.checker.enclosure.kernels import assumed
@@ -21,6 +23,7 @@ from roac.regression.evidence import Evidence
 from roac.regression.hyperparameters import choose_prior
 from roac.runtime.method import numerics
 
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 RISK, NOISE, SCALE, REACH = Fraction(1, 20), 0.02, 0.8, 2.0
 KERNELS = {
     "rbf(": lambda t, u: 2 * np.exp(-((t[:, None] - u) ** 2).sum(axis=2) / 2),
@@ -148,3 +151,25 @@ def test_statistics_that_cannot_be_used_are_rejected():
     for message, arguments in faults.items():
         with pytest.raises(Rejected, match=message):
             fitted(*arguments, RISK)
+
+
+def test_a_layer_rests_on_its_own_statistics():
+    saved = Certificate.read(FIXTURES / "format2" / "learning" / "certificate.json")
+    [layer], prior = saved.layers, saved.priors["d"]
+    sums = layer.learned["d"]
+    assert check(saved).probability == 0.95
+    growing = replace(sums, projections=tuple(7 * p for p in sums.projections))
+    faults = {
+        "no statistics": replace(saved, layers=(replace(layer, learned={}),)),
+        "not shown": replace(saved, layers=(replace(layer, learned={"d": growing}),)),
+        "a value for each input": replace(
+            saved,
+            region=saved.region[1:],
+            pieces=(),
+            settles=True,
+            priors={"d": replace(prior, origin=())},
+        ),
+    }
+    for message, certificate in faults.items():
+        with pytest.raises(Rejected, match=message):
+            check(certificate)

@@ -172,3 +172,17 @@ def test_a_run_of_format_1_still_opens_and_resumes(tmp_path):
     resumed = roac.learn(saved.model, out=tmp_path, resume=True, episodes=2)
     assert (resumed.status, resumed.episodes[0]) == ("certified", saved.episodes[0])
     assert resumed.learned["d"].samples == 80
+
+
+def test_a_saved_run_with_sensors_checks_and_resumes(tmp_path):
+    folder = shutil.copytree(FIXTURE.parents[1] / "format2" / "learning", tmp_path / "run")
+    before = roac.check(folder)
+    text = json.loads((folder / "run.json").read_text())["model"]["source"]
+    result = learn(text, out=folder, resume=True, episodes=2)
+    assert result.region[:2] == before.region
+    assert result.learned["d"].samples > 26
+    episode = json.loads((path := folder / "episodes" / "0001.json").read_text())
+    episode["measured"]["d"]["spans"][2].pop()
+    path.write_text(json.dumps(episode))
+    with pytest.raises(roac.InputError, match=r"0001\.json: it is damaged"):
+        learn(text, out=folder, resume=True)
