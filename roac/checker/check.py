@@ -57,7 +57,8 @@ def check(
 ) -> Claim:
     """Returns what the certificate proves, or raises Rejected with the step that fails.
 
-    With `expected`, the certificate must also be about that model.
+    With `expected`, the certificate must also be about that model, and a level of any other V or
+    shape than that model's is left out.
     """
     model, session = certificate.model.parsed(), session or Session()
     if expected is not None and _meaning(expected) != _meaning(model):
@@ -74,7 +75,12 @@ def check(
         claim = Claim(
             model, certificate.region, point, probability, certificate.priors, settling_set
         )
-        return _with_figures(claim, certificate, region, session)
+        claim = _with_figures(claim, certificate, region, session)
+    if expected is not None and expected.lyapunov.function != model.lyapunov.function:
+        claim = replace(claim, level=None, level_set=None)
+    if expected is not None and expected.lyapunov.shape != model.lyapunov.shape:
+        claim = replace(claim, shape_level=None)
+    return claim
 
 
 def _is_layer(proof: Piece | Layer) -> bool:

@@ -42,15 +42,17 @@ def find_centre(model: Model, certificate: Certificate) -> Centre:
     closed = closed_forms(model, certificate.equilibrium)
     if certificate.settles:
         values = (parse_expression(c.value, (), "equilibrium") for c in certificate.equilibrium)
-        return Centre([enclose(value) for value in values], None)
-    balls = enclose_equilibrium(model, certificate.equilibrium)
-    require_as_written(model, balls)
-    for side in sides(model):
+        balls = [enclose(value) for value in values]
+    else:
+        balls = enclose_equilibrium(model, certificate.equilibrium)
+        require_as_written(model, balls)
+    # An enclosure is built from values at the centre, and holds only within the bounds.
+    for side in sides(model) if certificate.pieces else ():
         form = closed.get(model.state_names[side.state])
         is_inside = (enclose(side.bound) - balls[side.state]) * side.outwards > 0
         if not (is_inside or (form and vanishes(difference(form, side.bound)))):
             raise Rejected(f"the equilibrium is not shown to be within the {side.name}")
-    return Centre(balls, closed)
+    return Centre(balls, None if certificate.settles else closed)
 
 
 def is_constant(entry: Expr) -> bool:

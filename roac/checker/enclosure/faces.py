@@ -11,7 +11,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
-from roac.checker.balls import is_nonnegative
+from roac.checker.balls import Undefined, is_nonnegative
 from roac.checker.certificate import Rejected
 from roac.checker.enclosure.atoms import find_atoms
 from roac.checker.enclosure.vanishing import vanishes
@@ -71,7 +71,11 @@ def is_sealed(model: Model, side: Side) -> bool:
         return False
     else:
         rise = substitute(state.rate, {state.name: side.bound})
-    return vanishes(rise) or _is_never_negative(model, negated(rise) if side.outwards > 0 else rise)
+    inflow = negated(rise) if side.outwards > 0 else rise
+    try:
+        return vanishes(rise) or _is_never_negative(model, inflow)
+    except Undefined:  # the equation has no value on this face
+        return False
 
 
 def _is_never_negative(model: Model, expr: Expr) -> bool:

@@ -29,6 +29,7 @@ from roac.dsl.expressions import (
 
 Step = Callable[..., Taylor]
 FUNCTION_COST = 4  # in products
+MAX_HELD_WORDS = 200_000_000  # every step's result is kept until the batch is done
 
 
 class Formulas:
@@ -46,6 +47,8 @@ class Formulas:
 
     def __call__(self, scope: Mapping[str, Taylor]) -> list[Taylor]:
         values = [scope[name] for name in self._names]
+        if self.cost * values[0].terms.size > MAX_HELD_WORDS:
+            raise Rejected("the equations are too long for subdivision")
         for step, operands in self._steps:
             values.append(step(*(values[k] for k in operands)))
         return [values[k] for k in self._outputs]

@@ -22,7 +22,8 @@ from roac.dsl.expressions import Expr
 
 MAX_MONOMIALS = 1300
 MAX_DEGREE = 40
-WIDEST = 2.0**20  # in scaled coordinates; with `MAX_DEGREE`, it keeps underflow harmless
+# Of a box, in scaled coordinates. With `MAX_DEGREE`, they keep underflow harmless.
+THINNEST, WIDEST = 2.0**-700, 2.0**20
 UNDERFLOW = 2.0**-200
 
 
@@ -126,7 +127,8 @@ class Expansion:
 
     def _along(self, terms: Floats, farthest: Floats, moves: Sequence[Taylor]) -> Taylor:
         """The gradient of the expansion that has these terms, times `moves` in z."""
-        error = self.height.error(farthest, 1)
+        is_wide = (self.reach > THINNEST).all(axis=0)
+        error = np.where(is_wide, self.height.error(farthest, 1), np.nan)
         slopes = (self._model(terms, error * r + TINY, k) for k, r in enumerate(self.reach))
         shares = (
             move.scaled(1 / r, 2.0**-52 / r) for move, r in zip(moves, self.reach, strict=True)

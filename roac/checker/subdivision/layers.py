@@ -11,7 +11,7 @@ from roac.checker.certificate import Certificate, Layer
 from roac.checker.enclosure.faces import Side, nonnegative_names, open_sides
 from roac.checker.subdivision.formulas import Formulas
 from roac.checker.subdivision.heights import Height
-from roac.checker.subdivision.sets import Sieve, hull, whole_box
+from roac.checker.subdivision.sets import Sieve, hull, require_not_empty, whole_box
 from roac.checker.subdivision.taylor import Floats, Taylor
 from roac.checker.subdivision.tree import Open, cover
 from roac.checker.subdivision.unknowns import enclose_unknown
@@ -49,6 +49,8 @@ class LayerProof:
     def run(self) -> int:
         """Returns the number of boxes."""
         count, probes = 0, PROBES * bool(self.terms)
+        if not self.inner:
+            require_not_empty(self.model.states, self.height)
         for side in () if self.model.is_map else self.sides:
             low, high = self.low.copy(), self.high.copy()
             low[side.state], high[side.state] = self.ends[side.name]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from roac.checker.certificate import Rejected
 from roac.checker.subdivision.convexity import least
 from roac.checker.subdivision.heights import Height
 from roac.checker.subdivision.taylor import MAX_VARIABLES, Floats, Mask, Taylor, as_float
-from roac.checker.subdivision.tree import Open, cover
+from roac.checker.subdivision.tree import Open, Undecided, cover
 from roac.dsl.expressions import Expr
 from roac.dsl.model import State, Uncertain
 
@@ -31,6 +32,8 @@ def whole_box(variables: Sequence[State | Uncertain]) -> tuple[Floats, Floats]:
         raise Rejected(
             f"subdivision needs bounds on every state, and {MAX_VARIABLES} variables at most"
         )
+    if not all(enclose(low) < enclose(high) for low, high in bounds):
+        raise Rejected("a lower bound is not shown to be below its upper bound")
     return np.array([hull(low)[0] for low, _ in bounds]), np.array([hull(b)[1] for _, b in bounds])
 
 
@@ -123,3 +126,16 @@ def require_within(
         return sieve.result()
 
     cover(test, low, high, 2 * sum(each.cost for each in (height, *outer)), subject)
+
+
+def require_not_empty(states: Sequence[State], height: Height) -> None:
+    """Everything is true of an empty set, so that a claim about one would only mislead."""
+
+    def test(coordinates: Sequence[Taylor]) -> Open:
+        sieve = Sieve(coordinates, height, (), height.scales[:, 0])
+        sieve.require_positive(-sieve.height)
+        return sieve.result()
+
+    with suppress(Undecided):
+        cover(test, *whole_box(states), 2 * height.cost, "")
+        raise Rejected("the settling set is empty")
