@@ -20,6 +20,7 @@ NAMES = (
     "sweep",
     "export_scaling",
     "solvers",
+    "soundness",
 )
 
 

@@ -1,0 +1,1 @@
+"""Hostile models, and an oracle for claims about them. Nothing here imports roac."""
