@@ -12,7 +12,7 @@ from benchmarks.soundness import judged
 
 # Among the quickest of each hazard, with every kind of claim between them.
 QUICK = [5, 6, 11, 14, 16, 17, 20, 22, 25, 26, 34, 40, 41, 53, 82, 84, 115, 119, 123, 174, 197]
-QUICK += [224, 233, 299]
+QUICK += [224, 233, 299, 751]
 SLOW = [pytest.param(seed, marks=pytest.mark.slow) for seed in range(120) if seed not in QUICK]
 LINE, PLANE, UNIT = [(-2, 2)], [(-2, 2)] * 2, ["1 - x^2"]
 PUSH = {"w": (-0.1, 0.1)}

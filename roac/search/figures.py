@@ -55,9 +55,14 @@ def _scaling(region: Region) -> Scaling:
 def _with_bounds(problem: Problem, certificate: Certificate, settled: Region) -> Certificate:
     edge = settled.outline()
     x = settled.states(np.vstack([edge.points, edge.extents * np.eye(problem.size)]))
-    more = around(problem, x, 3.0).spread(20000)
-    x = np.vstack([x, more[settled.contains(more)]])
     scaling = certificate.layers[0].scaling if certificate.layers else _scaling(settled)
+    more = around(problem, x, 3.0).spread(20000)
+    if not settled.contains(settled.centre[None]).all():  # so rays from there find nothing
+        span = np.array(scaling.centre) + np.outer([-1, 1], np.ldexp(1.0, scaling.exponents))
+        x, more = x[:0], around(problem, span, 3.0).spread(20000)
+    x = np.vstack([x, more[settled.contains(more)]])
+    if len(x) < 2:
+        raise Rejected("the settling set is too small to be given bounds")
     low, high = x.min(axis=0), x.max(axis=0)
     if certificate.pieces:  # an ellipsoid
         low = np.minimum(low, 2 * settled.centre - high)
