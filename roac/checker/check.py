@@ -35,6 +35,13 @@ class Session:
     spent: float = 0.0
     _verified: list[tuple[object, frozenset[str]]] = field(default_factory=list, init=False)
     _heights: dict[object, Height] = field(default_factory=dict, init=False)
+    _levels: dict[object, float | None] = field(default_factory=dict, init=False)
+
+    def level(self, model: Model, text: str, entry: Expr) -> float | None:
+        if (key := (text, model.state_names, model.lyapunov.function)) not in self._levels:
+            with allowance():
+                self._levels[key] = level_of(model, entry)
+        return self._levels[key]
 
     def height(self, text: str, names: tuple[str, ...], scaling: Scaling) -> Height:
         if (key := (text, names, scaling)) not in self._heights:
@@ -142,10 +149,8 @@ def _with_figures(
     claim: Claim, certificate: Certificate, region: Sequence[Expr], session: Session
 ) -> Claim:
     model, stated = claim.model, certificate.inclusions
-    levels = []
-    for entry, text in zip(region, claim.region, strict=True):
-        with allowance():
-            levels.append((level_of(model, entry), text))
+    entries = zip(region, claim.region, strict=True)
+    levels = [(session.level(model, text, entry), text) for entry, text in entries]
     if found := [(level, text) for level, text in levels if level is not None]:
         claim = replace(claim, level=max(found)[0], level_set=max(found)[1])
     is_free = not (certificate.settles or model.avoid or any(s.bounds for s in model.states))

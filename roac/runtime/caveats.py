@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
+from roac.compiler.sos.sdp import Floats
 from roac.data.doubts import Doubt
 from roac.regression.diagnosis import Diagnosis
 from roac.regression.evidence import Evidence
@@ -50,15 +51,22 @@ def with_caveats(method: Method, evidence: Iterable[Evidence], outcome: Outcome)
                 "come from long steps, rounding in slow motion, or disturbances that were not "
                 "logged; sample faster, or move the system further."
             )
-        notes += _beyond_data(method, each, outcome)
     return replace(outcome, notes=tuple(notes))
 
 
-def _beyond_data(method: Method, evidence: Evidence, outcome: Outcome) -> Iterator[str]:
-    if not (outcome.region and evidence.count):
-        return
+def beyond_data(method: Method, evidence: Iterable[Evidence], outcome: Outcome) -> tuple[str, ...]:
+    """A note for each term whose inputs the region takes further than the data did."""
+    measured = [each for each in evidence if each.count]
+    if not (outcome.region and measured):
+        return ()
     region = Region(method.model, outcome.equilibrium, outcome.region)
-    edge = region.states(region.outline(EDGE_POINTS).points)[:, evidence.features.columns]
+    edge = region.states(region.outline(EDGE_POINTS).points)
+    return tuple(
+        note for each in measured for note in _beyond(each, edge[:, each.features.columns])
+    )
+
+
+def _beyond(evidence: Evidence, edge: Floats) -> Iterator[str]:
     reaches = zip(edge.min(axis=0), edge.max(axis=0), *evidence.extent, strict=True)
     found = [
         f"{name} goes from {low:.3g} to {high:.3g}, and was measured from {least:.3g} to {most:.3g}"

@@ -18,7 +18,7 @@ from roac.dsl.model import Model, Unknown
 from roac.regression.diagnosis import Diagnosis
 from roac.regression.evidence import Evidence
 from roac.runtime import advice
-from roac.runtime.caveats import contradiction, with_caveats
+from roac.runtime.caveats import beyond_data, contradiction, with_caveats
 from roac.runtime.claims import stating
 from roac.runtime.method import Method, blank_outcome
 from roac.runtime.outcome import CONTRADICTED, Outcome, Run
@@ -136,7 +136,9 @@ class SoundMethod(Method):
         }
         assumptions = run.outcome.assumptions and (*run.outcome.assumptions, *self.assumptions)
         outcome = replace(run.outcome, learned=learned, assumptions=assumptions)
-        return replace(run, outcome=with_caveats(self, self.evidence.values(), outcome))
+        outcome = with_caveats(self, self.evidence.values(), outcome)
+        beyond = () if is_episode else beyond_data(self, self.evidence.values(), outcome)
+        return replace(run, outcome=replace(outcome, notes=(*outcome.notes, *beyond)))
 
     def _refusal(self, reason: str, **fields: object) -> Run:
         return Run(self.model, blank_outcome(self, self.name, "undecided", reason=reason, **fields))
@@ -170,4 +172,6 @@ class SoundMethod(Method):
         """One event covers every episode, so their union keeps the full confidence."""
         union = _union([run.certificate for run in runs if run.certificate])
         run = certified(self.problem, union, runs[-1].outcome)
-        return replace(run, outcome=replace(run.outcome, assumptions=runs[-1].outcome.assumptions))
+        notes = beyond_data(self, self.evidence.values(), run.outcome)
+        said = replace(run.outcome, assumptions=runs[-1].outcome.assumptions, notes=notes)
+        return replace(run, outcome=said)

@@ -13,6 +13,7 @@ from roac.simulation.simulator import TOLERANCE, Signal, Simulation
 
 Test = Callable[[Floats], Mask]
 EXPERIMENT_TOLERANCE = 1e-9
+LEAST_STRIDE = 8
 MAX_STEPS = 30_000  # besides one for each time asked for
 RUNAWAY = 50  # times the starts' spread
 
@@ -58,8 +59,21 @@ def trajectory(
     width = dynamics.high - dynamics.low
     scale = np.where(np.isfinite(width), width, np.abs(start).max() or 1.0)
     centre = np.clip(0.0, dynamics.low, dynamics.high)
-    simulation = Simulation(dynamics, start[None], centre, scale, signal, EXPERIMENT_TOLERANCE)
-    states = sampled(simulation, times)[0]
+
+    def follow(starts: Floats, when: Floats) -> Floats:
+        return sampled(
+            Simulation(dynamics, starts, centre, scale, signal, EXPERIMENT_TOLERANCE), when
+        )
+
+    states, stride = np.full((1, 1), np.nan), math.isqrt(len(times))
+    is_even = np.allclose(times, np.linspace(0, times[-1], len(times)), rtol=1e-12, atol=0)
+    if stride >= LEAST_STRIDE and is_even and not (signal or dynamics.model.is_map):
+        # A step costs the same for many starts as for one, so the stretches go side by side.
+        firsts = follow(start[None], times[::stride])[0]
+        if not np.isnan(firsts).any():
+            states = follow(firsts, times[:stride]).reshape(-1, len(start))[: len(times)]
+    if np.isnan(states).any():
+        states = follow(start[None], times)[0]
     states[0] = start
     states = states[~np.isnan(states[:, 0])]
     return states, len(states) < len(times)

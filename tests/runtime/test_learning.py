@@ -85,7 +85,8 @@ SPRING = """
 
 
 def test_a_map_is_measured_at_each_step_and_each_episode_adds_a_layer():
-    first, second = learn(SPRING + "x+ = 0.9*x + 0.2*d", episodes=2).episodes
+    result = learn(SPRING + "x+ = 0.9*x + 0.2*d", episodes=2)
+    first, second = result.episodes
     assert (first.samples, second.region[:-1]) == (31, first.region)
     assert second.volume > 2 * first.volume
 
@@ -99,6 +100,7 @@ def test_episodes_add_layers_out_to_the_basins_edge_and_no_further(equation, tmp
     assert volumes == sorted(volumes)
     assert result.contains([[-2.0], [0.6]]).all()
     assert not result.contains(np.linspace(1.162, 3)[:, None]).any()
+    assert "goes beyond the data" in result.notes[-1]
     assert roac.check(tmp_path).region == result.episodes[-1].region
 
 

@@ -32,7 +32,7 @@ def join_episodes(method: Method, entries: Sequence[Entry], stopped: str | None)
         for number, episode in enumerate(episodes, 1)
         if episode.left_bounds
     )
-    notes = (*latest.notes, *escapes)
+    notes = tuple(dict.fromkeys((*latest.notes, *escapes, *run.outcome.notes)))
     outcome = replace(run.outcome, episodes=episodes, stopped=stopped, notes=notes)
     return replace(run, outcome=replace(outcome, learned=latest.learned))
 
