@@ -42,14 +42,20 @@ def read_data(model: Model, centre: Floats, extra: Sequence[Path | Columns]) -> 
             is_coarse = all(name in rounded for name in names)
             finder = repeats.setdefault(names, Repeats(COARSE_STRETCH if is_coarse else STRETCH))
             fresh = finder.fresh([table.columns[name] for name in names])
+        copies = (
+            f"{(~fresh).sum()} of its {len(fresh)} rows repeat earlier ones, starting at line "
+            f"{table.lines[fresh.argmin()]}"
+        )
         if not fresh.all():
-            note = (
-                f"{table.path}: {(~fresh).sum()} of its {len(fresh)} rows repeat earlier ones, "
-                f"starting at line {table.lines[fresh.argmin()]}; they were used only once."
+            batches.append(Batch({}, notes=(f"{table.path}: {copies}; they were used only once.",)))
+        try:
+            batches += (
+                [observe(model, centre, rows_of(table, fresh), settings)] if fresh.any() else []
             )
-            batches.append(Batch({}, notes=(note,)))
-        if fresh.any():
-            batches.append(observe(model, centre, rows_of(table, fresh), settings))
+        except InputError as error:
+            if fresh.all():
+                raise
+            raise InputError(f"{error}; {copies}, and were left out") from None
     return Batch.joined(batches, len(centre))
 
 

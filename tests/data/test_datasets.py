@@ -170,6 +170,7 @@ def test_independent_errors_are_not_thinned():
         ("d\n1\n", "no column for its input 'x'"),
         ("time,x\n0,1\n0.1,0.9\n0.1,0.8\n", "line 4: the time repeats"),
         ("time,x\n2,1\n1,0.9\n0,0.8\n", "no run has three rows"),
+        ("time,x\n" + "".join(f"{k},0\n" for k in range(40)), "39 of its 40 rows repeat"),
         ("x,d\n0.1,0\n0.2,9.9e37\n", "line 3: under 'd', 9.9e.37 is too large"),
         ("x,dx\n0.1,0\n-3,0\n", "line 3: the equation of 'x' is undefined"),
     ],
