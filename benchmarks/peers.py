@@ -77,6 +77,7 @@ def run() -> None:
     ours = sorted(runs, key=lambda run: run.seconds)[REPEATS // 2]
     levels = f"{drake.output['level']:.6g}, {ours.output['level']:.6g}"
     compare("`coupled_oscillators`, whole process", "Drake", drake.seconds, ours.seconds, levels)
+    compare("The same, in CPU seconds", "Drake", drake.cpu_seconds, ours.cpu_seconds)
 
     drake, model = measure_python(DRAKE, 1, REPEATS), roac.load(case("vanderpol_level"))
     levels = f"{drake.output['level']:.6g}, {roac.certify(model).level:.6g}"

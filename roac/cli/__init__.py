@@ -15,7 +15,7 @@ def main() -> None:
     if not any(name in os.environ for name in THREAD_VARIABLES):
         os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
     # Importing NumPy and SciPy makes many objects and no garbage, so collect less often.
-    gc.set_threshold(100_000)
+    gc.set_threshold(250_000)
     try:
         from roac.cli.app import run
 

@@ -20,7 +20,6 @@ from flint import fmpq, fmpq_mat, fmpq_mpoly
 from roac.checker.balls import rational
 from roac.checker.certificate import Monomial
 from roac.checker.polynomials import monomials
-from roac.compiler.programs.decomposition import to_fraction
 from roac.compiler.regions import format_terms
 from roac.compiler.scaling import null_space
 from roac.search.refutation.centre_manifold import CentreManifold, change
@@ -122,7 +121,8 @@ def _is_ever_positive(function: fmpq_mpoly, powers: Sequence[int]) -> bool:
 
 def _described(manifold: CentreManifold, function: fmpq_mpoly) -> Refutation:
     def text(terms: Mapping[Monomial, fmpq], names: Sequence[str]) -> str:
-        return format_terms({tuple(map(int, m)): to_fraction(c) for m, c in terms.items()}, names)
+        exact = {tuple(map(int, m)): Fraction(int(c.p), int(c.q)) for m, c in terms.items()}
+        return format_terms(exact, names)
 
     suspect = manifold.suspect
     units, names = monomials(suspect.size, 1, 1), suspect.offset_names
