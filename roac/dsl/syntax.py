@@ -174,5 +174,7 @@ def _grammar() -> tuple[lark.Lark, dict[str, str]]:
         transformer=_Builder(),
         keep_all_tokens=True,
         maybe_placeholders=False,
+        # Beside Python's own cache, and as trusted. Lark builds it anew if it is stale or missing.
+        cache=str(Path(__file__).with_name("__pycache__") / "grammar.cache"),
     )
     return grammar, {terminal.pattern.value: terminal.name for terminal in grammar.terminals}
