@@ -9,6 +9,7 @@ import sys
 
 NAMES = (
     "records",
+    "everyday",
     "speed",
     "peers",
     "chain",

@@ -14,6 +14,7 @@ import roac
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LONG_PAGES = ["tutorial", "paper", "design", "settling"]
 
 
 def blocks(page, language):
@@ -40,7 +41,10 @@ def test_models_parse_and_references_resolve(page):
         assert any(place.exists() for place in places) or page.name == "commands.md", name
 
 
-@pytest.mark.parametrize("name", ["tutorial", "learning", "paper", "exporting"])
+@pytest.mark.parametrize(
+    "name",
+    ["learning", "exporting", *(pytest.param(name, marks=pytest.mark.slow) for name in LONG_PAGES)],
+)
 def test_the_commands_run(name, tmp_path):
     page = ROOT / "docs" / f"{name}.md"
     pattern = r"(?:Save this as|With this in) `(\w+\.roa)`.*?```roa\n(.*?)```"
@@ -58,6 +62,7 @@ def test_the_commands_run(name, tmp_path):
         assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.slow
 def test_the_readmes_model_is_certified():
     [text] = blocks(ROOT / "README.md", "roa")
     assert roac.certify(roac.parse(text)).status == "certified"
