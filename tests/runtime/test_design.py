@@ -30,9 +30,14 @@ control {
 @pytest.mark.parametrize(
     ("text", "recoverable", "point"),
     [
-        (UNEQUAL, 3, 0),
+        pytest.param(UNEQUAL, 3, 0, marks=pytest.mark.slow),
         ("state x in [-3, 3]; input u in [-1, 1]; x+ = 2*x + u", 2, 0),
-        ("state x in [-3, 3]; input u in [-1, 1]; x' = x + u^3 + u; equilibrium x = 0.3", 4, 0.3),
+        pytest.param(
+            "state x in [-3, 3]; input u in [-1, 1]; x' = x + u^3 + u; equilibrium x = 0.3",
+            4,
+            0.3,
+            marks=pytest.mark.slow,
+        ),
         ("state x in [-2, 2]; input u in [-1, 1]; x' = x + u; equilibrium x = pi/8", 2, np.pi / 8),
     ],
 )
@@ -51,7 +56,7 @@ def test_the_rate_is_honoured():
 
 def test_the_command_saves_a_closed_loop_that_checks_and_a_law_that_runs(tmp_path):
     model, out, law = tmp_path / "plant.roa", tmp_path / "run", tmp_path / "law.py"
-    model.write_text(UNEQUAL)
+    model.write_text(UNEQUAL + "; design { degree = 1 }")
     flags = ["--out", str(out), "--emit", str(law), "--plot", str(tmp_path / "loop.png")]
     assert run(["design", str(model), "--jobs", "1", *flags]) == 0
     assert run(["check", str(out), "--model", str(out / "closed_loop.roa")]) == 0

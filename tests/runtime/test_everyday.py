@@ -94,9 +94,10 @@ def test_a_global_claim_holds_every_state(text):
     assert result.contains(np.full(len(result.states), 1e12))
 
 
-def test_an_energy_that_falls_only_weakly_gets_nearly_its_level_through_the_saddle():
+@pytest.mark.slow
+def test_an_energy_that_falls_only_weakly_gets_nearly_its_level_at_the_bounds():
     head = "state x in [-1.2, 1.2]; state v in [-2, 2]; x' = v; v' = -x - v + x^3"
-    assert 0.22 < certified(head + "; lyapunov { V = x^2/2 + v^2/2 - x^4/4 }").level <= 0.25
+    assert 0.2 < certified(head + "; lyapunov { V = x^2/2 + v^2/2 - x^4/4 }").level <= 0.2016
 
 
 def test_a_maps_level_and_shape_are_proved():

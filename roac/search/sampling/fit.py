@@ -60,7 +60,7 @@ class Fit:
         self._count = max(size, 20 * sampler.size)
         self._working = sampler.random.permutation(self.pool.points)[: 2 * KEPT * self._count]
         # A settling set leaves room for a wider level set of its function, which leads into it.
-        self._clearance = EDGE if terms.shrinks else terms.margin
+        self._clearance = EDGE if terms.shrinks else terms.margin * max(1, sampler.size - 1)
         self._tight, self._steps, self._is_sketch = self._working[:1], 0, True
         # High terms cost more to move, which keeps a smooth and its proof short.
         self._moves = np.diag(1 / (1.0 + np.sum(basis.exponents, axis=1)))
@@ -73,7 +73,9 @@ class Fit:
         some = np.vstack([deepest, sampler.centre, sampler.random.permutation(wanted)[: 2 * size]])
         floors = self.sign * basis.table(some).value_rows()
         # Nowhere deeper than 1, and somewhere nearly so. Otherwise a constant would be best.
-        deep, depth = (floors.mean(axis=0), 0.2) if terms.shrinks else (floors[0], 0.9)
+        distances = np.linalg.norm((some - basis.centre) / basis.reach, axis=1)
+        rim = floors[distances >= np.quantile(distances, 0.8)].mean(axis=0)
+        deep, depth = (rim, 0.4) if terms.shrinks else (floors[0], 0.9)
         self._scale = np.vstack([floors, -deep]), np.append(-np.ones(len(floors)), depth)
 
     def start_from(self, weights: Floats, is_sketch: bool = False) -> None:

@@ -45,6 +45,7 @@ PLANS = {
 MARGIN = 1e-3
 FINER = 0.07  # after a fruitless try, the margin falls by this factor where boxes are cheap
 RATES = (0.3, 0.03)  # of the usual speed: the multipliers that first steps try
+GENTLE_RATE = 0.003
 CAUTIONS = (1, 0.2, 0.04)  # light damping allows only a smaller margin and rate
 FIRST_STEPS, MOST_STEPS, PATIENCE = 4, 40, 5
 WHOLE, MOST, SPECK = 0.985, 0.93, 0.2  # shares of the basin
@@ -185,6 +186,13 @@ class Layers:
             yield fit
             if fit.score > MOST:
                 return
+        if self.problem.size > 2 or tries > 1:  # slower to grow, but valid from the start
+            terms = Terms(self.margin, GENTLE_RATE, is_centred=is_centred and not self.last.any())
+            fit, x = Fit(sampler, basis, wanted, terms), basin.window.spread(10 * len(basis))
+            held = self._heights[-1 if self.last.any() else 0]
+            fit.start_from(basis.nearest(x, -held(x)))
+            self._improve(fit, 2 * FIRST_STEPS)
+            yield fit
 
     def _improve(self, fit: Fit, steps: int) -> None:
         scores = [fit.score]

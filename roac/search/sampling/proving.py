@@ -19,7 +19,7 @@ from roac.search.sampling.field import Field
 from roac.search.sampling.fit import Fit, at_level
 
 MOST_STATES = 6
-ATTEMPTS, MENDING_ROUNDS = 8, 20
+ATTEMPTS, MENDING_ROUNDS = 12, 20
 UNIT_SECONDS = 2.5e-9  # for each unit of the checker's work
 BACKOFF = 1e-3  # of the level, at most
 MOST_FAILURES = 30  # fed back from one attempt
@@ -58,7 +58,7 @@ def prove_fit(keeper: Keeper, fit: Fit, seconds: float) -> Floats:
             break
         if not fit.terms.shrinks:  # samples place the edge of an unsafe set only so closely
             weights = at_level(
-                weights, -min(fit.terms.margin, BACKOFF) * sampler.size / 2 * 2**attempt
+                weights, -min(fit.terms.margin, BACKOFF) * sampler.size / 2 * 1.25**attempt
             )
         try:
             text = fit.basis.text(-weights, keeper.problem.model.state_names)

@@ -28,7 +28,7 @@ from roac.simulation.dynamics import Mask
 
 DEGREES = {1: (2, 4), 2: (4, 8), 3: (2, 4), 4: (2, 4)}  # by the number of states; else quadratic
 SIZES = 0.5 ** np.arange(18)  # of the widest window
-RATES = (0.3, 0.05, 0.005)
+RATES = (0.3, 1.0, 0.05, 0.005)
 MARGIN, STEPS, REFITS, ROOM = 5e-3, 10, 4, 1.7
 SPREAD = 3000  # states that measure a set's size
 SECONDS = 20.0
