@@ -18,6 +18,7 @@ from roac.runtime.basin import BasinShare, basin_share
 from roac.runtime.outcome import DesignSummary, Episode, LearnedSummary, Run
 from roac.runtime.storage import saved
 from roac.runtime.storage.strict import strict
+from roac.simulation.fates import QUICK_WORK
 from roac.simulation.region import Region
 
 if TYPE_CHECKING:
@@ -129,7 +130,8 @@ class Result:
 
     def basin_share(self) -> BasinShare | None:
         """The region's part of the simulated basin; None without a region in it, or a plant."""
-        return basin_share(self._run, math.inf)
+        # A sliding system may never be seen to settle.
+        return basin_share(self._run, 10 * QUICK_WORK if self.settling_set else math.inf)
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draws the region over the phase portrait, in a new figure unless `ax` is given."""

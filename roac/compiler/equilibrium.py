@@ -94,7 +94,9 @@ def find_equilibrium(model: Model) -> Equilibrium:
     point, slopes = np.array([float(value) for value in root]), _slopes(smooth, root, middle)
     if balls is None:
         is_biased = not all(u.vanishes for u in model.unknowns)
-        moves = is_biased or smooth != model or _is_moved(model, root, middle)
+        # With a regular Jacobian, only a parameter can have kept the point from being proved.
+        is_pushed = bool(model.uncertain and np.linalg.matrix_rank(slopes) == len(root))
+        moves = is_biased or smooth != model or is_pushed or _is_moved(model, root, middle)
         return Equilibrium(readings[0 if moves else -1], None, point, slopes, moves=moves)
     ends = ((side, enclose(side.bound)) for side in sides(model))
     faces = tuple(side.name for side, end in ends if end.overlaps(balls[side.state]))
