@@ -11,7 +11,7 @@ from roac.checker import check as checker
 from roac.checker.certificate import Certificate, Rejected, StoredModel
 from roac.codec import encode
 from roac.errors import InputError
-from roac.runtime import wording
+from roac.runtime.words import wording
 
 if TYPE_CHECKING:
     from roac.api.result import Result

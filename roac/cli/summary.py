@@ -9,7 +9,7 @@ from roac.cli.tables import Fact
 from roac.dsl.printing import format_state
 from roac.runtime.basin import BasinShare, basin_share
 from roac.runtime.outcome import Outcome, Run
-from roac.runtime.wording import design_words, level_figure, percent, size_word
+from roac.runtime.words.wording import design_words, level_figure, percent, size_word
 
 ESTIMATE = "the paper's method found a region for its polynomial model; this is not a proof"
 NO_START = "no start is known to be safe; give `safe` or `start` in a `learn` block"

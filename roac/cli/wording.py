@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from roac.cli.tables import Fact, shortened
-from roac.runtime.wording import format_ranges, percent
+from roac.runtime.words.wording import format_ranges, percent
 
 if TYPE_CHECKING:
     from roac.api.checking import Verdict

@@ -19,7 +19,7 @@ from roac.report.plane import GRID, draw_bounds, draw_unsafe, fill, mark
 from roac.report.scene import Scene
 from roac.report.style import Key
 from roac.report.view import View
-from roac.runtime.wording import size_word
+from roac.runtime.words.wording import size_word
 
 MAX_OUTLINES = 20
 DECADES = 3  # the uncertainty vanishes at the equilibrium, so a logarithmic scale must stop

@@ -22,7 +22,7 @@ from roac.report.scene import Scene
 from roac.runtime import basin
 from roac.runtime.method import numerics
 from roac.runtime.outcome import Run
-from roac.runtime.wording import percent, size_word
+from roac.runtime.words.wording import percent, size_word
 
 PYGMENTS_STYLE = "default"
 

@@ -8,7 +8,7 @@ from typing import Any
 from roac.dsl.model import Model
 from roac.dsl.printing import format_expression, format_state
 from roac.runtime.outcome import Run
-from roac.runtime.wording import design_words, format_ranges, level_figure, percent, size_word
+from roac.runtime.words.wording import design_words, format_ranges, level_figure, percent, size_word
 
 MAX_LISTED_STATES = 8
 Row = tuple[str, str]

@@ -10,8 +10,8 @@ from roac.compiler.equilibrium import offset_names
 from roac.compiler.regions import format_terms, in_offsets
 from roac.compiler.scaling import Frame
 from roac.dsl.model import Model
-from roac.runtime import wording
 from roac.runtime.outcome import Outcome
+from roac.runtime.words import wording
 from roac.simulation.region import Region
 
 

@@ -23,9 +23,9 @@ from roac.data.doubts import Doubt, Lag
 from roac.data.observations import Batch, Observations
 from roac.dsl.model import Model, Unknown
 from roac.regression.hyperparameters import choose_prior
-from roac.runtime.advice import after_refutation
 from roac.runtime.claims import with_volumes
 from roac.runtime.outcome import LearnedSummary, Outcome, Run
+from roac.runtime.words.advice import after_refutation
 from roac.search.engine import Engine
 from roac.search.newton import shape_level
 from roac.search.problem import Candidate, Problem

@@ -17,11 +17,11 @@ from roac.data.observations import Observations
 from roac.dsl.model import Model, Unknown
 from roac.regression.diagnosis import Diagnosis
 from roac.regression.evidence import Evidence
-from roac.runtime import advice
 from roac.runtime.caveats import beyond_data, contradiction, with_caveats
 from roac.runtime.claims import stating
 from roac.runtime.method import Method, blank_outcome
 from roac.runtime.outcome import CONTRADICTED, Outcome, Run
+from roac.runtime.words import advice
 from roac.search.driver import search
 from roac.search.engine import Engine
 from roac.search.figures import with_figures

@@ -9,7 +9,7 @@ import pytest
 
 from roac.report.page import notebook_html, write_report
 from roac.runtime import basin
-from roac.runtime.wording import percent
+from roac.runtime.words.wording import percent
 from tests.report import runs
 
 HOSTILE = "\"'></title></pre><script>document.title = 'ran'</script><img src=x>{{ 6*7 }}"

@@ -10,10 +10,10 @@ from roac.compiler.sos.polynomial import Poly, keys
 from roac.compiler.sos.proof_plan import plan_proofs
 from roac.compiler.sos.rounding import MarginProblem
 from roac.compiler.sos.sdp import Floats, Sdp
-from roac.runtime import advice
 from roac.runtime.caveats import contradiction
 from roac.runtime.exchange.export_map import NoRegion, SoundStep, fixed_readout, moving_readout
 from roac.runtime.sound import SoundMethod
+from roac.runtime.words import advice
 from roac.search.degrees import Degrees
 from roac.search.driver import search
 from roac.search.keeper import Keeper

@@ -9,10 +9,10 @@ from roac.checker.certificate import Certificate, Rejected
 from roac.checker.check import check
 from roac.dsl.model import Model
 from roac.dsl.printing import format_expression
-from roac.runtime import wording
 from roac.runtime.claims import stating, with_volumes
 from roac.runtime.method import numerics
 from roac.runtime.outcome import Episode, Outcome
+from roac.runtime.words import wording
 from roac.simulation.region import Region
 
 EDGE_POINTS = 200

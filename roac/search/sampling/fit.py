@@ -24,6 +24,7 @@ ROOM = 1.5  # by this factor, m keeps clear of where the last a would fail
 SOLVES = 4  # in a step, each with the samples that failed after the one before
 KEPT, ADDED, NEIGHBOURS = 4, 2, 25  # samples, for each term of the basis
 MENDING_STRIDE, PULLED_ROUNDS = 3, 6  # at first, mending still pulls outwards a little
+LEAST_DEPTH = 0.01  # of a settling set, at the nominal point
 GOLDEN = 0.618
 
 
@@ -77,6 +78,8 @@ class Fit:
         rim = floors[distances >= np.quantile(distances, 0.8)].mean(axis=0)
         deep, depth = (rim, 0.4) if terms.shrinks else (floors[0], 0.9)
         self._scale = np.vstack([floors, -deep]), np.append(-np.ones(len(floors)), depth)
+        if terms.shrinks:  # or a system that slides into one point would leave no set at all
+            self._scale[1][0] = LEAST_DEPTH
 
     def start_from(self, weights: Floats, is_sketch: bool = False) -> None:
         """A sketch has roughly the right shape, but need not be valid anywhere."""

@@ -50,6 +50,7 @@ CAUTIONS = (1, 0.2, 0.04)  # light damping allows only a smaller margin and rate
 FIRST_STEPS, MOST_STEPS, PATIENCE = 4, 40, 5
 WHOLE, MOST, SPECK = 0.985, 0.93, 0.2  # shares of the basin
 PATCHES, PATCH_RADIUS = 2, 0.2
+AMPLE = 0.95  # of the basin: not worth more than a third of the work to better
 MOST_LAYERS = 12
 TIMED_PATIENCE = 4  # with a time limit, the search is this many times as slow to give up
 
@@ -93,6 +94,8 @@ class Layers:
             self.engine.report(f"layers: {self.share:.1%} of the simulated basin")
             tries = patience * (1 if self.share > MOST else 3 if self.share > SPECK else 4)
             if self.share > 1 - (1 - WHOLE) / patience**2 or fruitless >= tries:
+                return
+            if self.share > AMPLE and self._left < 0.7 * self.seconds and not self.is_timed:
                 return
             if self._left <= 0 or len(self._heights) > MOST_LAYERS * patience:
                 return

@@ -27,7 +27,7 @@ from roac.search.starts import linearisation_function, natural_frames
 from roac.simulation.dynamics import Mask
 
 DEGREES = {1: (2, 4), 2: (4, 8), 3: (2, 4), 4: (2, 4)}  # by the number of states; else quadratic
-SIZES = 0.5 ** np.arange(18)  # of the widest window
+SIZES = 0.5 ** np.arange(14)  # of the widest window
 RATES = (0.3, 1.0, 0.05, 0.005)
 MARGIN, STEPS, REFITS, ROOM = 5e-3, 10, 4, 1.7
 SPREAD = 3000  # states that measure a set's size
@@ -69,6 +69,8 @@ def _smallest_fits(keeper: Keeper, degrees: Sequence[int], is_centred: bool) -> 
     for degree in degrees:
         for _ in range(REFITS if fits else 0):
             box = around(problem, _inside(fits[-1]), ROOM)
+            if (box.reach < SIZES[-1] * fits[0].sampler.box.reach).any():
+                break
             fit = _fitted(field, box, degree, fits[-1].terms, STEPS, fits[-1])
             if fit is None or _log_size(fit) > _log_size(fits[-1]) - 0.02:
                 break

@@ -8,7 +8,7 @@ from roac.checker.enclosure.faces import is_sealed, sides
 from roac.compiler.sos.sdp import Floats
 from roac.compiler.templates import SPARSE_FROM
 from roac.dsl.printing import format_state
-from roac.runtime.unsettled import when_unsettled
+from roac.runtime.words.unsettled import when_unsettled
 from roac.search.degrees import Degrees
 from roac.search.keeper import EVERY_STATE, Keeper
 from roac.search.problem import Problem

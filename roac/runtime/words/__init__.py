@@ -1,0 +1,1 @@
+"""What is said beside a result: its assumptions, and advice."""
