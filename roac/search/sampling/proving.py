@@ -21,7 +21,7 @@ from roac.search.sampling.fit import Fit, at_level
 MOST_STATES = 6
 ATTEMPTS, MENDING_ROUNDS = 12, 20
 UNIT_SECONDS = 2.5e-9  # for each unit of the checker's work
-BACKOFF = 1e-3  # of the level, at most
+BACKOFF, MOST_BACKOFF = 1e-3, 0.3  # of the level
 MOST_FAILURES = 30  # fed back from one attempt
 
 
@@ -57,9 +57,9 @@ def prove_fit(keeper: Keeper, fit: Fit, seconds: float) -> Floats:
         if (weights := fit.mended(failures, MENDING_ROUNDS)) is None or not fit.score:
             break
         if not fit.terms.shrinks:  # samples place the edge of an unsafe set only so closely
-            weights = at_level(
-                weights, -min(fit.terms.margin, BACKOFF) * sampler.size / 2 * 1.25**attempt
-            )
+            # With more states each step of level costs more volume, so the steps grow more slowly.
+            backoff = BACKOFF * sampler.size / 2 * min(1 + 2 / sampler.size, 2) ** attempt
+            weights = at_level(weights, -min(backoff, MOST_BACKOFF))
         try:
             text = fit.basis.text(-weights, keeper.problem.model.state_names)
             add_layer(keeper, sampler.field, fit.basis.scaling, text, seconds)
