@@ -23,6 +23,7 @@ from roac.search.engine import INTERRUPTED, Engine, OutOfTime
 
 SECONDS_FOR_EACH_PAIR = 10  # of states: the counted work of finding a law
 TUNING_SHARE = 0.4  # of a time limit
+NEARLY = 0.95  # of what a law recovers in simulation: more is seldom proved
 GRACE_SECONDS = 5.0  # after Ctrl-C, for a small region with the best law so far
 
 
@@ -46,6 +47,9 @@ def design(model: Model, options: Options) -> Run:
             return replace(run, outcome=replace(run.outcome, stopped=INTERRUPTED))
         runs: list[Run] = []
         for left, law in reversed(list(enumerate(tuning.laws, 1))):
+            proved = max((run.outcome.volume or 0 for run in runs), default=0)
+            if proved and proved > NEARLY * tuning.recovered(law):
+                continue
             with engine.allowing(engine.seconds_left / left):
                 runs.append(_certified(law, options, engine))
             if runs[-1].outcome.stopped == INTERRUPTED:

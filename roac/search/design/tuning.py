@@ -30,7 +30,10 @@ WELL_FILLED = 0.08
 
 
 class Tuning:
-    """`laws` holds the best law of each degree that has paid, so far."""
+    """`laws` holds the best start, then that improved, then a higher degree if it has paid.
+
+    A law that recovers more may be harder to prove, so the earlier ones are kept.
+    """
 
     def __init__(self, plant: Plant, engine: Engine, seconds: float) -> None:
         self.plant, self.engine, self.seconds = plant, engine, seconds
@@ -41,7 +44,8 @@ class Tuning:
         self._began = engine.work
 
     def _spread(self, each: int) -> Floats:
-        starts = Window.between(self.low, self.high).spread(each * len(self.low) ** 2 // 2)
+        self._drawn = each * len(self.low) ** 2 // 2
+        starts = Window.between(self.low, self.high).spread(self._drawn)
         return starts[self.plant.dynamics.is_safe(starts)]
 
     def _trial(self, law: Law) -> tuple[float, float, Floats]:
@@ -60,20 +64,26 @@ class Tuning:
     def run(self) -> None:
         plant, asked = self.plant, self.plant.model.design.degree
         elite = self._first_laws()
+        self.laws.append(elite[0])
         self._evolve(elite[0], [law.weights for law in elite if law.bases is elite[0].bases], 0.5)
+        if self.laws[1] is self.laws[0]:
+            self.laws.pop()
         z = Window(0 * plant.point, np.diag(plant.scale)).spread(50)
         field = self.laws[0].dynamics().velocity
         is_odd = np.allclose(field(plant.point + z), -field(plant.point - z), equal_nan=True)
-        law = self.laws[0].raised(asked or 3, is_odd)
-        if (
-            len(law.powers) > len(plant.point)
-            and self._scores(self.laws)[0] < 1 / PAYS - SLOWNESS / 2
-        ):
+        law = self.laws[-1].raised(asked or 3, is_odd)
+        has_room = self._scores(self.laws[-1:])[0] < 1 / PAYS - SLOWNESS / 2
+        if len(law.powers) > len(plant.point) and has_room:
             self.laws.append(law)
             self._evolve(law, [law.weights], 1.0)
             self.starts = self._spread(5 * STARTS)
-            linear, higher = self._scores(self.laws)
-            del self.laws[1 + (higher > PAYS * linear) :]
+            linear, higher = self._scores(self.laws[-2:])
+            if not higher > PAYS * linear:
+                self.laws.pop()
+
+    def recovered(self, law: Law) -> float:
+        """The volume of the starts in the window that it recovers, in simulation."""
+        return len(self._trial(law)[2]) / self._drawn * float(np.prod(self.high - self.low))
 
     def _first_laws(self) -> list[Law]:
         """The best of the user's law and the regulators, in a window that they fill well."""
