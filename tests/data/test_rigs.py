@@ -66,6 +66,7 @@ def test_position_alone_needs_a_sensor():
         batch_of(oscillator(), columns)
 
 
+@pytest.mark.slow
 def test_a_kernel_is_fitted_on_windows_that_are_set_aside():
     def spring(x):
         return 8 * x * np.exp(-2 * x**2)
