@@ -126,7 +126,9 @@ def _faults(
             harmed |= (plant.value(unsafe, path) >= 0).any(axis=0)
         if goal:
             has_entered = entered | np.logical_or.accumulate(_holds(plant, goal, path))
-            is_near = _holds(plant, goal, path, room)
+            # A set narrower than `room` would be stepped over, so look towards its centre too.
+            nearer = path - np.clip(path - centre[:, None], -room, room)
+            is_near = _holds(plant, goal, path, room) | _holds(plant, goal, nearer)
             strayed |= (has_entered & ~is_near).any(axis=0)
             entered, arrived = has_entered[-1], has_entered[-1] | is_near[-1]
         else:
