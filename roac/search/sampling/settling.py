@@ -31,6 +31,7 @@ SIZES = 0.5 ** np.arange(14)  # of the widest window
 RATES = (0.3, 1.0, 0.05, 0.005)
 MARGIN, STEPS, REFITS, ROOM = 5e-3, 10, 4, 1.7
 SPREAD = 3000  # states that measure a set's size
+UNRESOLVED = 0.02  # of its window: a smaller set slips between the samples, and may not hold
 SECONDS = 20.0
 WIDEST = 1e6  # times the settling level, where nothing bounds the region
 NONE_FOUND = "no set was found that the system cannot leave"
@@ -85,7 +86,7 @@ def _inside(fit: Fit) -> Floats:
 
 
 def _log_size(fit: Fit) -> float:
-    return fit.sampler.box.log_volume + float(np.log(max(1 - fit.score, 0.3 / SPREAD)))
+    return fit.sampler.box.log_volume + float(np.log(max(1 - fit.score, UNRESOLVED)))
 
 
 def _first_fits(field: Field, degree: int, is_centred: bool = False) -> list[Fit]:
