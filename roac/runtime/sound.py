@@ -10,7 +10,7 @@ from itertools import chain
 
 import numpy as np
 
-from roac.checker.certificate import Certificate, Layer, Piece, Rejected
+from roac.checker.certificate import Certificate, Rejected
 from roac.compiler.learned import LearnedTerm
 from roac.compiler.sos.sdp import Floats
 from roac.data.observations import Observations
@@ -25,7 +25,7 @@ from roac.runtime.words import advice
 from roac.search.driver import search
 from roac.search.engine import Engine
 from roac.search.figures import with_figures
-from roac.search.keeper import Keeper
+from roac.search.keeper import Keeper, with_entries
 from roac.search.problem import Problem
 from roac.search.refutation.refute import refute
 from roac.search.sampling.episodes import one_more_layer, suits_episodes
@@ -61,15 +61,7 @@ def _union(certificates: Sequence[Certificate]) -> Certificate:
     if certificates[-1].settles:
         return certificates[-1]
     pairs = (zip(each.region, each.proofs, strict=True) for each in certificates)
-    entries = dict(chain.from_iterable(pairs)).items()
-    pieces = [(text, proof) for text, proof in entries if isinstance(proof, Piece)]
-    layers = [(text, proof) for text, proof in entries if isinstance(proof, Layer)]
-    return replace(
-        certificates[-1],
-        region=tuple(text for text, _ in (*pieces, *layers)),
-        pieces=tuple(proof for _, proof in pieces),
-        layers=tuple(proof for _, proof in layers),
-    )
+    return with_entries(certificates[-1], dict(chain.from_iterable(pairs)))
 
 
 class SoundMethod(Method):

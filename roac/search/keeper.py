@@ -33,6 +33,18 @@ class Found:
     recipe: Recipe
 
 
+def with_entries(certificate: Certificate, entries: Mapping[str, Piece | Layer]) -> Certificate:
+    """These in place of its own. Pieces go first, so a layer still follows what it leads into."""
+    pieces = {text: proof for text, proof in entries.items() if isinstance(proof, Piece)}
+    layers = {text: proof for text, proof in entries.items() if isinstance(proof, Layer)}
+    return replace(
+        certificate,
+        region=(*pieces, *layers),
+        pieces=tuple(pieces.values()),
+        layers=tuple(layers.values()),
+    )
+
+
 class Keeper:
     """Holds the `best` core, which a better one replaces, and `entries`, which are kept for good.
 
@@ -62,14 +74,8 @@ class Keeper:
     def certificate(self, entries: Mapping[str, Piece | Layer] | None = None) -> Certificate:
         """Of everything held, or else of these entries."""
         entries = self.held if entries is None else entries
-        pieces = {text: proof for text, proof in entries.items() if isinstance(proof, Piece)}
-        layers = {text: proof for text, proof in entries.items() if isinstance(proof, Layer)}
-        return replace(
-            self.problem.certificate(
-                (*pieces, *layers), tuple(pieces.values()), tuple(layers.values())
-            ),
-            settles=self.settles,
-        )
+        blank = replace(self.problem.certificate((), ()), settles=self.settles)
+        return with_entries(blank, entries)
 
     def add(self, text: str, proof: Piece | Layer) -> None:
         """One more entry, which may lead into all that is held. Raises Rejected if it is false."""

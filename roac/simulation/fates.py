@@ -17,6 +17,7 @@ from roac.simulation.simulator import TOLERANCE, Signal, Simulation
 from roac.simulation.trajectories import RUNAWAY, Test, spread_of
 
 QUICK_WORK = 4e7  # rates evaluated, which takes a second or two
+WORK_SECONDS = 3e-8  # for each rate that a simulation evaluates
 WINDOW = 60  # steps, over which a trajectory must come nearer by `PROGRESS`
 PROGRESS = 0.995
 TIME_CONSTANTS, CROSSINGS, MARGINAL_CROSSINGS = 40, 400, 1e7  # that make the horizon

@@ -17,7 +17,7 @@ from roac.search.design.laws import Law
 from roac.search.design.plant import Plant
 from roac.search.engine import Engine
 from roac.search.sampling.window import Window
-from roac.simulation.fates import QUICK_WORK, fates
+from roac.simulation.fates import QUICK_WORK, WORK_SECONDS, fates
 
 REGULATORS, STARTS = 24, 200  # the starts are for each state
 POPULATION, ELITE, PATIENCE = 12, 4, 4
@@ -25,7 +25,6 @@ MOST_GENERATIONS = 30
 SLOWNESS = 0.1  # the part of a start's worth that it loses by arriving very late
 GAIN_COST = 0.004  # of the score, for each factor of e in the gains
 PAYS = 1.03  # a higher degree must recover this many times as much
-WORK_SECONDS = 3e-8  # for each rate that a simulation evaluates
 WELL_FILLED = 0.08
 
 

@@ -58,15 +58,13 @@ Start = tuple[float, Floats, Floats | None]  # a rate, a sketch, and where a is 
 
 
 class Layers:
-    """`highest` limits the degree. `seconds` is the counted work, if not the plan's."""
+    """`highest` limits the degree."""
 
-    def __init__(
-        self, keeper: Keeper, highest: int | None = None, seconds: float | None = None
-    ) -> None:
+    def __init__(self, keeper: Keeper, highest: int | None = None) -> None:
         self.problem, self.keeper, self.engine = keeper.problem, keeper, keeper.engine
         self.plan, self.field = PLANS[self.problem.size], Field(self.problem)
-        self.highest, self.seconds = highest or math.inf, seconds or self.plan.seconds
-        self.is_timed = self.engine.is_timed and seconds is None
+        self.highest, self.seconds = highest or math.inf, self.plan.seconds
+        self.is_timed = self.engine.is_timed
         self._end = math.inf if self.is_timed else self.engine.work + self.seconds
         self.margin, self.last, self.share = MARGIN, np.zeros(1), 0.0
         region = Region(self.problem.model, self.problem.equilibrium.point, list(keeper.held))

@@ -10,13 +10,12 @@ import numpy as np
 from roac.compiler.sos.sdp import Floats
 from roac.search.problem import Problem
 from roac.search.sampling.basis import Basis
-from roac.simulation.fates import QUICK_WORK, fates
+from roac.simulation.fates import QUICK_WORK, WORK_SECONDS, fates
 from roac.simulation.trajectories import Test
 
 SCOUTS, SCOUTING_ROUNDS = 500, 10
 WELL_FILLED = 0.1  # of a window, by the basin: below this a tighter or slanted one is sought
 PADDING = 1.12
-WORK_SECONDS = 3e-8  # for each rate that a simulation evaluates
 
 
 @dataclass(frozen=True, eq=False)
