@@ -46,7 +46,7 @@ def require_memory(sdp: Sdp, solver: str) -> None:
         raise SetupError(
             f"{solver} needs about {needed / 2**30:.3g} GiB for this SDP (largest block "
             f"{max(orders, default=1)}, {len(sdp.rhs)} equations), but {available / 2**30:.3g} GiB "
-            "is available; lower a degree, or try another solver"
+            "is available; free some memory, or try another solver"
         )
 
 

@@ -124,7 +124,7 @@ def _attempt(name: str, sdp: Sdp, goal: Goal) -> Reply:
     except ImportError as error:
         raise SetupError(f"cannot load {name} ({error}); run: pip install {name}") from None
     except MemoryError:
-        raise SetupError(f"{name} ran out of memory; lower a degree, or free memory") from None
+        raise SetupError(f"{name} ran out of memory; free some, or try another solver") from None
     except BaseException as error:  # A Rust panic is not an Exception.
         if isinstance(error, TimeoutError) or not goal.seconds_left:
             return Reply(Status.TIMED_OUT, "time limit")

@@ -53,7 +53,7 @@ def _describe(error: Exception) -> tuple[int, str]:
     if isinstance(error, SetupError):
         return TROUBLE, str(error)
     if isinstance(error, MemoryError):
-        return TROUBLE, "out of memory; lower the degrees, or use a larger machine"
+        return TROUBLE, "out of memory; use a smaller model, or a larger machine"
     if isinstance(error, OSError):
         place = f"{error.filename}: " if error.filename else ""
         return TROUBLE, f"{place}{error.strerror or error}"

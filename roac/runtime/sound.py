@@ -156,7 +156,7 @@ class SoundMethod(Method):
             if keeper.held:
                 return describe(keeper)
         except Rejected as error:
-            keeper.failure = str(error)
+            keeper.failure = error
         reason, hint = advice.when_undecided(keeper)
         return self._refusal(reason, advice=hint, stopped=keeper.stopped or None)
 

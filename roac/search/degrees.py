@@ -83,12 +83,13 @@ class Degrees:
         if variables >= SPARSE_FROM and degree == 2 and setting == "lyapunov":
             return  # the level search splits it, and asks again
         multiplier = self.model.lyapunov.multiplier_degree or 2
+        asked = self.model.barrier_degree if setting == "barrier" else self.model.lyapunov.degree
         if degree + multiplier > max(self.identity_degree(degree), degree + 2):
             remedy = f"lower multiplier_degree = {multiplier}"
-        elif degree > 2:
+        elif degree > 2 and (asked or self.model.lyapunov.is_fixed):
             remedy = f"lower the degree in `{setting}` from {degree}"
         else:
-            remedy = f"lower the equations' degree, {self.field_degree}, or use fewer states"
+            remedy = f"simplify the equations, of degree {self.field_degree}, or use fewer states"
         total = max(self.identity_degree(degree), degree + multiplier)
         order, rows = gram_order(variables, total), math.comb(variables + total, total)
         needed, available = estimate_memory([order], rows, self.solver), available_memory()

@@ -23,7 +23,7 @@ def search(problem: Problem, effort: Effort, strategies: Sequence[Strategy] = ()
         try:
             strategy(problem, effort, keeper)
         except Rejected as error:
-            keeper.failure = str(error)
+            keeper.failure = error
         except (OutOfTime, KeyboardInterrupt) as stop:
             keeper.stopped = OUT_OF_TIME if isinstance(stop, OutOfTime) else INTERRUPTED
             keeper.prove_in_haste()

@@ -58,7 +58,7 @@ class Keeper:
         self.level_set: Proved | None = None  # the best before any barrier
         self.entries: dict[str, Piece | Layer] = {}
         self.settles = False
-        self.failure = "no Lyapunov function was found"
+        self.failure = Rejected("no Lyapunov function was found")
         self.stopped = ""
         self.share: float | None = None  # of the simulated basin, where a strategy has measured it
         self.proof_seconds = 0.0
@@ -103,7 +103,7 @@ class Keeper:
                 self._prove(self._unproved[-1])
                 self._unproved.clear()
             except Rejected as error:
-                self.failure = str(error)
+                self.failure = error
                 del self._unproved[-SKIPPED:]
         if self.engine.solves > solves:
             self.proof_seconds = time.perf_counter() - began

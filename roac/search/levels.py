@@ -16,6 +16,7 @@ from roac.compiler.templates import Recipe, RegionTemplate
 from roac.dsl.printing import format_expression, format_number, format_state
 from roac.search.covers import covers_of
 from roac.search.degrees import LEVEL_ORDER, Degrees, gram_order
+from roac.search.failures import UnfitV
 from roac.search.newton import settle, start_multipliers
 from roac.search.problem import FARTHEST, Candidate, Problem
 from roac.search.prover import (
@@ -40,7 +41,7 @@ def require_least_at_equilibrium(problem: Problem, given: Candidate) -> None:
     if (below := along(given.outline, rays)(radii) < 0).any():
         step, ray = np.argwhere(below.T)[0]
         where = problem.states(given.frame, rays[ray] * radii[ray, step])
-        raise Rejected(
+        raise UnfitV(
             "V is below its value at the equilibrium at "
             f"{format_state(problem.model.state_names, where)}, so every level set has a part "
             "there; narrow the bounds to leave it out"
@@ -51,7 +52,7 @@ def ceiling_of(problem: Problem, given: Candidate) -> float:
     """The level at which the user's V is seen to fail. Raises Rejected if no level can hold."""
     require_least_at_equilibrium(problem, given)
     if not (ceiling := problem.first_failure(given)[0]) > 0:
-        raise Rejected("V does not decrease strictly near the equilibrium")
+        raise UnfitV("V does not decrease strictly near the equilibrium")
     return ceiling
 
 

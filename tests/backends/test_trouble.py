@@ -98,7 +98,7 @@ def test_missing_and_unknown_solvers_are_told_apart(monkeypatch, tmp_path):
 def test_what_cannot_fit_is_refused(monkeypatch):
     monkeypatch.setattr(memory, "available_memory", lambda: 2**20)
     sdp = make(0, [Block("X", 300)], [pairing(np.eye(300))], [1], pairing(np.eye(300)))
-    with pytest.raises(SetupError, match=r"largest block 300.*lower a degree"):
+    with pytest.raises(SetupError, match=r"largest block 300.*free some memory"):
         solve(sdp)
 
 

@@ -82,7 +82,7 @@ class Expander:
             basis = monomial_basis(self.ring.size, variables, *decision.degrees)
         except TooLarge as error:
             message = f"'{decision.name}' is too large: {error}"
-            raise self.source.error(message, decision.span) from None
+            raise self.source.error(message, decision.span, "lower the degree") from None
         monomials = map(tuple, basis.tolist())
         return Affine({(decision.name, m): self.ring.exact({m: fmpq(1)}) for m in monomials})
 

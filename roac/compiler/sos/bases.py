@@ -26,7 +26,7 @@ def _table(variables: int, low: int, high: int) -> Exponents:
     if (count := math.comb(variables + max(high, 0), variables)) > MAX_MONOMIALS:
         raise TooLarge(
             f"degree {high} in {variables} variables has {count} monomials, and the limit for "
-            f"one basis is {MAX_MONOMIALS}; lower the degree"
+            f"one basis is {MAX_MONOMIALS}"
         )
     return exponent_table(monomials(variables, low, high), variables)
 

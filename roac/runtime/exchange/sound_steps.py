@@ -77,7 +77,7 @@ def _final_region(problem: Problem) -> Proved:
     """That of sums of squares alone, since a layer by subdivision has no SDP."""
     keeper = search(problem, Effort(layers=False))
     if keeper.best is None:
-        raise Rejected(keeper.stopped or keeper.failure)
+        raise Rejected(keeper.stopped) if keeper.stopped else keeper.failure
     return keeper.best
 
 

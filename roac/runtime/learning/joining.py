@@ -8,6 +8,7 @@ from dataclasses import replace
 from roac.runtime.learning.journal import Entry
 from roac.runtime.method import Method, blank_outcome
 from roac.runtime.outcome import CONTRADICTED, Episode, Outcome, Run
+from roac.runtime.words.advice import MEASURE_THERE
 
 
 def join_episodes(method: Method, entries: Sequence[Entry], stopped: str | None) -> Run:
@@ -50,6 +51,6 @@ def _without_region(latest: Outcome, count: int) -> Outcome:
     reason = f"{which if count > 1 else 'the one episode found no region'}: {latest.reason}"
     # The loop has already measured where `roac suggest` would.
     advice = "more episodes, more `samples` or a wider `safe` set"
-    if latest.advice and "roac suggest" not in latest.advice:
+    if latest.advice and latest.advice != MEASURE_THERE:
         advice += f"; or {latest.advice}"
     return replace(latest, reason=reason, advice=advice)

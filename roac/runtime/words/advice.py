@@ -4,12 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
+from roac.checker.balls import Undefined
+from roac.checker.certificate import Rejected
+from roac.checker.effort import TooCostly
 from roac.checker.enclosure.faces import is_sealed, sides
+from roac.compiler.approximation import NoApproximation
 from roac.compiler.sos.sdp import Floats
 from roac.compiler.templates import SPARSE_FROM
+from roac.dsl.model import Model
 from roac.dsl.printing import format_state
 from roac.runtime.words.unsettled import when_unsettled
 from roac.search.degrees import Degrees
+from roac.search.failures import UnfitV, lower_degrees
 from roac.search.keeper import EVERY_STATE, Keeper
 from roac.search.problem import Problem
 from roac.search.sampling.frontier import frontier
@@ -17,6 +23,7 @@ from roac.search.sampling.proving import can_subdivide
 from roac.search.starts import natural_frames
 from roac.simulation.rays import directions
 
+MEASURE_THERE = "measure there; `roac suggest` names a start"
 WHOLE_BASIN = 0.97
 FEW_POINTS = 20  # of a grid, that only the error bound keeps out of the region
 
@@ -67,40 +74,47 @@ def _least_known(problem: Problem, states: Floats, gauge: Floats | float = 1.0) 
 
 def when_undecided(keeper: Keeper) -> tuple[str, str]:
     """The reason there is no region, and what to try."""
-    problem, failure, stopped = keeper.problem, keeper.failure, keeper.stopped
-    block = problem.model.lyapunov
-    if stopped:
-        return f"{stopped} before any region was proved", "allow more time, or lower the degrees"
+    problem, failure, model = keeper.problem, keeper.failure, keeper.problem.model
+    if keeper.stopped:
+        remedies = filter(None, ("allow more time", lower_degrees(model)))
+        return f"{keeper.stopped} before any region was proved", ", or ".join(remedies)
     if keeper.settles and not problem.learned:
-        return when_unsettled(problem, failure)
+        return when_unsettled(problem, str(failure))
     if problem.learned and not _is_stable(problem):
         return (
             "the data do not show that the equilibrium attracts: with the learned mean, its "
             "linearisation is not asymptotically stable",
             "add damping, or let the unknown term depend on more states and measure it along them",
         )
-    if problem.learned and failure_is_vague(failure):
+    if remedy := _remedy(failure, model):
+        return str(failure), remedy
+    if problem.learned:
         frame = natural_frames(problem)[0][0]
         states = problem.states(frame, 0.1 * directions(problem.size, 200))
-        return (
-            f"the error bound is too wide for a proof: {_least_known(problem, states)}",
-            "measure there; `roac suggest` names a start",
-        )
-    if problem.engine.failure and failure_is_vague(failure):
-        failure += f" (a solver had trouble: {problem.engine.failure})"
-    if block.is_fixed:
-        return failure, "raise `multiplier_degree`, add bounds, or add `degree = 4` to search for V"
-    if problem.model.uncertain:
-        return failure, "narrow the uncertain parameters, or raise `degree` in `lyapunov`"
+        reason = f"the error bound is too wide for a proof: {_least_known(problem, states)}"
+        return reason, MEASURE_THERE
+    trouble = problem.engine.failure
+    reason = f"{failure} (a solver had trouble: {trouble})" if trouble else str(failure)
+    if model.lyapunov.is_fixed:
+        return reason, "raise `multiplier_degree`, add bounds, or add `degree = 4` to search for V"
+    if model.uncertain:
+        return reason, "narrow the uncertain parameters, or raise `degree` in `lyapunov`"
     return (
-        failure,
+        reason,
         "raise `degree` in `lyapunov`, and check by simulation that the equilibrium attracts",
     )
 
 
-def failure_is_vague(failure: str) -> bool:
-    """Whether it says only that no proof was found, and names no term that is to blame."""
-    return "enclosure" not in failure and "undefined" not in failure
+def _remedy(failure: Rejected, model: Model) -> str | None:
+    """None if the failure says only that no proof was found."""
+    match failure:
+        case NoApproximation() | Undefined():
+            return "give every term a value and a finite slope near the equilibrium"
+        case UnfitV():
+            return after_refutation("V")
+        case TooCostly():
+            return lower_degrees(model) or "simplify the equations, or use fewer states"
+    return None
 
 
 def _beyond_layers(keeper: Keeper) -> str:

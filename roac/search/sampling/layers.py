@@ -108,7 +108,7 @@ class Layers:
             except TooCostly:
                 self.margin *= 4
             except Rejected as error:
-                self.keeper.failure = str(error)
+                self.keeper.failure = error
 
     def _add(self, basin: Basin, least: float, attempt: int, tries: int) -> None:
         """Raises Rejected unless it proves a layer that holds so many more of the good starts."""

@@ -45,5 +45,5 @@ def test_a_path_splits_into_its_edges_and_a_cycle_into_triangles():
 
 
 def test_a_huge_basis_is_refused_before_it_is_listed():
-    with pytest.raises(TooLarge, match="lower the degree"):
+    with pytest.raises(TooLarge, match="the limit for one basis"):
         monomial_basis(30, range(30), 0, 30)
