@@ -88,7 +88,7 @@ def test_the_objective_must_be_a_number():
 
 def test_a_huge_template_is_refused_by_name():
     message, found = marked("poly p(x, y, z) degree 60; require p is sos", "var x, y, z")
-    assert "lower the degree" in message
+    assert "too large: degree 60 in 3 variables" in message
     assert found == ["p"]
 
 
