@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.optimize import minimize
+from scipy.optimize import minimize, nnls
 
 from roac.dsl import parse_expression
 from roac.dsl.numeric import evaluate
@@ -46,3 +46,10 @@ def test_a_projection_is_the_nearest_point_that_another_solver_finds(seed):
 
 def test_an_empty_polyhedron_has_no_nearest_point():
     assert project(np.array([[1.0], [-1.0]]), np.ones(2), np.zeros(1)) is None
+
+
+def test_scipy_finds_a_minimiser_that_version_1_15_missed():
+    matrix, wanted = np.array([[3.0, 2, 2, -2], [-1, 3, 0, -3], [1, 1, 3, 0]]), np.array([0, 2, 2])
+    x = nnls(matrix, wanted)[0]
+    slope = matrix.T @ (matrix @ x - wanted)
+    assert slope.min() > -1e-9 and slope @ x == pytest.approx(0, abs=1e-9)
