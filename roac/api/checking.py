@@ -41,6 +41,7 @@ class Verdict:
     is_global: bool = field(default=False, metadata={"key": "global"})
     time: str | None = None
     controller: dict[str, str] | None = None
+    equilibrium_faces: tuple[str, ...] = ()
 
     def __bool__(self) -> bool:
         return self.status == "certified"
@@ -76,6 +77,7 @@ def check(certificate: Result | PathLike, *, model: Model | PathLike | None = No
         is_global=claim.is_global,
         time=claim.time,
         controller=claim.controller,
+        equilibrium_faces=claim.equilibrium_faces,
     )
 
 

@@ -49,6 +49,7 @@ class Result:
     volume_error: float | None
     shape_level: float | None
     measured: tuple[str, ...]
+    equilibrium_faces: tuple[str, ...]
     settling_set: tuple[str, ...] | None
     settling_volume: float | None
     settling_bounds: dict[str, tuple[float, ...]] | None

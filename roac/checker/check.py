@@ -13,12 +13,14 @@ from roac.checker.balls import working_precision
 from roac.checker.certificate import Certificate, Layer, Piece, Rejected, Scaling, gram_entries
 from roac.checker.claim import Claim
 from roac.checker.effort import BASIC_WORK, SUBDIVISION_WORK, allowance, work_left
+from roac.checker.enclosure.vanishing import vanishes
 from roac.checker.inclusions import containments, level_of, printable, require_containment
 from roac.checker.pieces import Centre, find_centre, is_constant, verify_piece
+from roac.checker.polynomials import Ring
 from roac.checker.subdivision.heights import Height
 from roac.checker.subdivision.layers import LayerProof
 from roac.dsl import parse_expression
-from roac.dsl.expressions import Expr
+from roac.dsl.expressions import Expr, difference
 from roac.dsl.model import Model
 
 KEPT_HEIGHTS = 16
@@ -73,6 +75,7 @@ def check(
     _require_covered(model, certificate)
     region = [parse_expression(text, model.state_names, "region") for text in certificate.region]
     with working_precision(), allowance():
+        _require_values(model)
         centre = find_centre(model, certificate)
         for index in range(len(region)):
             _verify_entry(model, certificate, centre, region, index, session)
@@ -82,6 +85,7 @@ def check(
         claim = Claim(
             model, certificate.region, point, probability, certificate.priors, settling_set
         )
+        claim = replace(claim, equilibrium_faces=() if certificate.settles else centre.faces)
         claim = _with_figures(claim, certificate, region, session)
     if expected is not None and expected.lyapunov.function != model.lyapunov.function:
         claim = replace(claim, level=None, level_set=None)
@@ -104,6 +108,14 @@ def _require_covered(model: Model, certificate: Certificate) -> None:
             raise Rejected("only layers lead to a settling set, and only subdivision has unknowns")
     elif _is_layer(certificate.proofs[0]) or not all(u.vanishes for u in model.unknowns):
         raise Rejected("convergence needs a core, and unknown terms that vanish")
+
+
+def _require_values(model: Model) -> None:
+    """A claim for every value in an empty range would say nothing."""
+    for each in model.uncertain:
+        width = difference(each.bounds[1], each.bounds[0])
+        if not (Ring(1).expand(width, {}).at_origin() >= 0 or vanishes(width)):
+            raise Rejected(f"the range of '{each.name}' may be empty")
 
 
 def _verify_entry(

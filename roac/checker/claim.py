@@ -17,6 +17,9 @@ class Claim:
     finite time and stays there, `settling_bounds` hold the set, and `equilibrium` is None. A set is
     the states within the bounds where one of its polynomials is nonnegative.
 
+    The equilibrium is stable. If it lies on `equilibrium_faces` of the bounds, that is proved only
+    for starts within the bounds.
+
     The region holds `level_set`, the states within the bounds where the model's V is at most
     `level`, and every state where its shape is at most `shape_level`.
     """
@@ -32,6 +35,7 @@ class Claim:
     level: float | None = None
     level_set: str | None = None
     shape_level: float | None = None
+    equilibrium_faces: tuple[str, ...] = ()
 
     @property
     def status(self) -> str:

@@ -25,10 +25,14 @@ from roac.dsl.model import Model
 
 @dataclass(frozen=True)
 class Centre:
-    """The origin of every piece. It is at rest if it has a table of `closed` forms."""
+    """The origin of every piece. It is at rest if it has a table of `closed` forms.
+
+    It lies on these `faces` of the bounds, and strictly within the others.
+    """
 
     balls: Sequence[arb]
     closed: Mapping[str, Expr] | None
+    faces: tuple[str, ...] = ()
 
 
 def closed_forms(model: Model, coordinates: Sequence[Coordinate]) -> dict[str, Expr]:
@@ -46,13 +50,16 @@ def find_centre(model: Model, certificate: Certificate) -> Centre:
     else:
         balls = enclose_equilibrium(model, certificate.equilibrium)
         require_as_written(model, balls)
+    faces = []
     # An enclosure is built from values at the centre, and holds only within the bounds.
     for side in sides(model) if certificate.pieces else ():
         form = closed.get(model.state_names[side.state])
-        is_inside = (enclose(side.bound) - balls[side.state]) * side.outwards > 0
-        if not (is_inside or (form and vanishes(difference(form, side.bound)))):
+        if (enclose(side.bound) - balls[side.state]) * side.outwards > 0:
+            continue
+        if not (form and vanishes(difference(form, side.bound))):
             raise Rejected(f"the equilibrium is not shown to be within the {side.name}")
-    return Centre(balls, None if certificate.settles else closed)
+        faces.append(side.name)
+    return Centre(balls, None if certificate.settles else closed, tuple(faces))
 
 
 def is_constant(entry: Expr) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from roac.cli.tables import Fact, shortened
-from roac.runtime.words.wording import format_ranges, percent
+from roac.runtime.words.wording import format_ranges, percent, stability_within
 
 if TYPE_CHECKING:
     from roac.api.checking import Verdict
@@ -29,6 +29,8 @@ def claim(stated: Outcome | Verdict) -> str:
 
 
 def claim_facts(stated: Outcome | Verdict) -> Iterator[Fact]:
+    if stated.equilibrium_faces:
+        yield "stability", stability_within(stated.equilibrium_faces)
     if stated.settling_bounds:
         yield "settles within", format_ranges(stated.settling_bounds)
     for piece in stated.settling_set or ():

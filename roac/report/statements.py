@@ -8,7 +8,14 @@ from typing import Any
 from roac.dsl.model import Model
 from roac.dsl.printing import format_expression, format_state
 from roac.runtime.outcome import Run
-from roac.runtime.words.wording import design_words, format_ranges, level_figure, percent, size_word
+from roac.runtime.words.wording import (
+    design_words,
+    format_ranges,
+    level_figure,
+    percent,
+    size_word,
+    stability_within,
+)
 
 MAX_LISTED_STATES = 8
 Row = tuple[str, str]
@@ -66,6 +73,8 @@ def claim(run: Run) -> list[str]:
         behaviour = _behaviour(model, bool(outcome.settling_set))
         words = [f"From {starts}, the system as written {behaviour}."]
         words += ["It need not converge to any one point."] * bool(outcome.settling_set)
+        if outcome.equilibrium_faces:
+            words.append(f"Stability is {stability_within(outcome.equilibrium_faces)}.")
         for varies, kind in ((False, "constant"), (True, "signal, however fast, with")):
             ranges = ", ".join(
                 f"{p.name} in [{', '.join(map(format_expression, p.bounds))}]"

@@ -30,6 +30,7 @@ def stating(outcome: Outcome, certificate: Certificate, claim: Claim) -> Outcome
         level_set=claim.level_set or level_set,
         shape_level=claim.shape_level,
         measured=(),
+        equilibrium_faces=claim.equilibrium_faces,
         settling_set=claim.settling_set,
         settling_bounds=claim.settling_bounds,
         is_global=claim.is_global,

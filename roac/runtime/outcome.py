@@ -78,6 +78,7 @@ class Outcome:
     volume_error: float | None = None
     shape_level: float | None = None
     measured: tuple[str, ...] = ()  # which of `level`, `level_set` and `shape_level` are not proved
+    equilibrium_faces: tuple[str, ...] = ()
     settling_set: tuple[str, ...] | None = None
     settling_volume: float | None = None
     settling_bounds: dict[str, tuple[float, ...]] | None = None

@@ -151,3 +151,13 @@ def test_the_manual_has_every_json_key():
     manual = MANUAL.read_text(encoding="utf-8")
     keys = [field.name for kind in (Outcome, Episode, LearnedSummary) for field in fields(kind)]
     assert [key for key in keys if f"`{key}`" not in manual] == []
+
+
+def test_stability_on_a_face_is_stated_to_be_only_within_the_bounds(roac):
+    Path("half.roa").write_text("state x in [0, 1]\nx' = -x*(1 + x)\n")
+    said = [roac("certify half.roa --out run").out, roac("check run").out]
+    roac("report run")
+    for text in (*said, Path("run/report.html").read_text()):
+        assert "only within the bounds: the equilibrium lies on the lower" in " ".join(text.split())
+    assert roac("check run --json").json["equilibrium_faces"] == ["lower bound of x"]
+    assert "only within" not in roac("certify cubic.roa").out

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial, reduce
 from itertools import pairwise
@@ -25,6 +26,7 @@ from roac.dsl.expressions import (
     Table,
     names_in,
     substitute,
+    walk,
 )
 
 Step = Callable[..., Taylor]
@@ -33,12 +35,19 @@ MAX_HELD_WORDS = 200_000_000  # every step's result is kept until the batch is d
 
 
 class Formulas:
-    """`outputs` at Taylor models of `names`, of which those in `nonnegative` are never negative."""
+    """`outputs` at Taylor models of `names`, of which those in `nonnegative` are never negative.
+
+    `signs` gives, for some `sign` terms, the one of `names` that holds that term's value.
+    """
 
     def __init__(
-        self, outputs: Sequence[Expr], names: Sequence[str], nonnegative: Collection[str] = ()
+        self,
+        outputs: Sequence[Expr],
+        names: Sequence[str],
+        nonnegative: Collection[str] = (),
+        signs: Mapping[Expr, str] | None = None,
     ) -> None:
-        self._names = names
+        self._names, self._signs = names, signs or {}
         self._signed: dict[str, Expr] = {name: Call("abs", Name(name)) for name in nonnegative}
         self._slots: dict[Expr, int] = {Name(name): k for k, name in enumerate(names)}
         self._steps: list[tuple[Step, list[int]]] = []
@@ -81,6 +90,8 @@ class Formulas:
             case Call("sqrt", argument):
                 known = is_nonnegative(substitute(argument, self._signed))
                 return partial(functions.sqrt, is_nonnegative=known), [argument]
+            case Call("sign", argument) if expr in self._signs:
+                return functions.shared_sign, [argument, Name(self._signs[expr])]
             case Call(function, argument):
                 return functions.UNARY[function], [argument]
             case Extremum(function, operands):
@@ -90,6 +101,12 @@ class Formulas:
                 self.cost += len(points) // 2
                 return _table(expr), [argument]
         raise Rejected("an equation has a name or a derivative that has no value")
+
+
+def repeated_signs(exprs: Sequence[Expr]) -> list[Expr]:
+    nodes = (node for expr in exprs for node in walk(expr))
+    counts = Counter(node for node in nodes if isinstance(node, Call) and node.function == "sign")
+    return [term for term, count in counts.items() if count > 1 and names_in(term)]
 
 
 def _constant(value: float, error: float, like: Taylor) -> Taylor:

@@ -122,6 +122,12 @@ def sign(x: Taylor) -> Taylor:
     return Taylor.constant(x.variables, value, 1 - np.abs(value) + 0 * x.size)
 
 
+def shared_sign(x: Taylor, at_jump: Taylor) -> Taylor:
+    """`at_jump` is the term's own value, whatever that is. It serves where x may be zero."""
+    model = sign(x)
+    return model.where(model.radius == 1, at_jump)
+
+
 def table(x: Taylor, points: Floats, values: Floats, error: float) -> Taylor:
     """Within `error` of this table. Less any line, it is extreme at an end or at a point."""
     low, high = x.lower(), x.upper()

@@ -8,12 +8,13 @@ from functools import partial
 import numpy as np
 
 from roac.checker.certificate import Certificate, Layer
+from roac.checker.effort import spend
 from roac.checker.enclosure.faces import Side, nonnegative_names, open_sides
-from roac.checker.subdivision.formulas import Formulas
+from roac.checker.subdivision.formulas import Formulas, repeated_signs
 from roac.checker.subdivision.heights import Height
-from roac.checker.subdivision.sets import Sieve, hull, require_not_empty, whole_box
-from roac.checker.subdivision.taylor import Floats, Taylor
-from roac.checker.subdivision.tree import Open, cover
+from roac.checker.subdivision.sets import Sieve, hull, keep, narrowed, require_not_empty, whole_box
+from roac.checker.subdivision.taylor import MAX_VARIABLES, Floats, Taylor
+from roac.checker.subdivision.tree import Open, Test, cover
 from roac.checker.subdivision.unknowns import enclose_unknown
 from roac.dsl.model import Model
 
@@ -38,9 +39,12 @@ class LayerProof:
         self.ends = {side.name: hull(side.bound) for side in self.sides}
         terms = {u.name: enclose_unknown(model, u, certificate, layer) for u in model.unknowns}
         self.terms = {name: term for name, (term, _) in terms.items()}
-        known = nonnegative_names(model)
-        self.field = Formulas([s.rate for s in model.states], [*self.names, *terms], known)
-        self.unsafe = Formulas(model.avoid, model.state_names, known)
+        known, rates = nonnegative_names(model), [state.rate for state in model.states]
+        repeated = repeated_signs([*rates, *model.avoid])[: MAX_VARIABLES - len(self.names)]
+        signs = {term: f"#sign{k}" for k, term in enumerate(repeated)}
+        self.signs = list(signs.values())
+        self.field = Formulas(rates, [*self.names, *terms, *self.signs], known, signs)
+        self.unsafe = Formulas(model.avoid, [*model.state_names, *self.signs], known, signs)
         self.units = np.append(height.scales, (self.high - self.low)[height.states :])
         steps = self.field.cost + self.unsafe.cost + (12 if model.is_map else 5) * height.states
         self.cost = steps * (len(self.names) + 2) ** 2 + sum(cost for _, cost in terms.values())
@@ -55,17 +59,32 @@ class LayerProof:
             low, high = self.low.copy(), self.high.copy()
             low[side.state], high[side.state] = self.ends[side.name]
             subject = f"the flow is not shown to point inwards at the {side.name}"
-            count += cover(partial(self._on_face, side), low, high, self.cost, subject, probes)
+            test = partial(self._with_shared_signs, partial(self._on_face, side))
+            count += cover(test, low, high, self.cost, subject, probes)
         subject = (
             f"it is not shown to be safe and {'to lead inwards' if self.inner else 'invariant'}"
         )
-        return count + cover(self._within, self.low, self.high, self.cost, subject, probes)
+        test = partial(self._with_shared_signs, self._within)
+        return count + cover(test, self.low, self.high, self.cost, subject, probes)
+
+    def _with_shared_signs(self, test: Test, coordinates: Sequence[Taylor]) -> Open:
+        """A box that fails is tried again with a variable for each repeated `sign`'s one value."""
+        found = test(coordinates)
+        if not (self.signs and found.boxes.any()):
+            return found
+        wider = Taylor.with_more(keep(coordinates, found.boxes), len(self.signs))
+        spend(self.cost * int(found.boxes.sum()) * len(wider) // len(coordinates))
+        fails = test(wider).boxes
+        return Open(narrowed(found.boxes, fails), found.blame[:, fails], found.hopeless[fails])
 
     def _sieve(
         self, coordinates: Sequence[Taylor], units: Floats
     ) -> tuple[Sieve, dict[str, Taylor]]:
+        units = np.append(units, np.full(len(coordinates) - len(units), np.inf))
         sieve = Sieve(coordinates, self.height, self.inner, units)
-        scope = dict(zip(self.names, sieve.coordinates, strict=True))
+        zero = np.zeros(len(sieve.height.radius))
+        scope = dict.fromkeys(self.signs, Taylor.constant(len(coordinates), zero, zero + 1))
+        scope |= zip([*self.names, *self.signs], sieve.coordinates, strict=False)
         return sieve, scope | {name: term(scope) for name, term in self.terms.items()}
 
     def _on_face(self, side: Side, coordinates: Sequence[Taylor]) -> Open:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -129,13 +129,31 @@ def require_within(
 
 
 def require_not_empty(states: Sequence[State], height: Height) -> None:
-    """Everything is true of an empty set, so that a claim about one would only mislead."""
+    """Finds a point, surely within the bounds, where `height` > 0. Halving only guides to it.
+
+    Everything is true of an empty set, so that a claim about one would only mislead.
+    """
+    bounds = [state.bounds for state in states if state.bounds]
+    low, high = np.array([(hull(a)[1], hull(b)[0]) for a, b in bounds]).T
+
+    def are_inside(points: Floats) -> Mask:
+        with np.errstate(all="ignore"):
+            is_positive = height.on(Taylor.coordinates(points, points)).value().lower() > 0
+        return is_positive & ((low <= points.T) & (high >= points.T)).all(axis=1)
 
     def test(coordinates: Sequence[Taylor]) -> Open:
         sieve = Sieve(coordinates, height, (), height.scales[:, 0])
         sieve.require_positive(-sieve.height)
-        return sieve.result()
+        found = sieve.result()
+        middles = np.array([x.centre for x in keep(coordinates, found.boxes)])
+        return replace(found, hopeless=are_inside(middles))
 
-    with suppress(Undecided):
-        cover(test, *whole_box(states), 2 * height.cost, "")
-        raise Rejected("the settling set is empty")
+    if are_inside(np.clip(height.centre.T, low, high).T).any():
+        return
+    try:
+        if (low < high).all():
+            cover(test, low, high, 3 * height.cost, "")
+    except Undecided as halted:
+        if are_inside(halted.points.T).any():
+            return
+    raise Rejected("the settling set may be empty: it is not shown to hold any point")

@@ -8,6 +8,7 @@ fails every test.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -65,6 +66,17 @@ class Taylor:
         found = [Taylor.constant(len(low), centre, np.zeros(len(centre))) for centre in centres]
         for k, coordinate in enumerate(found):
             coordinate.terms[1 + k] = reaches[k]
+        return found
+
+    @staticmethod
+    def with_more(coordinates: Sequence[Taylor], count: int) -> list[Taylor]:
+        """The same `coordinates` exactly, and after them `count` more from -1 to 1."""
+        zero, size = np.zeros(len(coordinates[0].radius)), len(coordinates) + count
+        lines = [(x.centre, x.slopes[k]) for k, x in enumerate(coordinates)]
+        found = []
+        for k, (centre, reach) in enumerate(lines + [(zero, zero + 1)] * count):
+            found.append(Taylor.constant(size, centre, zero))
+            found[k].terms[1 + k] = reach
         return found
 
     @property

@@ -36,6 +36,14 @@ def design_words(least_rate: float, decay_rate: float, fastest_mode: float) -> s
     )
 
 
+def stability_within(faces: Sequence[str]) -> str:
+    """For an equilibrium that lies on these faces."""
+    return (
+        f"proved only within the bounds: the equilibrium lies on the {' and the '.join(faces)}, "
+        "and a start just beyond may never return"
+    )
+
+
 def level_figure(value: float, digits: int, is_measured: bool = False) -> str:
     """Rounded down, so that a printed level is still proved."""
     exact = Context(digits, ROUND_FLOOR).create_decimal(repr(value))
