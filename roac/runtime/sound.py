@@ -22,6 +22,7 @@ from roac.runtime.claims import stating
 from roac.runtime.method import Method, blank_outcome
 from roac.runtime.outcome import CONTRADICTED, Outcome, Run
 from roac.runtime.words import advice
+from roac.runtime.words.enlarging import to_enlarge
 from roac.search.driver import search
 from roac.search.engine import Engine
 from roac.search.figures import with_figures
@@ -47,7 +48,7 @@ def certified(problem: Problem, certificate: Certificate, outcome: Outcome) -> R
 def describe(keeper: Keeper) -> Run:
     """The run for the regions that a search has kept."""
     problem, first = keeper.problem, keeper.level_set or keeper.best
-    said = {"advice": advice.to_enlarge(keeper), "stopped": keeper.stopped or None}
+    said = {"advice": to_enlarge(keeper, keeper.share()), "stopped": keeper.stopped or None}
     level_set = first.draft.region if first and not keeper.settles else None
     outcome = blank_outcome(problem, "sound", "undecided", level_set=level_set, **said)
     return certified(problem, keeper.certificate(), outcome)

@@ -14,6 +14,14 @@ class UnfitV(Rejected):
     """No level of the user's V can hold, so no setting of the proof would help."""
 
 
+class NoFit(Rejected):
+    """No polynomial that was tried satisfies a layer's conditions even at the samples."""
+
+
+class OutOfWork(Rejected):
+    """The search has used what it allows itself where there is no time limit."""
+
+
 def lower_degrees(model: Model) -> str | None:
     """Advice to lower the degrees that the model sets, if any of them can be lowered."""
     block = model.lyapunov

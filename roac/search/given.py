@@ -49,6 +49,7 @@ def given_level(
         free = replace(model, lyapunov=Lyapunov(), barrier_degree=None)
         own = search(Problem(free, problem.equilibrium, problem.engine), effort)
         keeper.entries, keeper.settles, keeper.stopped = own.held, own.settles, own.stopped
+        keeper.basin, keeper.obstacle = own.basin, own.obstacle
         if not own.held or own.settles:
             return
     elif model.barrier_degree or problem.size > MOST_STATES or best.draft.recipe.everywhere:

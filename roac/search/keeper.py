@@ -12,9 +12,11 @@ import numpy as np
 from roac.checker.certificate import Certificate, Layer, Piece, Rejected
 from roac.compiler.pipeline import Compiled
 from roac.compiler.templates import Recipe
+from roac.search.coverage import BasinSample
 from roac.search.engine import OutOfTime
 from roac.search.problem import Candidate, Problem
 from roac.search.prover import Draft, Proved, draft_of, prove_nearly
+from roac.simulation.region import Region
 
 PROOF_SHARE = 0.15  # of the solves, spent on regions that may still be bettered
 WORTH_PROVING = 0.01  # a smaller gain in merit can wait for the end
@@ -60,7 +62,8 @@ class Keeper:
         self.settles = False
         self.failure = Rejected("no Lyapunov function was found")
         self.stopped = ""
-        self.share: float | None = None  # of the simulated basin, where a strategy has measured it
+        self.basin: BasinSample | None = None
+        self.obstacle: Rejected | None = None  # what kept the layers from more of the basin
         self.proof_seconds = 0.0
         self.merit = -np.inf
         self._unproved: list[Found] = []
@@ -70,6 +73,13 @@ class Keeper:
     def held(self) -> dict[str, Piece | Layer]:
         cores = (each.certificate for each in (self.level_set, self.best) if each)
         return self.entries | {each.region[0]: each.pieces[0] for each in cores}
+
+    def share(self) -> float | None:
+        """Of the simulated basin, if a strategy has sampled it."""
+        if self.basin is None:
+            return None
+        model, centre = self.problem.model, self.problem.equilibrium.point
+        return self.basin.share_of(Region(model, centre, list(self.held)))
 
     def certificate(self, entries: Mapping[str, Piece | Layer] | None = None) -> Certificate:
         """Of everything held, or else of these entries."""

@@ -20,6 +20,7 @@ QUICK_WORK = 4e7  # rates evaluated, which takes a second or two
 WORK_SECONDS = 3e-8  # for each rate that a simulation evaluates
 WINDOW = 60  # steps, over which a trajectory must come nearer by `PROGRESS`
 PROGRESS = 0.995
+NEAR_REST, PROBED = 0.05, 32  # of the scale; and how many ends are looked at for that
 TIME_CONSTANTS, CROSSINGS, MARGINAL_CROSSINGS = 40, 400, 1e7  # that make the horizon
 
 
@@ -88,6 +89,23 @@ def fates(
     return Fates(
         good, lost[chosen], unsafe[chosen], ends, times, culprits, signals, simulation.work
     )
+
+
+def unfinished(dynamics: Dynamics, found: Fates, scale: Floats) -> float:
+    """About how many bad starts were still moving safely when they were given up.
+
+    They may be on a cycle, or only slow. The others ended near some other state of rest.
+    """
+    ends = found.ends[found.bad & ~found.unsafe]
+
+    def is_moving(x: Floats) -> bool:
+        nearby = NEAR_REST * np.abs(dynamics.slopes(x, scale)).sum(axis=1) * scale
+        rates = (dynamics.velocity(x[None], corner)[0] for corner in dynamics.corners[:PROBED])
+        return not any((np.abs(rate) <= nearby).all() for rate in rates)
+
+    with np.errstate(all="ignore"):
+        moving = [is_moving(x) for x in ends[:: 1 + len(ends) // PROBED]]
+    return len(ends) * float(np.mean(moving or [False]))
 
 
 def horizon(motion: Motion) -> float:

@@ -1,5 +1,7 @@
 """What a result says of itself: why there is no region, how much it holds, and what to try."""
 
+import math
+
 import pytest
 
 import roac
@@ -10,10 +12,12 @@ from roac.compiler.equilibrium import find_equilibrium
 from roac.dsl import parse
 from roac.runtime.method import numerics
 from roac.runtime.words import advice
+from roac.runtime.words.enlarging import to_enlarge
 from roac.search.engine import OUT_OF_TIME, Engine
-from roac.search.failures import UnfitV
+from roac.search.failures import NoFit, UnfitV
 from roac.search.keeper import Keeper
 from roac.search.problem import Problem
+from roac.search.sampling.layers import Layers
 
 CUBIC = "state x in [-2, 2]; x' = x^3 - x"
 
@@ -59,3 +63,60 @@ def test_only_a_degree_that_the_user_set_is_to_be_lowered(block, lowered):
     keeper = keeper_of(f"{CUBIC}; {block}")
     keeper.stopped = OUT_OF_TIME
     assert advice.when_undecided(keeper)[1] == "allow more time" + lowered
+
+
+def sampled(text, radius):
+    """A keeper that holds a ball of this radius, and has simulated the basin around it."""
+    keeper = keeper_of(text)
+    names = keeper.problem.model.state_names
+    keeper.entries = {f"{radius}^2 - " + " - ".join(f"{x}^2" for x in names): None}
+    with numerics():
+        Layers(keeper)
+    return keeper
+
+
+def test_the_basin_is_found_around_a_speck_in_wide_bounds():
+    keeper = sampled("state x, y in [-1e4, 1e4]; x' = x^3/4 - x; y' = y^3 - y", 1e-4)
+    assert keeper.basin.volume == pytest.approx(4 * 2, rel=0.03)
+    assert keeper.share() == pytest.approx(math.pi * 1e-8 / 8, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("obstacle", "stopped", "words"),
+    [
+        (TooCostly("a proof was costly"), "", "because a proof was costly; try a --time-limit"),
+        (NoFit("nothing fits"), "", "because nothing fits; try"),
+        (None, OUT_OF_TIME, "the time limit was reached"),
+    ],
+)
+def test_a_speck_is_called_one_with_what_stopped_it(obstacle, stopped, words):
+    keeper = sampled(CUBIC, 0.002)
+    keeper.obstacle, keeper.stopped = obstacle, stopped
+    said = to_enlarge(keeper, keeper.share())
+    assert "only a speck, 0.2% of the simulated basin" in said and words in said
+    assert "speck" not in to_enlarge(keeper, 0.96)
+
+
+def test_layers_that_cannot_be_proved_say_why(monkeypatch):
+    def too_costly(*_):
+        raise TooCostly
+
+    monkeypatch.setattr("roac.search.sampling.layers.prove_fit", too_costly)
+    keeper = sampled(CUBIC, 0.002)
+    with numerics():
+        Layers(keeper).run()
+    assert "because the proof of a larger layer took too much" in to_enlarge(keeper, keeper.share())
+
+
+@pytest.mark.parametrize(
+    ("text", "is_whole"),
+    [
+        (CUBIC, True),
+        ("state x in [-3, 3]; x' = -x*(1 - x^2)*(4 - x^2)", True),  # the rest stop at -2 and 2
+        ("state x in [-3, 3]; state y in [-0.1, 0.1]; x' = -clip(x, -1e-6, 1e-6); y' = -y", False),
+    ],
+)
+def test_nearly_all_is_not_said_while_other_starts_still_creep_in(text, is_whole):
+    keeper = sampled(text, 0.99)
+    assert keeper.share() > 0.97
+    assert ("nearly all" in to_enlarge(keeper, keeper.share())) == is_whole

@@ -1,4 +1,4 @@
-"""The words that go with a result: what it assumes, why there is none, and what to try next."""
+"""Why there is no region, and what to try next."""
 
 from __future__ import annotations
 
@@ -10,22 +10,16 @@ from roac.checker.effort import TooCostly
 from roac.checker.enclosure.faces import is_sealed, sides
 from roac.compiler.approximation import NoApproximation
 from roac.compiler.sos.sdp import Floats
-from roac.compiler.templates import SPARSE_FROM
 from roac.dsl.model import Model
 from roac.dsl.printing import format_state
 from roac.runtime.words.unsettled import when_unsettled
-from roac.search.degrees import Degrees
 from roac.search.failures import UnfitV, lower_degrees
-from roac.search.keeper import EVERY_STATE, Keeper
+from roac.search.keeper import Keeper
 from roac.search.problem import Problem
-from roac.search.sampling.frontier import frontier
-from roac.search.sampling.proving import can_subdivide
 from roac.search.starts import natural_frames
 from roac.simulation.rays import directions
 
 MEASURE_THERE = "measure there; `roac suggest` names a start"
-WHOLE_BASIN = 0.97
-FEW_POINTS = 20  # of a grid, that only the error bound keeps out of the region
 
 
 def after_refutation(subject: str) -> str:
@@ -63,7 +57,7 @@ def _is_stable(problem: Problem) -> bool:
     return bool(modes.real.max() < -1e-9 * np.abs(modes).max())
 
 
-def _least_known(problem: Problem, states: Floats, gauge: Floats | float = 1.0) -> str:
+def least_known(problem: Problem, states: Floats, gauge: Floats | float = 1.0) -> str:
     scores = {name: term.band.range(states)[1] * gauge for name, term in problem.learned.items()}
     name = max(scores, key=lambda name: scores[name].max())
     term, row = problem.learned[name], states[scores[name].argmax()]
@@ -91,7 +85,7 @@ def when_undecided(keeper: Keeper) -> tuple[str, str]:
     if problem.learned:
         frame = natural_frames(problem)[0][0]
         states = problem.states(frame, 0.1 * directions(problem.size, 200))
-        reason = f"the error bound is too wide for a proof: {_least_known(problem, states)}"
+        reason = f"the error bound is too wide for a proof: {least_known(problem, states)}"
         return reason, MEASURE_THERE
     trouble = problem.engine.failure
     reason = f"{failure} (a solver had trouble: {trouble})" if trouble else str(failure)
@@ -115,58 +109,3 @@ def _remedy(failure: Rejected, model: Model) -> str | None:
         case TooCostly():
             return lower_degrees(model) or "simplify the equations, or use fewer states"
     return None
-
-
-def _beyond_layers(keeper: Keeper) -> str:
-    if keeper.share is None and can_subdivide(keeper.problem):
-        return "layers, which `roac certify` adds by subdivision"
-    if keeper.share is None:
-        return "bounds on every state, so that layers can be proved by subdivision"
-    if keeper.share < WHOLE_BASIN:
-        return "a longer --time-limit, for more layers of a higher degree"
-    return "wider bounds, if the basin goes on: the region holds nearly all of it within these"
-
-
-def to_enlarge(keeper: Keeper) -> str:
-    problem, model = keeper.problem, keeper.problem.model
-    if EVERY_STATE in keeper.entries:
-        return "nothing: every state converges"
-    if problem.learned and keeper.entries and not keeper.settles:
-        beyond = frontier(problem, keeper.certificate().region)
-        if len(beyond) < FEW_POINTS:
-            return "wider bounds, if the basin goes on: the data no longer hold the region back"
-        bounds = np.sum([term.band.range(beyond)[1] for term in problem.learned.values()], axis=0)
-        return f"more data: {_least_known(problem, beyond[bounds <= np.median(bounds)])}"
-    if keeper.best is None or keeper.settles or (keeper.share is not None and not problem.learned):
-        if model.lyapunov.is_fixed and not keeper.settles:
-            return "a V that decreases strictly; this one's level set rests on a region of roac's"
-        return _beyond_layers(keeper)
-    draft = keeper.best.draft
-    candidate = draft.candidate
-    if draft.recipe.everywhere:
-        return (
-            "nothing: V decreases everywhere, so the basin is unbounded and this size is arbitrary"
-        )
-    edge, degree = problem.outline(candidate), candidate.outline.degree()
-    states = problem.states(candidate.frame, edge.points)
-    if problem.learned:
-        terms = problem.learned.values()
-        if sum(t.truncation(states).max() for t in terms) > sum(
-            t.spread(states).max() for t in terms
-        ):
-            return "a longer `lengthscale` or a smaller `norm_bound`, if that is true of the term"
-        return f"more data: {_least_known(problem, states)}"
-    if edge.on_bounds.mean() > 0.5:
-        return "wider bounds: the region fills most of them"
-    if problem.size >= SPARSE_FROM:
-        return "a V of your own, in `lyapunov`, with more of the terms that couple the states"
-    if model.lyapunov.is_fixed:
-        return f"`degree = {degree + 2}` in `lyapunov`, to search for a better V"
-    if not (model.lyapunov.degree or all(s.bounds for s in model.states)) and problem.size < 5:
-        return f"{_beyond_layers(keeper)}, or `degree = {degree + 2}` in `lyapunov`"
-    beyond = problem.states(candidate.frame, 1.02 * edge.points)
-    wider = "" if problem.dynamics.in_bounds(beyond).all() else ", or wider bounds"
-    # A default search may have run out of its allowance below its highest degree.
-    asked = model.lyapunov.degree
-    higher = max(degree + 2, asked + 2 if asked else Degrees(problem).default_degree())
-    return f"`degree = {higher}` in `lyapunov`{wider}"

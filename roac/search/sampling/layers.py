@@ -12,6 +12,7 @@ import numpy as np
 from roac.checker.certificate import Rejected
 from roac.checker.effort import TooCostly
 from roac.compiler.sos.sdp import Floats
+from roac.search.failures import NoFit, OutOfWork
 from roac.search.keeper import Keeper
 from roac.search.sampling.basis import Basis
 from roac.search.sampling.field import Field
@@ -71,7 +72,9 @@ class Layers:
         self._heights: list[Function] = [region.height]
         self.known = region.sample(300)
         self.engine.report("simulating the basin")
-        self.basin = simulated_basin(self.problem, self.known, region.contains, self.plan.starts)
+        self.basin, keeper.basin = simulated_basin(
+            self.problem, self.known, region.contains, self.plan.starts
+        )
 
     def _holds(self, x: Floats, depth: float = 0.0) -> Mask:
         held = np.zeros(len(x), dtype=bool)
@@ -87,7 +90,7 @@ class Layers:
         good, fruitless, patience = self.basin.good, 0, TIMED_PATIENCE if self.is_timed else 1
         for attempt in count():
             is_held = self._holds(good)
-            self.keeper.share = self.share = float(is_held.mean()) if len(good) else 1.0
+            self.share = float(is_held.mean()) if len(good) else 1.0
             self.known = np.vstack([self.known[:300], good[is_held]])
             self.engine.report(f"layers: {self.share:.1%} of the simulated basin")
             tries = patience * (1 if self.share > MOST else 3 if self.share > SPECK else 4)
@@ -96,6 +99,7 @@ class Layers:
             if self.share > AMPLE and self._left < 0.7 * self.seconds and not self.is_timed:
                 return
             if self._left <= 0 or len(self._heights) > MOST_LAYERS * patience:
+                self._note(OutOfWork("the search used up the work that it is allowed"))
                 return
             basin, least = self.basin, min(self.plan.slight / patience, self.share) * len(good)
             if fruitless % 2 and self.share < SPECK:
@@ -104,17 +108,23 @@ class Layers:
             fruitless += 1
             try:
                 self._add(basin, max(least, 1), attempt, fruitless)
-                fruitless = 0
+                fruitless, self.keeper.obstacle = 0, None
             except TooCostly:
                 self.margin *= 4
+                self._note(TooCostly("the proof of a larger layer took too much work"))
             except Rejected as error:
-                self.keeper.failure = error
+                self._note(error)
+
+    def _note(self, obstacle: Rejected) -> None:
+        """A proof that was too costly also uses up what later tries would have needed."""
+        if not isinstance(self.keeper.obstacle, TooCostly):
+            self.keeper.obstacle = obstacle
 
     def _add(self, basin: Basin, least: float, attempt: int, tries: int) -> None:
         """Raises Rejected unless it proves a layer that holds so many more of the good starts."""
         wanted = basin.good[~self._holds(basin.good)]
         if len(wanted) < least:
-            raise Rejected("nothing is left to add")
+            raise NoFit("what is left is too little for a layer")
         sampler = Sampler(
             self.field,
             basin.box,
@@ -133,7 +143,7 @@ class Layers:
             self._improve(higher, MOST_STEPS)
             fit = higher if higher.score > fit.score + 0.001 else fit
         if fit.score * len(wanted) < least:
-            raise Rejected("no function was found that fits the samples")
+            raise NoFit("no polynomial that was tried fits the simulated motion further out")
         self.engine.report("proving a layer")
         seconds = self._left / 2 if self.is_timed else max(self.seconds / 4, 0.7 * self._left)
         basis, weights = fit.basis, prove_fit(self.keeper, fit, seconds)

@@ -69,4 +69,4 @@ def prove_fit(keeper: Keeper, fit: Fit, seconds: float) -> Floats:
             points = sampler.random.permutation(doubt.points)[:MOST_FAILURES]
             found = sampler.field.completed(np.repeat(points, 2, axis=0), sampler.random)
             failures = np.vstack([failures, found, sampler.neighbours(found, MOST_FAILURES)])
-    raise Rejected("no fitted function could be proved")
+    raise Rejected("subdivision could not confirm a function that was fitted to the samples")

@@ -30,7 +30,7 @@ def sampled_layers(problem: Problem, effort: Effort, keeper: Keeper) -> None:
 def layers_around(problem: Problem, effort: Effort, keeper: Keeper) -> None:
     """Around whatever is held, unless that has been done."""
     is_wanted = can_subdivide(problem) if keeper.settles else wants_layers(problem, effort)
-    if is_wanted and keeper.held and keeper.share is None:
+    if is_wanted and keeper.held and keeper.basin is None:
         Layers(keeper, _asked_degree(problem.model)).run()
 
 

@@ -8,14 +8,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from roac.compiler.sos.sdp import Floats
+from roac.search.coverage import UNFINISHED, BasinSample
 from roac.search.problem import Problem
 from roac.search.sampling.basis import Basis
-from roac.simulation.fates import QUICK_WORK, WORK_SECONDS, fates
+from roac.simulation.dynamics import Mask
+from roac.simulation.fates import QUICK_WORK, WORK_SECONDS, Fates, fates, unfinished
 from roac.simulation.trajectories import Test
 
 SCOUTS, SCOUTING_ROUNDS = 500, 10
 WELL_FILLED = 0.1  # of a window, by the basin: below this a tighter or slanted one is sought
 PADDING = 1.12
+STRIDE, WIDENINGS = 2.0, 30
+STRAYS = 0.03  # of the good starts: so few beyond a window do not widen it
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +46,10 @@ class Window:
     @property
     def log_volume(self) -> float:
         return float(np.linalg.slogdet(2 * self.axes)[1])
+
+    def contains(self, x: Floats) -> Mask:
+        cube = np.linalg.solve(self.axes, (x - self.centre).T)
+        return np.asarray((np.abs(cube) <= 1).all(axis=0))
 
     def spread(self, count: int) -> Floats:
         """Evenly, by the additive sequence of the generalised golden ratio."""
@@ -80,26 +88,43 @@ class Basin:
     bad: Floats
 
 
-def simulated_basin(problem: Problem, known: Floats, goal: Test, count: int) -> Basin:
+def simulated_basin(
+    problem: Problem, known: Floats, goal: Test, count: int
+) -> tuple[Basin, BasinSample]:
     """`known` are points of the goal. Windows shrink or grow around it until they fit the basin."""
-    dynamics, centre = problem.dynamics, problem.equilibrium.point
+    dynamics, centre, scouts = problem.dynamics, problem.equilibrium.point, SCOUTS * problem.size
 
-    def labelled(window: Window, count: int) -> tuple[Floats, Floats]:
+    def simulated(window: Window, count: int) -> tuple[Floats, Fates]:
         starts = window.spread(count)
         starts = starts[dynamics.is_safe(starts)]
         found = fates(dynamics, centre, starts, 2 * QUICK_WORK, scale=window.reach, goal=goal)
         problem.engine.spend(WORK_SECONDS * found.work)
-        return starts[~found.bad], starts[found.bad]
+        return starts, found
+
+    def scouted(window: Window) -> Floats:
+        starts, found = simulated(window, scouts)
+        return np.asarray(starts[~found.bad])
 
     window = box = Window.between(dynamics.low, dynamics.high)
     for _ in range(SCOUTING_ROUNDS):
-        good, before = labelled(window, SCOUTS * problem.size)[0], window
+        good, before = scouted(window), window
         known = np.vstack([known, good])
-        is_filled = len(good) > WELL_FILLED * SCOUTS * problem.size
+        is_filled = len(good) > WELL_FILLED * scouts
         box = around(problem, known, PADDING if is_filled else 2 * PADDING)
         window = slanted(box, known, PADDING if is_filled else 2 * PADDING)
         if window.log_volume < before.log_volume + 0.1 and is_filled:
             break
+    else:  # the goal is a speck in its basin, and the window is still growing
+        for _ in range(WIDENINGS if is_filled else 0):
+            good = scouted(Window(window.centre, STRIDE * window.axes))
+            if window.contains(good).sum() >= (1 - STRAYS) * len(good):
+                break
+            known = np.vstack([known, good])
+            window = slanted(around(problem, known), known)
     box = around(problem, known)
     window = slanted(box, known)
-    return Basin(box, window, *labelled(window, count))
+    starts, found = simulated(window, count)
+    good = starts[~found.bad]
+    volume = math.exp(window.log_volume) * len(good) / count
+    may_be_larger = unfinished(dynamics, found, window.reach) > UNFINISHED * len(good)
+    return Basin(box, window, good, starts[found.bad]), BasinSample(good, volume, may_be_larger)

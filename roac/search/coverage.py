@@ -1,0 +1,32 @@
+"""How much of the simulated basin a region holds. It is measured, and no claim rests on it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from roac.compiler.sos.sdp import Floats
+from roac.simulation.region import Region
+
+SPECK = 0.01  # of the basin
+UNFINISHED = 0.03  # of the basin: with more starts than this given up, it may be larger
+COUNTABLE = 100  # starts: fewer give a poor figure for a region's share
+
+
+@dataclass(frozen=True, eq=False)
+class BasinSample:
+    """`starts` are spread evenly over a basin of this `volume`.
+
+    It `may_be_larger` if other starts were still moving when the simulation gave them up.
+    """
+
+    starts: Floats
+    volume: float
+    may_be_larger: bool
+
+    def share_of(self, region: Region) -> float | None:
+        if not len(self.starts):
+            return None
+        is_held = region.contains(self.starts)
+        if is_held.sum() >= COUNTABLE:
+            return float(is_held.mean())
+        return min(1.0, region.volume()[0] / self.volume)
