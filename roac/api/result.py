@@ -47,6 +47,8 @@ class Result:
     level_set_volume: float | None
     volume: float | None
     volume_error: float | None
+    share_of_basin: float | None
+    basin_may_be_larger: bool
     shape_level: float | None
     measured: tuple[str, ...]
     equilibrium_faces: tuple[str, ...]
@@ -130,7 +132,7 @@ class Result:
         return to_sympy(parse_expression(text, self.states, "region"), symbols)
 
     def basin_share(self) -> BasinShare | None:
-        """The region's part of the simulated basin; None without a region in it, or a plant."""
+        """Simulates afresh, unlike `share_of_basin`. None without a region in it, or a plant."""
         # A sliding system may never be seen to settle.
         return basin_share(self._run, 10 * QUICK_WORK if self.settling_set else math.inf)
 

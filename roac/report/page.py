@@ -67,10 +67,10 @@ def _share_rows(scene: Scene) -> list[statements.Row]:
     if not scene.region or not basin.has_share(scene.run):
         return []
     words = "not measured: the simulation would take too long"
-    if found := basin.basin_share(scene.run, basin.QUICK_WORK):
+    if found := basin.reported_share(scene.run):
         words = percent(found.share)
         if found.at_most:
-            words = f"at most {words}; the basin goes on beyond the simulation"
+            words = f"at most {words}; the basin may go on beyond the simulation"
     return [(scene.simulated("Share of the simulated basin"), words)]
 
 

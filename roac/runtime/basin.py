@@ -8,9 +8,11 @@ import numpy as np
 
 from roac.runtime.method import numerics
 from roac.runtime.outcome import Run
+from roac.search.coverage import UNFINISHED
 from roac.simulation.dynamics import Dynamics, true_dynamics
-from roac.simulation.fates import QUICK_WORK, fates
+from roac.simulation.fates import QUICK_WORK, fates, unfinished
 from roac.simulation.region import Region
+from roac.simulation.trajectories import spread_of
 
 RAYS, SHELLS = 240, 24
 REACH = 3.0  # region radii, where no bound is nearer
@@ -18,7 +20,7 @@ REACH = 3.0  # region radii, where no bound is nearer
 
 @dataclass(frozen=True)
 class BasinShare:
-    """`share` is an upper bound if `at_most`, because the basin goes on beyond the simulation.
+    """`share` is an upper bound if `at_most`, because the basin may go on beyond the simulation.
 
     `simulated` says in words which system was simulated.
     """
@@ -32,6 +34,14 @@ def has_share(run: Run) -> bool:
     """Not without the true system to simulate, or if the region is not inside its basin."""
     is_inside = bool(run.outcome.region) and run.outcome.converging_share in (None, 1.0)
     return is_inside and not run.outcome.is_global and true_dynamics(run.model) is not None
+
+
+def reported_share(run: Run) -> BasinShare | None:
+    """The search's own figure if it simulated the true system, or else a quick one."""
+    outcome = run.outcome
+    if outcome.share_of_basin is not None and not run.model.unknowns:
+        return BasinShare(outcome.share_of_basin, outcome.basin_may_be_larger, "the model")
+    return basin_share(run, QUICK_WORK)
 
 
 def basin_share(run: Run, work: float = QUICK_WORK) -> BasinShare | None:
@@ -62,4 +72,6 @@ def _share(dynamics: Dynamics, region: Region, work: float, settles: bool) -> Ba
     core = ((edge.radii / edge.radii.max()) ** size).sum()
     share = (core + weights[inside].sum()) / (core + weights[basin | inside].sum())
     simulated = "the plant" if region.model.unknowns else "the model"
-    return BasinShare(float(share), bool((basin[:, -1] & (end < bound)).any()), simulated)
+    goes_on = bool((basin[:, -1] & (end < bound)).any())
+    slow = unfinished(dynamics, found, spread_of(starts, region.centre)) / len(starts)
+    return BasinShare(float(share), goes_on or slow > UNFINISHED, simulated)

@@ -76,6 +76,9 @@ class Outcome:
     level_set_volume: float | None = None
     volume: float | None = None
     volume_error: float | None = None
+    # A result's `basin_share` is a method, so this has another name there.
+    share_of_basin: float | None = field(default=None, metadata={"key": "basin_share"})
+    basin_may_be_larger: bool = False
     shape_level: float | None = None
     measured: tuple[str, ...] = ()  # which of `level`, `level_set` and `shape_level` are not proved
     equilibrium_faces: tuple[str, ...] = ()
