@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import reduce
+from functools import lru_cache, reduce
 from itertools import pairwise
 
 from flint import arb, arb_series, ctx, fmpq
@@ -25,11 +26,14 @@ from roac.dsl.expressions import (
     Product,
     Sum,
     Table,
+    difference,
     names_in,
 )
 
 PRECISION = 160
 MAX_SERIES_LENGTH = 80
+MANY_CELLS = 200
+ZERO = Number(Fraction(0))
 
 
 class Undefined(Rejected):
@@ -104,27 +108,50 @@ def contenders(function: str, operands: Sequence[arb]) -> list[int]:
 
 def table_pieces(table: Table, argument: arb) -> list[TablePiece]:
     """The pieces that `argument` may touch, once the table is shown to be well formed."""
-    points, heights = table.points, table.values
-    if not points or len(points) != len(heights) or any(map(names_in, (*points, *heights))):
+    points, heights, (places, _) = table.points, table.values, table_entries(table)
+    pieces = [] if argument > places[0] else [TablePiece(heights[0], ZERO, places[0])]
+    for k in _cells(places, argument):
+        run = Power(difference(points[k + 1], points[k]), -1)
+        slope = Product((difference(heights[k + 1], heights[k]), run))
+        offset = difference(heights[k], Product((slope, points[k])))
+        pieces.append(TablePiece(offset, slope, argument.max(places[k]).min(places[k + 1])))
+    return pieces if argument < places[-1] else [*pieces, TablePiece(heights[-1], ZERO, places[-1])]
+
+
+def table_entries(table: Table) -> tuple[Sequence[arb], Sequence[arb]]:
+    """Its points, which are shown to rise, and its values."""
+    spend(100 * len(table.points))
+    return _entries(replace(table, argument=ZERO), ctx.prec)
+
+
+@lru_cache(maxsize=16)
+def _entries(table: Table, _precision: int) -> tuple[Sequence[arb], Sequence[arb]]:
+    if not table.points or len(table.points) != len(table.values) or names_in(table):
         raise Undefined("a table needs one constant value for each of its constant points")
-    places = [enclose(point) for point in points]
+    places, heights = (
+        [ball(entry.value) if isinstance(entry, Number) else enclose(entry) for entry in row]
+        for row in (table.points, table.values)
+    )
     if not all(a < b for a, b in pairwise(places)):
         raise Undefined("the points of a table are not shown to rise")
-    for height in heights:
-        enclose(height)
+    return places, heights
 
-    def less(first: Expr, second: Expr) -> Expr:
-        return Sum((first, Product((Number(Fraction(-1)), second))))
 
-    flat = Number(Fraction(0))
-    pieces = [] if argument > places[0] else [TablePiece(heights[0], flat, places[0])]
-    for k, (low, high) in enumerate(pairwise(places)):
-        if not (argument < low or argument > high):
-            run = Power(less(points[k + 1], points[k]), -1)
-            slope = Product((less(heights[k + 1], heights[k]), run))
-            offset = less(heights[k], Product((slope, points[k])))
-            pieces.append(TablePiece(offset, slope, argument.max(low).min(high)))
-    return pieces if argument < places[-1] else [*pieces, TablePiece(heights[-1], flat, places[-1])]
+def _cells(places: Sequence[arb], argument: arb) -> range:
+    """Cell k runs from point k to the next. `argument` is outside every cell that is left out."""
+    below = bisect_left(places, True, key=lambda place: not argument > place)
+    not_above = bisect_left(places, True, key=lambda place: argument < place)
+    return range(max(below - 1, 0), min(not_above, len(places) - 1))
+
+
+def _table_range(table: Table, argument: arb) -> arb | None:
+    """Over many cells, the hull of the values at their ends is nearly the true range."""
+    places, heights = table_entries(table)
+    if len(cells := _cells(places, argument)) < MANY_CELLS:
+        return None
+    spend(300 * len(cells))
+    ends = heights[cells.start : cells.stop + 1]
+    return min(end.lower() for end in ends).union(max(end.upper() for end in ends))
 
 
 def _series(expr: Expr, values: Mapping[str, list[arb]], length: int) -> arb_series:
@@ -155,6 +182,8 @@ def _series(expr: Expr, values: Mapping[str, list[arb]], length: int) -> arb_ser
             result = _one_of(parts, reduce(pick, (part[0] for part in parts)))
         case Table(argument):
             inner = of(argument)
+            if length == 1 and (hull := _table_range(expr, inner[0])) is not None:
+                return arb_series([hull], prec=1)
             lines = [(of(p.offset), of(p.slope), p.reach) for p in table_pieces(expr, inner[0])]
             height = reduce(arb.union, (a[0] + b[0] * reach for a, b, reach in lines))
             result = _one_of([a + b * inner for a, b, _ in lines], height)

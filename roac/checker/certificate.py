@@ -171,7 +171,8 @@ class Setting:
     Each variable in `corners` is to be replaced by -1 and by 1, where that is valid. If
     `cleared`, the equations are first multiplied by their polynomial divisors. `branches` lists
     those that each kink keeps; without it, kinks are approximated like any function. The faces
-    named in `sealed` are as in `faces.py`.
+    named in `sealed` are as in `faces.py`. If `squared`, a border between branches is written
+    without its square root. If `relaxed`, a nest of kinks at the equilibrium has fewer cases.
     """
 
     axes: tuple[tuple[Fraction, ...], ...]
@@ -183,6 +184,8 @@ class Setting:
     reduction: Reduction | None = None
     branches: tuple[tuple[int, ...], ...] | None = None
     sealed: tuple[str, ...] = ()
+    squared: bool = False
+    relaxed: bool = False
 
     def __post_init__(self) -> None:
         if any(len(row) != len(self.axes) for row in self.axes):

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import product
 
@@ -10,14 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roac.checker.certificate import Approximation, Proof, Reduction, Setting
+from roac.checker.effort import BASIC_WORK, TooCostly, allowance
 from roac.checker.enclosure.system import Enclosure, SystemBuilder
 from roac.checker.obligations import System
 from roac.compiler.approximation import Accuracy, approximate_atoms, short_binary
-from roac.compiler.branches import Scope, branches_reached
+from roac.compiler.branches import Scope, TooManyCases, branches_reached, require_few_cases
 from roac.compiler.envelopes import Maximise, enclosing_ellipsoid, lower_envelope
 from roac.compiler.equilibrium import Equilibrium
 from roac.compiler.learned import LearnedTerm
-from roac.compiler.planning import FieldPlan, plan_field
+from roac.compiler.planning import LEAST_ATOM_DEGREE, FieldPlan, plan_field
 from roac.compiler.scaling import Frame
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.rounding import decimal, exact_terms
@@ -29,7 +32,11 @@ from roac.dsl.numeric import constant_value, evaluate
 CORNER_ERROR = 0.02
 MAX_PARAMETER_CORNERS = 64
 FITTED_POINTS = 2000
+RELAXED_FROM = 256  # combinations of branches
+SPARE_WORK = 3 * BASIC_WORK  # beyond the checker's, since fitting takes several tries
 BOX_PADDING, BOX_ATTEMPTS, SIDE_STEPS = 1.02, 10, 40
+# With its atoms added; their approximations; and their relative errors.
+Fitted = tuple[SystemBuilder, tuple[Approximation, ...], list[float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +87,8 @@ def compile_system(
     shells = np.linspace(0, 1, 9)[:, None, None]
     points = (equilibrium.point + shells * (edge - equilibrium.point)).reshape(-1, edge.shape[1])
     branches = branches_reached(model, scopes_at(model, points))
+    if max(map(len, branches), default=1) > accuracy.most_cases:
+        raise TooManyCases(accuracy.most_cases)
     plan = plan_field(model, branches, accuracy.field_degree, may_reduce=accuracy.order <= 2)
     setting = Setting(
         frame.axes,
@@ -87,15 +96,19 @@ def compile_system(
         cleared=plan.cleared,
         branches=branches,
         sealed=equilibrium.faces,
+        squared=bool(branches),
+        relaxed=math.prod(map(len, branches)) > min(RELAXED_FROM, accuracy.most_cases),
     )
-    if plan.reduced:
-        builder, approximations, errors = _on_a_box(
-            model, equilibrium, setting, edge, accuracy, plan
-        )
-    else:
-        builder = SystemBuilder(model, equilibrium.centre, setting, equilibrium.closed)
-        spans = _spans(builder, points)
-        approximations, errors = approximate_atoms(builder, spans, accuracy, plan.atom_degree)
+
+    def approximated(plan: FieldPlan) -> Fitted:
+        with allowance(more=SPARE_WORK):
+            if plan.reduced:
+                return _on_a_box(model, equilibrium, setting, edge, accuracy, plan)
+            builder = SystemBuilder(model, equilibrium.centre, setting, equilibrium.closed)
+            spans = _spans(builder, points)
+            return builder, *approximate_atoms(builder, spans, accuracy, plan.atom_degree)
+
+    builder, approximations, errors = _affordable(approximated, plan)
     claims, some = {}, points[:: 1 + len(points) // FITTED_POINTS]
     for name, term in learned.items():
         claim = term.claim(some[len(some) // 2 :])
@@ -117,8 +130,19 @@ def compile_system(
         corners=corners,
         reduction=builder.reduction,
     )
-    enclosure = builder.finish(setting.pace, corners)
+    with allowance(more=SPARE_WORK):
+        enclosure = builder.finish(setting.pace, corners)
+    require_few_cases(enclosure.system, accuracy.most_cases)
     return Compiled(frame, setting, enclosure, enclosure.system.map(Poly.from_balls))
+
+
+def _affordable(approximated: Callable[[FieldPlan], Fitted], plan: FieldPlan) -> Fitted:
+    """What the checker could not afford is no use, so rougher approximations take its place."""
+    if plan.atoms and plan.atom_degree > LEAST_ATOM_DEGREE:
+        with suppress(TooCostly):
+            return approximated(plan)
+        plan = replace(plan, atom_degree=LEAST_ATOM_DEGREE)
+    return approximated(plan)
 
 
 def scopes_at(model: Model, points: Floats) -> list[Scope]:
@@ -147,7 +171,7 @@ def _on_a_box(
     edge: Floats,
     accuracy: Accuracy,
     plan: FieldPlan,
-) -> tuple[SystemBuilder, tuple[Approximation, ...], list[float]]:
+) -> Fitted:
     """Beyond its interval an approximation runs wild, so the box shrinks until all of them fit."""
     frame = Frame(setting.axes)
     y = np.linalg.solve(frame.matrix, (edge - equilibrium.point).T)

@@ -44,8 +44,8 @@ def plan_field(
     model: Model, branches: Branches, affordable: int, may_reduce: bool = True
 ) -> FieldPlan:
     """Clearing a divisor is exact, so it is preferred even at a somewhat higher degree."""
-    plan = _plan(model, PolynomialForm(model, branches, False), False, affordable, may_reduce)
-    if not model.is_map and (form := PolynomialForm(model, branches, True)).divisors:
+    plan = _plan(model, PolynomialForm(model, branches, False, True), False, affordable, may_reduce)
+    if not model.is_map and (form := PolynomialForm(model, branches, True, True)).divisors:
         cleared = _plan(model, form, True, affordable, may_reduce)
         if cleared.field_degree <= max(affordable + 2, plan.field_degree):
             return cleared

@@ -82,6 +82,16 @@ class Table(Node):
     points: tuple[Expr, ...]
     values: tuple[Expr, ...]
 
+    def __hash__(self) -> int:
+        """Of a sample, since a long table is looked up as often as any other term."""
+        step = 1 + len(self.points) // 8
+        return hash((self.argument, self.points[::step], self.values[::step]))
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether its entries are all numbers, which most passes can then leave alone."""
+        return {*map(type, self.points), *map(type, self.values)} <= {Number}
+
 
 @dataclass(frozen=True)
 class Derivative(Node):
@@ -145,12 +155,21 @@ def map_children(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
     return expr
 
 
+def map_operands(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    """As `map_children`, for a `change` that leaves numbers as they are."""
+    if isinstance(expr, Table) and expr.is_plain:
+        return replace(expr, argument=change(expr.argument))
+    return map_children(expr, change)
+
+
 def walk(expr: Expr) -> Iterator[Expr]:
+    """Every node, but for the entries of a table of numbers."""
     pending = [expr]
     while pending:
         node = pending.pop()
         yield node
-        pending.extend(reversed(children(node)))
+        is_plain = isinstance(node, Table) and node.is_plain
+        pending.extend(children(node)[:1] if is_plain else reversed(children(node)))
 
 
 def names_in(expr: Expr) -> frozenset[str]:
@@ -160,7 +179,7 @@ def names_in(expr: Expr) -> frozenset[str]:
 def substitute(expr: Expr, values: Mapping[str, Expr]) -> Expr:
     if isinstance(expr, Name):
         return values.get(expr.name, expr)
-    return map_children(expr, lambda child: substitute(child, values))
+    return map_operands(expr, lambda child: substitute(child, values))
 
 
 def is_kink(node: Expr) -> bool:

@@ -81,7 +81,9 @@ def _compile(expr: Expr) -> Evaluator | np.float64:
         case Extremum("max", operands):
             return _chain(operands, np.maximum, -math.inf)
         case Table(argument, points, values):
-            across, up = (list(map(constant_value, row)) for row in (points, values))
+            across, up = (
+                np.array(list(map(_compile, row)), dtype=float) for row in (points, values)
+            )
             return _apply(lambda value: np.interp(value, across, up), _compile(argument))
     raise ValueError("expand 'diff' and 'lie' before evaluating an expression")
 

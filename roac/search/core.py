@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from roac.checker.certificate import Rejected
 from roac.compiler.approximation import Accuracy
 from roac.compiler.templates import Recipe
@@ -11,6 +13,7 @@ from roac.search.prover import Proved, draft_of, prove
 from roac.search.starts import best_start
 
 SHARES = (0.5, 0.1, 1e-2, 1e-3, 1e-4, 1e-6)  # of the level at which V is seen to fail
+FEW_CASES = 64
 
 
 def small_core(problem: Problem) -> Proved:
@@ -26,10 +29,16 @@ def small_core(problem: Problem) -> Proved:
         problem.engine.report("proving a core")
         candidate = problem.rescaled(start.at_level(ceiling * share**power))
         try:
-            compiled = problem.compile(candidate, 1.05, accuracy)
-            if share == SHARES[0] and compiled.enclosure.system.kinks and not problem.is_kinked:
-                continue  # a smaller one may lie within one branch, which is far cheaper
+            compiled = problem.compile(candidate, 1.05, _with_cases(accuracy, problem, share))
             return prove(problem, draft_of(problem, compiled, recipe, candidate))
         except Rejected as error:
             failure = error
     raise failure
+
+
+def _with_cases(accuracy: Accuracy, problem: Problem, share: float) -> Accuracy:
+    """A smaller core may lie within one branch, or within a few, which is far cheaper."""
+    if share == SHARES[-1]:
+        return accuracy
+    is_first = share == SHARES[0] and not problem.is_kinked
+    return replace(accuracy, most_cases=1 if is_first else FEW_CASES)

@@ -7,12 +7,16 @@ A map's face is sealed if no state within the bounds is taken beyond it.
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
+from flint import fmpq
+
 from roac.checker.balls import Undefined, is_nonnegative
-from roac.checker.certificate import Rejected
+from roac.checker.certificate import Monomial, Rejected
+from roac.checker.effort import spend
 from roac.checker.enclosure.atoms import find_atoms
 from roac.checker.enclosure.vanishing import vanishes
 from roac.checker.polynomials import BallPolynomial, Ring
@@ -28,6 +32,8 @@ from roac.dsl.expressions import (
 )
 from roac.dsl.model import Model
 
+MAX_VISITS = 5_000  # polynomials bounded for one face, which is otherwise not called sealed
+FEW_VARIABLES = 8
 Range = tuple[BallPolynomial, BallPolynomial | None]  # with no upper end, from 0 upwards
 
 
@@ -96,27 +102,73 @@ def _is_never_negative(model: Model, expr: Expr) -> bool:
         elif isinstance(atom.term, Call) and atom.term.function in ("sin", "cos", "tanh"):
             ranges[k] = ring.constant(-1), ring.constant(1)
     values = {name: ring.variable(k) for k, name in enumerate(names)}
-    return _has_no_negative_coefficient(ring.expand(reduced, values), ranges)
+    least = _Bernstein(ranges).least(ring.expand(reduced, values), is_whole=True)
+    return least is not None and least >= 0
 
 
-def _has_no_negative_coefficient(polynomial: BallPolynomial, ranges: Mapping[int, Range]) -> bool:
-    """In Bernstein's basis on each interval, whose members are nonnegative there."""
-    ring = polynomial.ring
-    variable = next((k for k in range(ring.size) if polynomial.degree_in(k)), None)
-    if variable is None:
-        return bool(polynomial.at_origin() >= 0)
-    if variable not in ranges:
-        return False
-    (low, high), degree = ranges[variable], polynomial.degree_in(variable)
-    parts, rest = [], polynomial
-    for k in range(degree + 1):
-        parts.append(rest.substitute(variable, low))
-        rest = rest.derivative(variable) * Fraction(1, k + 1) * (high - low if high else 1)
-    if high:
-        parts = [
-            ring.total(
-                parts[i] * Fraction(math.comb(j, i), math.comb(degree, i)) for i in range(j + 1)
-            )
-            for j in range(degree + 1)
-        ]
-    return all(_has_no_negative_coefficient(part, ranges) for part in parts)
+class _Bernstein:
+    """Bounds polynomials by their coefficients in bases that are nonnegative on the ranges."""
+
+    def __init__(self, ranges: Mapping[int, Range]) -> None:
+        self.ranges, self.visits = ranges, 0
+
+    def least(self, polynomial: BallPolynomial, is_whole: bool) -> fmpq | None:
+        """A lower bound, or None. If nothing is to be added to it, any negative one gives None.
+
+        Parts with no variable in common are bounded apart, or each variable would double the work.
+        """
+        self.visits += 1
+        origin = (0,) * polynomial.ring.size
+        parts = _independent(polynomial)
+        if self.visits > MAX_VISITS:
+            return None
+        if len(parts) == 1:
+            return self._by_a_variable(polynomial, is_whole)
+        total = polynomial.centre[origin] - polynomial.radius[origin]
+        for part in parts:
+            others = set(polynomial.support()).difference(part)
+            if (least := self._by_a_variable(polynomial.without(others), False)) is None:
+                return None
+            total += least
+        return total
+
+    def _by_a_variable(self, polynomial: BallPolynomial, is_whole: bool) -> fmpq | None:
+        uses = Counter(k for m in polynomial.support() for k, power in enumerate(m) if power)
+        # Among many, taking out the commonest is likeliest to leave the rest independent.
+        variable = min(uses) if len(uses) <= FEW_VARIABLES else max(uses, key=uses.__getitem__)
+        if variable not in self.ranges:
+            return None
+        (low, high), degree = self.ranges[variable], polynomial.degree_in(variable)
+        parts, rest = [], polynomial
+        for k in range(degree + 1):
+            parts.append(rest.substitute(variable, low))
+            rest = rest.derivative(variable) * Fraction(1, k + 1) * (high - low if high else 1)
+        if high:
+            parts = [
+                polynomial.ring.total(
+                    parts[i] * Fraction(math.comb(j, i), math.comb(degree, i)) for i in range(j + 1)
+                )
+                for j in range(degree + 1)
+            ]
+        bounds = []
+        for k, part in enumerate(parts):
+            # The members on an interval add up to 1. Powers on a half-line have no upper bound.
+            is_needed = is_whole or (high is None and k > 0)
+            least = self.least(part, is_needed)
+            if least is None or (is_needed and least < 0):
+                return None
+            bounds.append(least)
+        return min(bounds) if high else bounds[0]
+
+
+def _independent(polynomial: BallPolynomial) -> list[list[Monomial]]:
+    """Its monomials other than 1, in groups that share no variable."""
+    groups: list[tuple[set[int], list[Monomial]]] = []
+    for monomial in filter(any, polynomial.support()):
+        spend(100 * (len(monomial) + len(groups)))
+        used, members = {k for k, power in enumerate(monomial) if power}, [monomial]
+        for group in [group for group in groups if group[0] & used]:
+            groups.remove(group)
+            used, members = used | group[0], group[1] + members
+        groups.append((used, members))
+    return [members for _, members in groups]

@@ -22,9 +22,13 @@ class PolynomialForm:
     """
 
     def __init__(
-        self, model: Model, branches: Sequence[Sequence[int]] | None, cleared: bool
+        self,
+        model: Model,
+        branches: Sequence[Sequence[int]] | None,
+        cleared: bool,
+        squared: bool = False,
     ) -> None:
-        pieces, size = Pieces(model_terms(model), branches), len(model.states)
+        pieces, size = Pieces(model_terms(model), branches, squared), len(model.states)
         self.kinks, rates = pieces.kinks, pieces.exprs[:size]
         self.forbidden = {f"avoid {k + 1}": unsafe for k, unsafe in enumerate(pieces.exprs[size:])}
         self.forbidden |= {name: negated(border) for name, border in pieces.borders.items()}

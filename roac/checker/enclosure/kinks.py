@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
+from roac.checker.balls import is_nonnegative
 from roac.checker.certificate import Rejected
 from roac.checker.effort import spend
 from roac.dsl.expressions import (
@@ -24,7 +25,7 @@ from roac.dsl.expressions import (
     Table,
     difference,
     is_kink,
-    map_children,
+    map_operands,
     names_in,
     negated,
     walk,
@@ -53,7 +54,28 @@ class Kink:
     branches: Mapping[int, Branch]
 
 
-def branches_of(kink: Expr) -> list[Branch]:
+class _TableBranches(Sequence[Branch]):
+    """Each is made when it is asked for, since a proof keeps few of a long table's."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+
+    def __len__(self) -> int:
+        return len(self.table.points) + 1
+
+    def __getitem__(self, k: int) -> Branch:  # type: ignore[override]
+        x, points, values = self.table.argument, self.table.points, self.table.values
+        if (k := range(len(self))[k]) == 0:
+            return Branch(values[0], {1: difference(points[0], x)})
+        past = difference(x, points[k - 1])
+        if k == len(points):
+            return Branch(values[-1], {k - 1: past})
+        run, rise = (difference(row[k], row[k - 1]) for row in (points, values))
+        line = Sum((values[k - 1], Product((rise, Power(run, -1), past))))
+        return Branch(line, {k - 1: past, k + 1: difference(points[k], x)})
+
+
+def branches_of(kink: Expr) -> Sequence[Branch]:
     match kink:
         case Call("abs", x):
             return [Branch(negated(x), {1: negated(x)}), Branch(x, {0: x})]
@@ -68,14 +90,33 @@ def branches_of(kink: Expr) -> list[Branch]:
                 for i, a in enumerate(operands)
             ]
     assert isinstance(kink, Table)
-    x, points, values = kink.argument, kink.points, kink.values
-    found = [Branch(values[0], {1: difference(points[0], x)})]
-    for k in range(1, len(points)):
-        run, rise = (difference(row[k], row[k - 1]) for row in (points, values))
-        past = difference(x, points[k - 1])
-        line = Sum((values[k - 1], Product((rise, Power(run, -1), past))))
-        found.append(Branch(line, {k - 1: past, k + 1: difference(points[k], x)}))
-    return [*found, Branch(values[-1], {len(points) - 1: difference(x, points[-1])})]
+    return _TableBranches(kink)
+
+
+def _square(expr: Expr) -> Expr:
+    """Without the roots among its factors, where they are always defined."""
+    match expr:
+        case Call("sqrt", argument) if is_nonnegative(argument):
+            return argument
+        case Product(factors):
+            return Product(tuple(map(_square, factors)))
+    return Power(expr, 2)
+
+
+def _has_root(expr: Expr) -> bool:
+    if isinstance(expr, Product):
+        return any(map(_has_root, expr.factors))
+    return _square(expr) != Power(expr, 2) and bool(names_in(expr))
+
+
+def _without_roots(name: str, border: Expr) -> dict[str, Expr]:
+    """a > b wherever a >= 0 and a^2 > b^2. That loses nothing if b is never negative."""
+    match border:
+        case Sum((a, Product((_, b)))) if border == difference(a, b) and is_nonnegative(b):
+            if _has_root(a) or _has_root(b):
+                squares = {name: difference(_square(a), _square(b))}
+                return squares if is_nonnegative(a) else squares | {f"sign at the {name}": a}
+    return {name: border}
 
 
 def _is_split(expr: Expr, is_argument: bool) -> bool:
@@ -95,7 +136,7 @@ def find_kinks(exprs: Sequence[Expr]) -> list[Expr]:
     def visit(expr: Expr, is_argument: bool) -> Expr:
         is_split = _is_split(expr, is_argument)
         is_within = not is_split and (is_argument or _encloses(expr))
-        map_children(expr, lambda child: visit(child, is_within))
+        map_operands(expr, lambda child: visit(child, is_within))
         if is_split:
             spend(1000 * sum(1 for _ in walk(expr)))
             found[expr] = None
@@ -112,7 +153,10 @@ class Pieces:
     That holds wherever every one of `borders` is positive.
     """
 
-    def __init__(self, exprs: Sequence[Expr], kept: Sequence[Sequence[int]] | None) -> None:
+    def __init__(
+        self, exprs: Sequence[Expr], kept: Sequence[Sequence[int]] | None, squared: bool = False
+    ) -> None:
+        self._squared = squared
         self.kinks: list[Kink] = []
         self.borders: dict[str, Expr] = {}
         self._standing: dict[Expr, Expr] = {}
@@ -126,18 +170,22 @@ class Pieces:
     def _resolved(self, expr: Expr, is_argument: bool) -> Expr:
         if _is_split(expr, is_argument):
             return self._standing[expr]
-        return map_children(expr, lambda e: self._resolved(e, is_argument or _encloses(expr)))
+        return map_operands(expr, lambda e: self._resolved(e, is_argument or _encloses(expr)))
 
     def _add(self, name: str, term: Expr, chosen: Sequence[int]) -> None:
-        inner = map_children(term, lambda e: self._resolved(e, False))
+        inner = map_operands(term, lambda e: self._resolved(e, False))
         every = branches_of(inner)
-        if not chosen or not set(chosen) <= set(range(len(every))):
+        if not chosen or not 0 <= min(chosen) <= max(chosen) < len(every):
             raise Rejected(f"kink {name} must keep some of its {len(every)} branches")
         kept = {k: every[k] for k in sorted(chosen)}
         for k, branch in kept.items():
             for other, condition in branch.conditions.items():
                 if other not in kept:
-                    self.borders[f"border of {name} from {k} to {other}"] = condition
+                    label = f"border of {name} from {k} to {other}"
+                    is_squared = self._squared and isinstance(inner, Extremum)
+                    self.borders |= (
+                        _without_roots(label, condition) if is_squared else {label: condition}
+                    )
         only = every[chosen[0]].value if len(kept) == 1 else None
         self._standing[term] = only or Name(name)
         if only is None:

@@ -112,7 +112,8 @@ class SystemBuilder:
             raise Rejected("the axes must have one row for each state")
         if model.is_map and setting.cleared:
             raise Rejected("a map's step cannot be multiplied by its divisors")
-        self.form = form = PolynomialForm(model, setting.branches, setting.cleared)
+        self.form = form = PolynomialForm(model, setting.branches, setting.cleared, setting.squared)
+        self._relaxed = setting.relaxed
         self.rates, self.atoms, divisors = form.rates, form.atoms, form.divisors
         extra = len(model.uncertain) + len(form.kinks) + len(self.atoms) + len(model.unknowns)
         self.ring = ring = Ring(size + extra + (size if reduction else 0))
@@ -189,7 +190,9 @@ class SystemBuilder:
                 given, rest = self._expanded(condition), self._at_rest(condition)
                 written = substitute(self.form.written(condition), self.closed or {})
                 is_tie = rest.contains(0) and vanishes(written)
-                conditions.append((is_tie and self._less_rest(given)) or given)
+                # To leave out a hypothesis is always sound, and spares splitting the inner kink.
+                if not (self._relaxed and is_tie and names_in(condition) & self._units.keys()):
+                    conditions.append((is_tie and self._less_rest(given)) or given)
                 holds, is_away = holds and (is_tie or rest > 0), is_away or rest < 0
             value = self.ring.variable(index)
             if branch.value is None:

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 from flint import arb
 
-from roac.checker.balls import enclose, is_nonnegative
+from roac.checker.balls import enclose, is_nonnegative, table_entries
 from roac.checker.certificate import Rejected
 from roac.checker.subdivision import functions
 from roac.checker.subdivision.taylor import Taylor, as_float
@@ -98,7 +98,7 @@ class Formulas:
                 pick = functions.maximum if function == "max" else functions.minimum
                 return (lambda *values: reduce(pick, values)), operands
             case Table(argument, points, _):
-                self.cost += len(points) // 2
+                self.cost += min(len(points), functions.TABLE_ROWS) // 2
                 return _table(expr), [argument]
         raise Rejected("an equation has a name or a derivative that has no value")
 
@@ -126,7 +126,7 @@ def _combined(
 
 def _table(table: Table) -> Step:
     """Moving the points by p and the values by v moves a table by at most v + p times its slope."""
-    across, up = ([enclose(entry) for entry in row] for row in (table.points, table.values))
+    across, up = table_entries(table)
     (points, drifts), (values, errors) = (np.array(list(map(as_float, r))).T for r in (across, up))
     if not len(points) == len(values) > 1 or not (np.diff(points) > 4 * drifts.max()).all():
         raise Rejected("the points of a table are not shown to rise")

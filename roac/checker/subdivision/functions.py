@@ -6,9 +6,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from roac.checker.effort import spend
 from roac.checker.subdivision import series
 from roac.checker.subdivision.series import ERROR
 from roac.checker.subdivision.taylor import SLACK, TINY, Floats, Taylor, upwards
+
+TABLE_ROWS = 64  # points at a time. The first so many are paid for with the formula
 
 
 def _expanded(x: Taylor, terms: tuple[Floats, Floats, Floats], miss: Floats) -> Taylor:
@@ -131,14 +134,26 @@ def shared_sign(x: Taylor, at_jump: Taylor) -> Taylor:
 def table(x: Taylor, points: Floats, values: Floats, error: float) -> Taylor:
     """Within `error` of this table. Less any line, it is extreme at an end or at a point."""
     low, high = x.lower(), x.upper()
-    places = np.clip(np.concatenate([[-np.inf], points, [np.inf]])[:, None], low, high)
-    held = np.clip(places, points[0], points[-1])
-    cell = np.clip(np.searchsorted(points, held) - 1, 0, len(points) - 2)
-    share = (held - points[cell]) / (points[cell + 1] - points[cell])
-    heights = values[cell] + share * (values[cell + 1] - values[cell])
-    slope = (heights[-1] - heights[0]) / (high - low)
-    rest = heights - slope * places
-    least, most = rest.min(axis=0), rest.max(axis=0)
+
+    def height(places: Floats) -> Floats:
+        held = np.clip(places, points[0], points[-1])
+        cell = np.clip(np.searchsorted(points, held) - 1, 0, len(points) - 2)
+        share = (held - points[cell]) / (points[cell + 1] - points[cell])
+        return np.asarray(values[cell] + share * (values[cell + 1] - values[cell]))
+
+    slope = (height(high) - height(low)) / (high - low)
+    ends = np.array([height(end) - slope * end for end in (low, high)])
+    least, most = ends.min(axis=0), ends.max(axis=0)
+    first = np.searchsorted(points, low)
+    within = np.searchsorted(points, high) - first  # so many points lie from `low` up to `high`
+    for done in range(0, int(within.max(initial=0)), TABLE_ROWS):
+        [boxes] = np.nonzero(within > done)
+        rows = np.arange(done, min(done + TABLE_ROWS, within.max()))[:, None]
+        spend(bool(done) * 10 * rows.size * boxes.size)
+        index = first[boxes] + np.minimum(rows, within[boxes] - 1)
+        rest = values[index] - slope[boxes] * points[index]
+        least[boxes] = np.minimum(least[boxes], rest.min(axis=0))
+        most[boxes] = np.maximum(most[boxes], rest.max(axis=0))
     rounding = SLACK * (np.abs(values).max() + 2 * np.abs(slope) * x.size)
     return x.scaled(slope).shifted((least + most) / 2, (most - least) / 2 + rounding + error)
 

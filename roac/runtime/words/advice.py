@@ -9,6 +9,7 @@ from roac.checker.certificate import Rejected
 from roac.checker.effort import TooCostly
 from roac.checker.enclosure.faces import is_sealed, sides
 from roac.compiler.approximation import NoApproximation
+from roac.compiler.branches import TooManyCases
 from roac.compiler.sos.sdp import Floats
 from roac.dsl.model import Model
 from roac.dsl.printing import format_state
@@ -106,6 +107,8 @@ def _remedy(failure: Rejected, model: Model) -> str | None:
             return "give every term a value and a finite slope near the equilibrium"
         case UnfitV():
             return after_refutation("V")
+        case TooManyCases():
+            return "write fewer kinks that switch at the equilibrium, or smooth some of them"
         case TooCostly():
             return lower_degrees(model) or "simplify the equations, or use fewer states"
     return None
