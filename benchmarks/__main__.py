@@ -19,6 +19,7 @@ NAMES = (
     "rigs",
     "long_logs",
     "sweep",
+    "limits",
     "export_scaling",
     "solvers",
     "soundness",

@@ -6,7 +6,7 @@ Each name is imported on first use, so that the command starts without NumPy or 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from roac.errors import InputError, RoacError, SetupError
+from roac.errors import InputError, RoacError, SetupError, TimeLimitError
 
 if TYPE_CHECKING:
     from roac.api.checking import check
@@ -25,6 +25,7 @@ __all__ = [
     "Result",
     "RoacError",
     "SetupError",
+    "TimeLimitError",
     "__version__",
     "certify",
     "check",

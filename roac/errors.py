@@ -11,3 +11,7 @@ class InputError(RoacError):
 
 class SetupError(RoacError):
     """A solver, licence, package or resource is missing. The command exits with status 3."""
+
+
+class TimeLimitError(RoacError):
+    """The time limit passed before there was any result. The command exits with status 1."""

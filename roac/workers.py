@@ -22,6 +22,8 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
+from roac import watch
+
 if TYPE_CHECKING:
     from multiprocessing.connection import Connection
 
@@ -77,7 +79,7 @@ def results(
     waiting, ended = deque(range(len(tasks))), dict[int, tuple[int, Any]]()
     try:
         if (count := min(available(), len(tasks))) > 1:
-            with suppress(OSError):  # no room for another process
+            with watch.undisturbed(), suppress(OSError):  # no room for another process
                 while len(workers) < count:
                     workers.append(_Worker(tasks))
         for index, task in enumerate(tasks):
@@ -97,14 +99,14 @@ def end_with_parent() -> None:
     """Makes this process end soon after its parent, however that one ends."""
     parent = os.getppid()
 
-    def watch() -> None:
+    def outlive() -> None:
         while os.getppid() == parent:
             time.sleep(GRACE / 2)
         signal.raise_signal(signal.SIGINT)
         time.sleep(GRACE)
         os._exit(1)
 
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=outlive, daemon=True).start()
 
 
 class _Worker:
@@ -138,7 +140,7 @@ def _serve(pipe: Connection, tasks: Sequence[Callable[[], object]]) -> NoReturn:
             task = tasks[pipe.recv()]
             try:
                 answer = RETURNED, _run(task, lambda message: pipe.send((TOLD, message)))
-            except Exception as error:
+            except (Exception, watch.OutOfTime) as error:
                 error.add_note(f"In a worker:\n{traceback.format_exc()}")
                 answer = RAISED, (type(error), error.args, vars(error))
             pipe.send(answer)
@@ -147,8 +149,8 @@ def _serve(pipe: Connection, tasks: Sequence[Callable[[], object]]) -> NoReturn:
 
 
 def _rebuilt(
-    kind: type[Exception], arguments: tuple[Any, ...], fields: dict[str, Any]
-) -> Exception:
+    kind: type[BaseException], arguments: tuple[Any, ...], fields: dict[str, Any]
+) -> BaseException:
     """Pickle would call the constructor with `arguments`, which need not be those that it takes."""
     error = kind.__new__(kind, *arguments)
     error.args = arguments
@@ -171,11 +173,13 @@ def _collect(
 ) -> None:
     from multiprocessing.connection import wait
 
-    ready = wait([worker.pipe for worker in workers])
+    # A deadline cannot break into the wait itself.
+    ready = wait([worker.pipe for worker in workers], watch.TICK)
     for worker in [worker for worker in workers if worker.pipe in ready]:
         try:
             kind, value = worker.pipe.recv()
         except Exception:  # it died, or sent what cannot be rebuilt
+            watch.require_unbroken()
             workers.remove(worker)
             _stop([worker])
             continue

@@ -9,6 +9,7 @@ from roac import dsl
 from roac.api.values import PathLike, Value, as_overrides, as_path
 from roac.dsl.model import Model as Parsed
 from roac.errors import InputError
+from roac.runtime import clock
 
 if TYPE_CHECKING:
     import sympy
@@ -74,4 +75,4 @@ def parse(
 def as_model(model: Model | PathLike) -> Model:
     if isinstance(model, str) and "\n" in model:
         raise InputError("a string here is a path; roac.parse makes a model from text")
-    return model if isinstance(model, Model) else load(model)
+    return model if isinstance(model, Model) else clock.reading(model, lambda: load(model))

@@ -9,6 +9,7 @@ from typing import Any, ParamSpec, TypedDict, TypeVar
 
 from roac import workers
 from roac.api.measurements import Data, sources_of
+from roac.runtime import clock
 from roac.runtime.options import DEFAULTS, Options
 
 P = ParamSpec("P")
@@ -38,7 +39,7 @@ def options_of(keywords: Mapping[str, Any]) -> Options:
 
 
 def taking(keywords: type) -> Callable[[Callable[P, T]], Callable[P, T]]:
-    """Spells out a function's `**keywords` for `help`, refuses others, and applies `jobs`."""
+    """Spells out a function's `**keywords` for `help`, refuses others, and sets the limits."""
 
     def decorate(function: Callable[P, T]) -> Callable[P, T]:
         written = inspect.signature(function)
@@ -56,7 +57,8 @@ def taking(keywords: type) -> Callable[[Callable[P, T]], Callable[P, T]]:
                     f"{function.__name__}() got an unexpected keyword argument {name!r}"
                 )
             jobs: Any = given.get("jobs")
-            with workers.at_most(jobs):
+            limit: Any = given.get("time_limit")
+            with workers.at_most(jobs), clock.counting(Options(time_limit=limit).time_limit):
                 return function(*arguments, **given)
 
         vars(call)["__signature__"] = signature

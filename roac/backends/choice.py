@@ -6,6 +6,7 @@ alone, not on what has been loaded or on the machine's load, so that runs can be
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterator
 
 from roac.backends.names import DEFAULT_SOLVERS
@@ -17,6 +18,7 @@ START_SECONDS = {"clarabel": 0.0, "qics": 0.5, "cvxopt": 0.03}
 # A second solver is worth trying if it is quick, or not many times slower than the first.
 QUICK_SECONDS = 1.0
 TOLERABLE_SLOWDOWN = 4.0
+HOPELESS = 10.0  # times the seconds left, by when one iteration may take most of them
 
 
 def solvers_to_try(sdp: Sdp, have_run: Collection[str]) -> Iterator[str]:
@@ -27,6 +29,13 @@ def solvers_to_try(sdp: Sdp, have_run: Collection[str]) -> Iterator[str]:
         spent = sum(seconds[other] for other in have_run)
         if not have_run or seconds[name] <= max(QUICK_SECONDS, TOLERABLE_SLOWDOWN * spent):
             yield name
+
+
+def cannot_finish(sdp: Sdp, solver: str, seconds: float) -> bool:
+    """Such a solve must not start, since nothing can stop these solvers within an iteration."""
+    if solver not in DEFAULT_SOLVERS or seconds == math.inf:
+        return False
+    return estimate_seconds(sdp, solver) > HOPELESS * max(seconds, QUICK_SECONDS)
 
 
 def estimate_seconds(sdp: Sdp, solver: str) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from roac.backends.names import DEFAULT_SOLVERS
@@ -13,9 +13,14 @@ from roac.errors import SetupError
 
 # Below this many bytes, asking the system would cost a small solve more than it is worth.
 NEGLIGIBLE = 2**24
+RESERVE = 2**28  # a run stops with this much left, before the system stops it
 CGROUP_ROOT = Path("/sys/fs/cgroup")
 PROCESS = Path("/proc/self")
 MEMINFO = Path("/proc/meminfo")
+
+
+class NoRoom(SetupError):
+    """A solver needs more memory than there is."""
 
 
 def estimate_memory(orders: Sequence[int], rows: int, solver: str = "auto") -> int:
@@ -43,7 +48,7 @@ def require_memory(sdp: Sdp, solver: str) -> None:
     orders = [block.order for block in sdp.blocks if not block.diagonal]
     needed = estimate_memory(orders, len(sdp.rhs), solver)
     if needed > NEGLIGIBLE and needed > (available := available_memory()):
-        raise SetupError(
+        raise NoRoom(
             f"{solver} needs about {needed / 2**30:.3g} GiB for this SDP (largest block "
             f"{max(orders, default=1)}, {len(sdp.rhs)} equations), but {available / 2**30:.3g} GiB "
             "is available; free some memory, or try another solver"
@@ -53,6 +58,12 @@ def require_memory(sdp: Sdp, solver: str) -> None:
 def available_memory() -> int:
     """Bytes that can still be allocated, within the machine's, cgroups' and process's limits."""
     return max(0, min([_machine_room(), *_cgroup_room(), *_address_room()]))
+
+
+def shortage() -> Callable[[], bool]:
+    """A test of whether nearly all the memory that is available now has been taken."""
+    reserve = min(RESERVE, available_memory() // 4)
+    return lambda: available_memory() < reserve
 
 
 def _machine_room() -> int:

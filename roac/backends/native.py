@@ -12,17 +12,21 @@ from functools import cache
 from types import FrameType
 from typing import Any
 
+from roac import watch
+
 
 @contextmanager
 def deferred_interrupt() -> Iterator[list[BaseException]]:
     """Hold back what Ctrl-C raises until the block ends; meanwhile the list shows it.
 
-    An exception raised inside a compiled solver's callback would be printed and then lost.
+    An exception raised inside a compiled solver's callback would be printed and then lost. For the
+    same reason, the solver must keep time itself.
     """
     raised: list[BaseException] = []
     previous = signal.getsignal(signal.SIGINT)
     if not callable(previous) or threading.current_thread() is not threading.main_thread():
-        yield raised
+        with watch.undisturbed():
+            yield raised
         return
 
     def hold(number: int, frame: FrameType | None) -> None:
@@ -31,9 +35,10 @@ def deferred_interrupt() -> Iterator[list[BaseException]]:
         except BaseException as error:
             raised.append(error)
 
-    signal.signal(signal.SIGINT, hold)
     try:
-        yield raised
+        signal.signal(signal.SIGINT, hold)
+        with watch.undisturbed():
+            yield raised
     finally:
         signal.signal(signal.SIGINT, previous)
         if raised:

@@ -11,8 +11,8 @@ from typing import cast
 import numpy as np
 
 from roac.backends.adapter import Adapter, Goal, Reply
-from roac.backends.choice import solvers_to_try
-from roac.backends.memory import available_memory, estimate_memory, require_memory
+from roac.backends.choice import cannot_finish, solvers_to_try
+from roac.backends.memory import NoRoom, available_memory, estimate_memory, require_memory
 from roac.backends.names import SOLVER_NAMES, require_choice
 from roac.backends.native import single_blas_thread
 from roac.backends.ordering import canonical
@@ -21,6 +21,7 @@ from roac.backends.solution import Solution, Status
 from roac.backends.verify import verify
 from roac.compiler.sos.sdp import Sdp
 from roac.errors import SetupError
+from roac.watch import OutOfTime
 
 __all__ = ["SOLVER_NAMES", "available_memory", "estimate_memory", "require_solver", "solve"]
 
@@ -105,7 +106,7 @@ def _best(replies: dict[str, Reply]) -> tuple[str, Reply]:
 def _attempt(name: str, sdp: Sdp, goal: Goal) -> Reply:
     adapter = _adapter(name)
     try:
-        if not goal.seconds_left:
+        if not goal.seconds_left or cannot_finish(sdp, name, goal.seconds_left):
             raise TimeoutError
         if sdp.blocks and not adapter.NEEDS_FULL_RANK:
             return adapter.run(sdp, goal)
@@ -119,12 +120,12 @@ def _attempt(name: str, sdp: Sdp, goal: Goal) -> Reply:
         return reduced.restore(
             adapter.run(reduced.sdp, goal) if sdp.blocks else solve_linear(reduced.sdp)
         )
-    except (KeyboardInterrupt, SystemExit, SetupError):
+    except (KeyboardInterrupt, SystemExit, SetupError, OutOfTime):
         raise
     except ImportError as error:
         raise SetupError(f"cannot load {name} ({error}); run: pip install {name}") from None
     except MemoryError:
-        raise SetupError(f"{name} ran out of memory; free some, or try another solver") from None
+        raise NoRoom(f"{name} ran out of memory; free some, or try another solver") from None
     except BaseException as error:  # A Rust panic is not an Exception.
         if isinstance(error, TimeoutError) or not goal.seconds_left:
             return Reply(Status.TIMED_OUT, "time limit")

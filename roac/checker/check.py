@@ -1,7 +1,7 @@
 """The checker's entry point: the only place where the word "certified" is granted.
 
 It follows the theorem in docs/certificates.md: the equilibrium, each entry of the region in turn,
-and then the figures.
+and then the figures. A check into which a deadline has broken grants and remembers nothing.
 """
 
 from __future__ import annotations
@@ -22,6 +22,7 @@ from roac.checker.subdivision.layers import LayerProof
 from roac.dsl import parse_expression
 from roac.dsl.expressions import Expr, difference
 from roac.dsl.model import Model
+from roac.watch import require_unbroken
 
 KEPT_HEIGHTS = 16
 
@@ -91,6 +92,7 @@ def check(
         claim = replace(claim, level=None, level_set=None)
     if expected is not None and expected.lyapunov.shape != model.lyapunov.shape:
         claim = replace(claim, shape_level=None)
+    require_unbroken()
     return claim
 
 
@@ -146,6 +148,7 @@ def _verify_entry(
                 LayerProof(model, certificate, proof, heights[-1], heights[:-1]).run()
             finally:
                 session.spent += BASIC_WORK + session.work - work_left()
+    require_unbroken()
     session.note(entry, inner)
 
 

@@ -11,7 +11,7 @@ import typer
 
 import roac
 from roac.cli import terminal
-from roac.errors import InputError, RoacError, SetupError
+from roac.errors import InputError, RoacError, SetupError, TimeLimitError
 
 SUCCESS, NOT_FOUND, BAD_INPUT, TROUBLE, INTERRUPTED = 0, 1, 2, 3, 130
 DEBUG_VARIABLE = "ROAC_TRACEBACK"
@@ -50,6 +50,8 @@ def attempt(step: Callable[[], int | None]) -> int:
 def _describe(error: Exception) -> tuple[int, str]:
     if isinstance(error, InputError):
         return BAD_INPUT, str(error)
+    if isinstance(error, TimeLimitError):
+        return NOT_FOUND, str(error)
     if isinstance(error, SetupError):
         return TROUBLE, str(error)
     if isinstance(error, MemoryError):

@@ -15,6 +15,7 @@ import typer
 from roac import workers
 from roac.cli import terminal
 from roac.errors import InputError
+from roac.runtime import clock
 from roac.runtime.options import DEFAULTS, FLAGS, Options
 
 if TYPE_CHECKING:
@@ -76,7 +77,7 @@ def overrides(settings: Sequence[str] | None) -> dict[str, str]:
 def load_model(path: Path, settings: Sequence[str] | None) -> Parsed:
     from roac.dsl import load
 
-    return load(path, overrides(settings))
+    return clock.reading(path, lambda: load(path, overrides(settings)))
 
 
 def taking(names: Collection[str]) -> Callable[[Command], Command]:
@@ -88,7 +89,7 @@ def taking(names: Collection[str]) -> Callable[[Command], Command]:
             values = {name: given.pop(name) for name in names}
             values["data"] = tuple(values.get("data", ()))
             options = Options(**values)
-            with workers.at_most(options.jobs):
+            with workers.at_most(options.jobs), clock.counting(options.time_limit):
                 return command(options=options, **given)
 
         written = inspect.signature(command, eval_str=True)

@@ -4,43 +4,65 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from roac.checker.certificate import StoredModel
 from roac.data.datasets import read_data
 from roac.dsl.model import Model
-from roac.runtime.method import Method, numerics
+from roac.dsl.numeric import constant_value
+from roac.runtime.method import Method, engine_stated, numerics
 from roac.runtime.options import Options
-from roac.runtime.outcome import Run
+from roac.runtime.outcome import Outcome, Run
 from roac.runtime.paper import PaperMethod
 from roac.runtime.sound import SoundMethod
 from roac.runtime.survey import survey
-from roac.search.engine import Engine
+from roac.search.engine import OUT_OF_TIME, Engine, OutOfTime
 
 
 def new_method(model: Model, name: str, engine: Engine) -> Method:
-    return PaperMethod(model, engine) if name == "paper" else SoundMethod(model, engine)
+    with engine.watched():
+        return PaperMethod(model, engine) if name == "paper" else SoundMethod(model, engine)
 
 
 def informed_method(model: Model, options: Options, engine: Engine) -> Method:
     """The chosen method, once it has absorbed all the data. Needs `numerics`."""
     method = new_method(model, options.method, engine)
-    method.absorb(read_data(model, method.equilibrium.point, options.data))
+    with engine.watched():
+        method.absorb(read_data(model, method.equilibrium.point, options.data))
     return method
+
+
+def out_of_time(model: Model, options: Options, engine: Engine) -> Run:
+    """For a time limit that came before any search. The guess stands for the equilibrium."""
+    outcome = Outcome(
+        "undecided",
+        options.method,
+        model.state_names,
+        tuple(constant_value(state.guess) for state in model.states),
+        StoredModel.of(model),
+        reason=f"{OUT_OF_TIME} before the search for a region began",
+        advice="allow more time",
+        stopped=OUT_OF_TIME,
+        time="discrete" if model.is_map else "continuous",
+    )
+    return Run(model, engine_stated(engine, outcome))
 
 
 def finished(method: Method, run: Run) -> Run:
     """Adds what is known only at the end."""
-    found, engine = survey(method, run.outcome), method.engine
-    outcome = replace(run.outcome, solves=engine.solves, timings=engine.timings())
-    return replace(run, outcome=outcome, survey=found)
+    engine = method.engine
+    found = engine.finish("the plots of the data", lambda: survey(method, run.outcome), None)
+    return replace(run, outcome=engine_stated(engine, run.outcome), survey=found)
 
 
 def certify(model: Model, options: Options) -> Run:
     """From a model to a claim. `SoundMethod.estimate` has the stages of the third step."""
+    engine = options.engine()
     with numerics():
-        # The model -> its equilibrium.
-        method = new_method(model, options.method, options.engine())
-        # Logs -> measurements -> each unknown term's statistics.
-        method.absorb(read_data(model, method.equilibrium.point, options.data))
-        # The problem -> a refutation, or strategies -> a certificate -> the checker's claim.
-        run = method.estimate()
+        try:
+            # The model -> its equilibrium. Logs -> measurements -> each unknown term's statistics.
+            method = informed_method(model, options, engine)
+            # The problem -> a refutation, or strategies -> a certificate -> the checker's claim.
+            run = method.estimate()
+        except OutOfTime:
+            return out_of_time(model, options, engine)
         # The run -> its timings, and what plots need of the data.
         return finished(method, run)

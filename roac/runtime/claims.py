@@ -19,7 +19,7 @@ def stating(outcome: Outcome, certificate: Certificate, claim: Claim) -> Outcome
     """Of the outcome's own words, `level_set` and `lyapunov` stay if the certificate has them."""
     functions = _functions(outcome, certificate, claim)
     level_set = outcome.level_set if outcome.level_set in claim.region else None
-    proved = replace(
+    return replace(
         outcome,
         status=claim.status,
         method="sound",
@@ -39,7 +39,6 @@ def stating(outcome: Outcome, certificate: Certificate, claim: Claim) -> Outcome
         probability=claim.probability,
         assumptions=wording.assumptions(claim),
     )
-    return with_volumes(claim.model, proved)
 
 
 def _functions(outcome: Outcome, certificate: Certificate, claim: Claim) -> list[str]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -21,6 +20,7 @@ from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
 from roac.data.doubts import Doubt, Lag
 from roac.data.observations import Batch, Observations
+from roac.dsl.expressions import Expr
 from roac.dsl.model import Model, Unknown
 from roac.regression.hyperparameters import choose_prior
 from roac.runtime.claims import with_volumes
@@ -148,11 +148,27 @@ def blank_outcome(problem: Problem | Method, method: str, status: str, **fields:
 
 def with_sizes(problem: Problem | Method, outcome: Outcome) -> Outcome:
     """For an estimate, whose shape's level is only measured."""
-    model, written = problem.model, problem.model.lyapunov.shape
-    if written is not None:
+    model, engine, written = problem.model, problem.engine, problem.model.lyapunov.shape
+
+    def level(shape: Expr) -> float | None:
         region = Region(model, outcome.equilibrium, outcome.region)
-        with problem.engine.allowing(math.inf):
-            shape = region.scaled(written)
-            level = shape_level(problem.engine, region.polynomials, shape, region.box)
-        outcome = replace(outcome, shape_level=level)
-    return with_volumes(model, outcome)
+        return shape_level(engine, region.polynomials, region.scaled(shape), region.box)
+
+    if written is not None:
+        found = engine.finish("the shape's level", lambda: level(written), None)
+        outcome = replace(outcome, shape_level=found)
+    return measured(problem, outcome)
+
+
+def measured(problem: Problem | Method, outcome: Outcome) -> Outcome:
+    """With its volumes, or with none if there is no time for them."""
+    blank = replace(
+        outcome, volume=None, volume_error=None, level_set_volume=None, settling_volume=None
+    )
+    return problem.engine.finish("the volume", lambda: with_volumes(problem.model, outcome), blank)
+
+
+def engine_stated(engine: Engine, outcome: Outcome) -> Outcome:
+    """With the engine's counts, and its notes on what was left out since it was last asked."""
+    notes, engine.left_out = (*outcome.notes, *dict.fromkeys(engine.left_out)), []
+    return replace(outcome, notes=notes, solves=engine.solves, timings=engine.timings())

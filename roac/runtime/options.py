@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from roac.backends.names import SOLVER_NAMES
 from roac.errors import InputError
+from roac.runtime import clock
 
 if TYPE_CHECKING:
     from roac.data.columns import Columns
@@ -44,7 +45,7 @@ class Options:
     method: str = _option("sound", Flag(str, "NAME", "A proof, or the paper's estimate", METHODS))
     solver: str = _option("auto", Flag(str, "NAME", "The SDP solver", SOLVER_NAMES))
     time_limit: float | None = _option(
-        None, Flag(float | None, "SECONDS", "Stop a search after this long, with the best so far")
+        None, Flag(float | None, "SECONDS", "Stop after this long, with the best so far")
     )
     data: tuple[Path | Columns, ...] = _option(  # recorded by content, not by name
         (),
@@ -77,7 +78,7 @@ class Options:
     def engine(self) -> Engine:
         from roac.search.engine import Engine
 
-        return Engine(self.solver, self.time_limit, self.progress)
+        return Engine(self.solver, clock.within_limit(self.time_limit), self.progress)
 
 
 FLAGS: dict[str, Flag] = {f.name: f.metadata["flag"] for f in fields(Options) if f.metadata}

@@ -152,14 +152,17 @@ class PaperMethod(Method):
         )
 
     def _outcome(self) -> Outcome:
-        if found := refute(self.known):
-            return self.refuted(found)
+        with self.engine.watched():
+            if found := refute(self.known):
+                return self.refuted(found)
         if self.lyapunov is None:
             reason = "no V is given, and the linearisation is not stable enough to supply one"
             return self._refusal(reason, "give V in `lyapunov`, or use --method sound")
-        search, stopped = self.search(), None
+        with self.engine.watched():
+            search, stopped = self.search(), None
         try:
-            search.run(with_barrier=self.model.barrier_degree is not None)
+            with self.engine.watched():
+                search.run(with_barrier=self.model.barrier_degree is not None)
         except OutOfTime:
             stopped = OUT_OF_TIME
         except KeyboardInterrupt:
@@ -205,7 +208,8 @@ class PaperMethod(Method):
         truth = plant_terms(self.model)
         dynamics = Dynamics(self.model, truth) if truth else self.expected_dynamics()
         region = Region(self.model, outcome.equilibrium, outcome.region)
-        return replace(outcome, converging_share=converging_share(dynamics, region))
+        share = self.engine.finish("simulation", lambda: converging_share(dynamics, region), None)
+        return replace(outcome, converging_share=share)
 
     def combine(self, runs: Sequence[Run]) -> Run:
         """Theorem 2: the least probability for the union, and the greatest for the intersection."""

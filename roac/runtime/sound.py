@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,6 +10,7 @@ from itertools import chain
 import numpy as np
 
 from roac.checker.certificate import Certificate, Rejected
+from roac.checker.claim import Claim
 from roac.compiler.learned import LearnedTerm
 from roac.compiler.sos.sdp import Floats
 from roac.data.observations import Observations
@@ -19,7 +19,7 @@ from roac.regression.diagnosis import Diagnosis
 from roac.regression.evidence import Evidence
 from roac.runtime.caveats import beyond_data, contradiction, with_caveats
 from roac.runtime.claims import stating
-from roac.runtime.method import Method, blank_outcome
+from roac.runtime.method import Method, blank_outcome, measured
 from roac.runtime.outcome import CONTRADICTED, Outcome, Run
 from roac.runtime.words import advice
 from roac.runtime.words.enlarging import to_enlarge
@@ -39,16 +39,25 @@ EPISODE_EFFORT = Effort(2e-3, rounds=3, stages=2, barrier_stages=1, any_time=Fal
 
 def certified(problem: Problem, certificate: Certificate, outcome: Outcome) -> Run:
     """Proves the figures that go with a region, and states what the checker makes of it all."""
-    with problem.engine.allowing(math.inf):
-        certificate = with_figures(problem, certificate)
-        claim = problem.check(certificate)
-    return Run(problem.model, stating(outcome, certificate, claim), certificate)
+
+    def checked(certificate: Certificate) -> tuple[Certificate, Claim]:
+        return certificate, problem.check(certificate)
+
+    # No limit applies to the plain check, which has verified each entry already.
+    proved = checked(replace(certificate, inclusions=None))
+    if certificate.settles or problem.model.lyapunov.shape is not None:
+        subject = "the settling set's bounds" if certificate.settles else "the shape's level"
+        proved = problem.engine.finish(
+            f"a proof of {subject}", lambda: checked(with_figures(problem, certificate)), proved
+        )
+    return Run(problem.model, measured(problem, stating(outcome, *proved)), proved[0])
 
 
 def describe(keeper: Keeper) -> Run:
     """The run for the regions that a search has kept."""
     problem, first = keeper.problem, keeper.level_set or keeper.best
-    said = {"advice": to_enlarge(keeper, keeper.share()), "stopped": keeper.stopped or None}
+    hint = problem.engine.finish("advice", lambda: to_enlarge(keeper, keeper.share()), None)
+    said = {"advice": hint, "stopped": keeper.stopped or None}
     level_set = first.draft.region if first and not keeper.settles else None
     outcome = blank_outcome(problem, "sound", "undecided", level_set=level_set, **said)
     return certified(problem, keeper.certificate(), outcome)
@@ -137,16 +146,19 @@ class SoundMethod(Method):
         return Run(self.model, blank_outcome(self, self.name, "undecided", reason=reason, **fields))
 
     def _search(self, is_episode: bool) -> Run:
+        # No limit applies, because a contradiction voids the regions of earlier episodes.
         if found_fault := contradiction(self.evidence.values(), self.doubts):
             return self._refusal(found_fault[0], advice=found_fault[1], stopped=CONTRADICTED)
-        problem = self.problem
-        if found := refute(problem):
-            return Run(self.model, self.refuted(found))
-        if obstacle := advice.obstacle(problem):
-            return self._refusal(obstacle[0], advice=obstacle[1])
+        with self.engine.watched():
+            problem = self.problem
+            if found := refute(problem):
+                return Run(self.model, self.refuted(found))
+            if obstacle := advice.obstacle(problem):
+                return self._refusal(obstacle[0], advice=obstacle[1])
+            is_layered = is_episode and suits_episodes(problem)
         effort = replace(EPISODE_EFFORT if is_episode else Effort(), start=self.resume_from)
         keeper = Keeper(problem, any_time=False)
-        if is_episode and suits_episodes(problem):
+        if is_layered:
             earlier = _union(self.proved) if self.proved else None
             keeper = search(problem, effort, [partial(one_more_layer, earlier=earlier)])
         if not (keeper.held or keeper.stopped or keeper.settles):
@@ -158,7 +170,8 @@ class SoundMethod(Method):
                 return describe(keeper)
         except Rejected as error:
             keeper.failure = error
-        reason, hint = advice.when_undecided(keeper)
+        plain = str(keeper.failure), "allow more time"
+        reason, hint = self.engine.finish("advice", lambda: advice.when_undecided(keeper), plain)
         return self._refusal(reason, advice=hint, stopped=keeper.stopped or None)
 
     def combine(self, runs: Sequence[Run]) -> Run:

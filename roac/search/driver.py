@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 
+from roac.backends.memory import NoRoom
 from roac.checker.certificate import Rejected
-from roac.search.engine import INTERRUPTED, OUT_OF_TIME, OutOfTime
+from roac.compiler.sos.bases import TooLarge
+from roac.search.engine import INTERRUPTED, OUT_OF_MEMORY, OUT_OF_TIME, OutOfTime
 from roac.search.everywhere import everywhere
 from roac.search.given import given_level
 from roac.search.keeper import Keeper
@@ -15,21 +18,35 @@ from roac.search.rounds import sos_rounds
 from roac.search.sampling.strategy import layers_around, sampled_layers
 from roac.search.strategy import Effort, Strategy
 
+HASTE_SECONDS = 1.0
+
 
 def search(problem: Problem, effort: Effort, strategies: Sequence[Strategy] = ()) -> Keeper:
-    """A time limit or an interruption ends it early, and the keeper still has the best so far."""
+    """A limit or an interruption ends it early, and the keeper still has the best so far."""
     keeper = Keeper(problem, effort.any_time)
     for strategy in strategies or STRATEGIES:
         try:
-            strategy(problem, effort, keeper)
+            with problem.engine.watched():
+                strategy(problem, effort, keeper)
         except Rejected as error:
             keeper.failure = error
         except (OutOfTime, KeyboardInterrupt) as stop:
             keeper.stopped = OUT_OF_TIME if isinstance(stop, OutOfTime) else INTERRUPTED
-            keeper.prove_in_haste()
+            _prove_in_haste(keeper)
+        except (MemoryError, NoRoom, TooLarge):
+            if not keeper.held:
+                raise
+            keeper.stopped = OUT_OF_MEMORY
         if keeper.stopped:
             break
     return keeper
+
+
+def _prove_in_haste(keeper: Keeper) -> None:
+    """A last try at the newest region, if that is quick."""
+    engine, stops = keeper.engine, (OutOfTime, KeyboardInterrupt, MemoryError, NoRoom, TooLarge)
+    with suppress(*stops), engine.allowing(HASTE_SECONDS), engine.watched():
+        keeper.prove_best(attempts=1)
 
 
 STRATEGIES: tuple[Strategy, ...] = (

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from functools import partial
 from typing import TypeVar
 
-from roac import workers
+from roac import watch, workers
 from roac.backends.choice import estimate_seconds
+from roac.backends.memory import shortage
 from roac.backends.names import DEFAULT_SOLVERS
 from roac.backends.solution import Solution, Status
 from roac.backends.solve import require_solver, solve
@@ -19,19 +20,21 @@ from roac.checker.check import Session
 from roac.compiler.sos.matching import Step
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.sdp import Floats, Sdp
+from roac.watch import OutOfTime as OutOfTime
 
 T = TypeVar("T")
 # Takes a line of text, and whether it is a milestone that is worth keeping on the screen.
 Progress = Callable[[str, bool], None]
 # Why a search stopped early.
 INTERRUPTED, OUT_OF_TIME = "interrupted", "the time limit was reached"
-
-
-class OutOfTime(Exception):
-    """The time limit has passed. Searches catch this and return what they have."""
+OUT_OF_MEMORY = "there was too little memory to go on"
+# Beyond the time limit, for the figures that go with a result: seconds, and a share of the limit.
+GRACE_SECONDS, GRACE_SHARE = 2.0, 0.1
 
 
 class Engine:
+    """Each stage of a job runs in `watched`, or in `finish` once there is a result to keep."""
+
     def __init__(
         self,
         solver: str = "auto",
@@ -43,7 +46,9 @@ class Engine:
         self.heading = ""
         self._progress = progress
         self.began = time.perf_counter()
-        self.deadline = math.inf if time_limit is None else self.began + time_limit
+        self.deadline = math.inf if time_limit is None else watch.now() + time_limit
+        self.grace = GRACE_SECONDS + GRACE_SHARE * max(time_limit or 0.0, 0.0)
+        self.left_out: list[str] = []  # notes on what `finish` had to give up
         self.solves = 0
         self.work = 0.0  # the seconds that the solves should have taken: the same on every run
         self.failure = ""  # why the latest failed solve failed
@@ -52,12 +57,28 @@ class Engine:
 
     def report(self, text: str, is_milestone: bool = False) -> None:
         if self._progress:
-            self._progress(f"{self.heading}: {text}" if self.heading else text, is_milestone)
+            with watch.undisturbed():
+                self._progress(f"{self.heading}: {text}" if self.heading else text, is_milestone)
+
+    def watched(self, with_grace: bool = False) -> AbstractContextManager[None]:
+        """Whatever the block does, it ends at the deadline or when memory runs short."""
+        return watch.until(self.deadline + self.grace * with_grace, shortage())
+
+    def finish(self, subject: str, step: Callable[[], T], otherwise: T) -> T:
+        """A step that a result can do without. They share the grace, and each has a little."""
+        seconds = max(self.seconds_left + self.grace, self.grace / 4)
+        try:
+            with self.allowing(seconds), self.watched():
+                return step()
+        except (OutOfTime, MemoryError) as error:
+            lack = "time" if isinstance(error, OutOfTime) else "memory"
+            self.left_out.append(f"There was too little {lack} for {subject}.")
+            return otherwise
 
     @contextmanager
     def allowing(self, seconds: float) -> Iterator[None]:
-        """Sets the time limit aside, for the little work that finishes a result."""
-        deadline, self.deadline = self.deadline, time.perf_counter() + seconds
+        """Another time limit, for the stages that begin within the block."""
+        deadline, self.deadline = self.deadline, watch.now() + seconds
         try:
             yield
         finally:
@@ -69,7 +90,7 @@ class Engine:
 
     @property
     def seconds_left(self) -> float:
-        return self.deadline - time.perf_counter()
+        return self.deadline - watch.now()
 
     @contextmanager
     def timing(self, part: str) -> Iterator[None]:
@@ -99,12 +120,12 @@ class Engine:
         Their solves and work count as if they had run here, up to the first that raises.
         """
 
-        def counted(task: Callable[[], T]) -> tuple[T | Exception, int, float, str]:
+        def counted(task: Callable[[], T]) -> tuple[T | BaseException, int, float, str]:
             before = self.solves, self.work, self.failure
             self.solves, self.work, self.failure = 0, 0.0, ""
             try:
                 try:
-                    result: T | Exception = task()
+                    result: T | BaseException = task()
                 except (Rejected, OutOfTime) as error:
                     result = error
                 return result, self.solves, self.work, self.failure
@@ -118,7 +139,7 @@ class Engine:
                     result, solves, work, failure = next(results)
                 self.solves, self.work = self.solves + solves, self.work + work
                 self.failure = failure or self.failure
-                if isinstance(result, Exception):
+                if isinstance(result, BaseException):
                     raise result
                 yield result
 

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from roac import watch
 from roac.checker.certificate import Rejected
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
@@ -47,10 +48,12 @@ def given_level(
     if best is None:
         require_least_at_equilibrium(problem, given_start(problem))
         free = replace(model, lyapunov=Lyapunov(), barrier_degree=None)
-        own = search(Problem(free, problem.equilibrium, problem.engine), effort)
-        keeper.entries, keeper.settles, keeper.stopped = own.held, own.settles, own.stopped
-        keeper.basin, keeper.obstacle = own.basin, own.obstacle
-        if not own.held or own.settles:
+        unaided = Problem(free, problem.equilibrium, problem.engine)
+        with watch.undisturbed():  # the search keeps time itself, and its region must not be lost
+            own = search(unaided, effort)
+            keeper.entries, keeper.settles, keeper.stopped = own.held, own.settles, own.stopped
+            keeper.basin, keeper.obstacle = own.basin, own.obstacle
+        if not own.held or own.settles or own.stopped:
             return
     elif model.barrier_degree or problem.size > MOST_STATES or best.draft.recipe.everywhere:
         return

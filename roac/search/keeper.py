@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import time
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +12,6 @@ from roac.checker.certificate import Certificate, Layer, Piece, Rejected
 from roac.compiler.pipeline import Compiled
 from roac.compiler.templates import Recipe
 from roac.search.coverage import BasinSample
-from roac.search.engine import OutOfTime
 from roac.search.problem import Candidate, Problem
 from roac.search.prover import Draft, Proved, draft_of, prove_nearly
 from roac.simulation.region import Region
@@ -21,7 +19,6 @@ from roac.simulation.region import Region
 PROOF_SHARE = 0.15  # of the solves, spent on regions that may still be bettered
 WORTH_PROVING = 0.01  # a smaller gain in merit can wait for the end
 KEPT, SKIPPED = 12, 3  # unproved regions; and how many to pass over when one cannot be proved
-GRACE_SECONDS = 1.0
 EVERY_STATE = "1"  # the entry of a region that holds them all
 
 
@@ -119,11 +116,6 @@ class Keeper:
             self.proof_seconds = time.perf_counter() - began
             # Counted in solves, not seconds, so that the result is the same on a busy machine.
             self._next_proof = self.engine.solves + (self.engine.solves - solves) / PROOF_SHARE
-
-    def prove_in_haste(self) -> None:
-        """Once the search has been stopped: a last try at the newest region, if that is quick."""
-        with self.engine.allowing(GRACE_SECONDS), suppress(OutOfTime, KeyboardInterrupt):
-            self.prove_best(attempts=1)
 
     def _prove(self, found: Found) -> None:
         def draft_at(level: float) -> Draft:

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from roac import watch
 from roac.backends.adapter import Goal, Reply
 from roac.backends.formats.results import Result
 from roac.backends.formats.sdpa import generate
@@ -66,14 +67,17 @@ def run_executable(command: list[str], form: SdpaForm, files: dict[str, str], go
             stream.writelines(generate(form))
         for name, text in files.items():
             (folder / name).write_text(text, encoding="ascii")
-        with subprocess.Popen(
-            command,
-            cwd=folder,
-            env=ONE_THREAD | dict(os.environ),
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-        ) as process:
+        with (
+            watch.undisturbed(),
+            subprocess.Popen(
+                command,
+                cwd=folder,
+                env=ONE_THREAD | dict(os.environ),
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+            ) as process,
+        ):
             try:
                 output, _ = process.communicate(
                     timeout=None if goal.deadline == math.inf else goal.seconds_left

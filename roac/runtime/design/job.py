@@ -11,15 +11,15 @@ from roac.data.datasets import read_data
 from roac.dsl import parse, with_control
 from roac.dsl.model import Model
 from roac.errors import InputError
-from roac.runtime.certify import finished, informed_method
-from roac.runtime.method import numerics
+from roac.runtime.certify import finished, informed_method, out_of_time
+from roac.runtime.method import engine_stated, numerics
 from roac.runtime.options import Options
 from roac.runtime.outcome import DesignSummary, Run
 from roac.runtime.sound import SoundMethod
 from roac.search.design.laws import Law
 from roac.search.design.plant import Plant
-from roac.search.design.tuning import Tuning
-from roac.search.engine import INTERRUPTED, Engine, OutOfTime
+from roac.search.design.tuning import MOST_STATES, Tuning
+from roac.search.engine import INTERRUPTED, OUT_OF_TIME, Engine, OutOfTime
 
 SECONDS_FOR_EACH_PAIR = 10  # of states: the counted work of finding a law
 TUNING_SHARE = 0.4  # of a time limit
@@ -30,34 +30,47 @@ GRACE_SECONDS = 5.0  # after Ctrl-C, for a small region with the best law so far
 def design(model: Model, options: Options) -> Run:
     if options.method != "sound":
         raise InputError("`design` proves its result, so it has no --method paper")
+    engine = options.engine()
     with numerics():
-        engine = options.engine()
-        plant = _plant(model, options, engine)
-        tuning = Tuning(plant, engine, SECONDS_FOR_EACH_PAIR * len(model.states) ** 2 / 2)
         try:
-            with engine.allowing(TUNING_SHARE * engine.seconds_left):
-                tuning.run()
+            run = _designed(model, options, engine)
         except OutOfTime:
-            pass
-        except KeyboardInterrupt:
-            if not tuning.laws:
-                raise
-            with engine.allowing(GRACE_SECONDS):
-                run = _certified(tuning.laws[-1], options, engine)
-            return replace(run, outcome=replace(run.outcome, stopped=INTERRUPTED))
-        runs: list[Run] = []
-        for left, law in reversed(list(enumerate(tuning.laws, 1))):
-            proved = max((run.outcome.volume or 0 for run in runs), default=0)
-            if proved and proved > NEARLY * tuning.recovered(law):
-                continue
+            return out_of_time(model, options, engine)
+    return replace(run, outcome=engine_stated(engine, run.outcome))
+
+
+def _designed(model: Model, options: Options, engine: Engine) -> Run:
+    seconds, stopped = SECONDS_FOR_EACH_PAIR * min(len(model.states), MOST_STATES) ** 2 / 2, None
+    with engine.watched():
+        tuning = Tuning(_plant(model, options, engine), engine, seconds)
+        tuning.begin()
+    try:
+        with engine.allowing(TUNING_SHARE * engine.seconds_left), engine.watched():
+            tuning.run()
+    except OutOfTime:
+        stopped = OUT_OF_TIME
+    except KeyboardInterrupt:
+        with engine.allowing(GRACE_SECONDS):
+            run = _certified(tuning.laws[-1], options, engine)
+        return replace(run, outcome=replace(run.outcome, stopped=INTERRUPTED))
+    runs: list[Run] = []
+    for left, law in reversed(list(enumerate(tuning.laws, 1))):
+        proved = max((run.outcome.volume or 0 for run in runs), default=0)
+        try:
+            with engine.watched():
+                engine.require_time()
+                if proved and proved > NEARLY * tuning.recovered(law):
+                    continue
             with engine.allowing(engine.seconds_left / left):
                 runs.append(_certified(law, options, engine))
-            if runs[-1].outcome.stopped == INTERRUPTED:
-                break
-        best = max(runs[::-1], key=lambda run: run.outcome.volume or 0)
-        return replace(
-            best, outcome=replace(best.outcome, solves=engine.solves, timings=engine.timings())
-        )
+        except OutOfTime:
+            if left == 1 and not runs:
+                raise
+            stopped = OUT_OF_TIME
+        if runs and runs[-1].outcome.stopped == INTERRUPTED:
+            break
+    best = max(runs[::-1], key=lambda run: (bool(run.outcome.region), run.outcome.volume or 0))
+    return replace(best, outcome=replace(best.outcome, stopped=best.outcome.stopped or stopped))
 
 
 def closed_loop(model: Model, laws: Mapping[str, str]) -> Model:
@@ -81,7 +94,8 @@ def _plant(model: Model, options: Options, engine: Engine) -> Plant:
 def _certified(law: Law, options: Options, engine: Engine) -> Run:
     plant = law.plant
     engine.heading = f"with the law of degree {law.degree}"
-    method = informed_method(closed_loop(plant.closed, law.texts()), options, engine)
+    with engine.watched():
+        method = informed_method(closed_loop(plant.closed, law.texts()), options, engine)
     run, modes = finished(method, method.estimate()), plant.modes(plant.a + plant.b @ law.gains)
     slopes = law.gains * np.outer(plant.push, 1 / plant.scale)
     gains = {

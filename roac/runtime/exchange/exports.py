@@ -88,11 +88,21 @@ def export(
         raise InputError(f"{file}: the export needs a file of its own; choose another name")
     blank = ExportMap(StoredModel.of(model), target, step or STEPS[0], "", {})
     with numerics():
-        if model.program and step is None:
-            sdp, program = _program(model, engine, max_multiplier_degree)
-            found = replace(blank, step="program", program=program)
-        else:
-            sdp, found = _search_step(model, engine, options, blank)
+        is_program = model.program and step is None
+        blank = replace(blank, step="program") if is_program else blank
+        try:
+            # A search that the limit cuts short still has an SDP, which is built in the grace.
+            with engine.watched(with_grace=True):
+                if is_program:
+                    sdp, program = _program(model, engine, max_multiplier_degree)
+                    found = replace(blank, program=program)
+                else:
+                    sdp, found = _search_step(model, engine, options, blank)
+        except (NoRegion, OutOfTime) as error:
+            reason = error if isinstance(error, NoRegion) else OUT_OF_TIME
+            raise NoRegion(
+                f"{model.source.name}: there is no '{blank.step}' step to export: {reason}"
+            ) from None
     write_sdp(sdp, target, file, script_solver)
     write_map(file, replace(found, file_digest=file_digest(file), sdp=sdp_to_json(sdp)))
     orders = tuple(block.order for block in sdp.blocks if block.order)
@@ -124,16 +134,10 @@ def _search_step(
 ) -> tuple[Sdp, ExportMap]:
     if options.method == "paper" and blank.step != "level":
         model = replace(model, barrier_degree=model.barrier_degree or 2)
-    try:
-        method = informed_method(model, options, engine)
-        if isinstance(method, PaperMethod):
-            sdp, paper = paper_step(method, blank.step)
-            return sdp, replace(blank, paper=paper)
-        assert isinstance(method, SoundMethod)
-        sdp, sound = sound_step(method, blank.step)
-        return sdp, replace(blank, sound=sound)
-    except (NoRegion, OutOfTime) as error:
-        reason = error if isinstance(error, NoRegion) else OUT_OF_TIME
-        raise NoRegion(
-            f"{model.source.name}: there is no '{blank.step}' step to export: {reason}"
-        ) from None
+    method = informed_method(model, options, engine)
+    if isinstance(method, PaperMethod):
+        sdp, paper = paper_step(method, blank.step)
+        return sdp, replace(blank, paper=paper)
+    assert isinstance(method, SoundMethod)
+    sdp, sound = sound_step(method, blank.step)
+    return sdp, replace(blank, sound=sound)

@@ -22,9 +22,10 @@ from roac.compiler.sos.proof_plan import round_proofs
 from roac.compiler.sos.sdp import Floats, Sdp
 from roac.compiler.templates import Recipe
 from roac.dsl.model import Model
+from roac.errors import TimeLimitError
 from roac.runtime.exchange.export_map import ExportMap, ProgramStep, SoundStep, read_map, read_out
 from roac.runtime.exchange.paper_steps import paper_outcome
-from roac.runtime.method import blank_outcome, learned_summary, numerics, with_sizes
+from roac.runtime.method import blank_outcome, engine_stated, learned_summary, numerics, with_sizes
 from roac.runtime.outcome import Outcome, Run
 from roac.runtime.sound import describe
 from roac.search.engine import OUT_OF_TIME, Engine, OutOfTime
@@ -42,14 +43,21 @@ def import_solution(
     path: str | os.PathLike[str], solution_path: str | os.PathLike[str], engine: Engine
 ) -> ProgramOutcome | Run:
     """`path` is the exported file. A program gives a ProgramOutcome, and a search step a Run."""
-    found = read_map(Path(path))
-    model, sdp = found.model.parsed(), sdp_from_json(found.sdp)
-    solution = read_solution(Path(solution_path), sdp, found.target)
+    try:
+        with engine.watched(with_grace=True):
+            found = read_map(Path(path))
+            model, sdp = found.model.parsed(), sdp_from_json(found.sdp)
+            solution = read_solution(Path(solution_path), sdp, found.target)
+            with numerics():
+                if found.program:
+                    return timed(_program(model, found.program, solution, engine), engine)
+                with engine.timing("compile"):
+                    problem = Problem(model, find_equilibrium(model), engine)
+    except OutOfTime:
+        raise TimeLimitError(f"{path}: {OUT_OF_TIME} before the solution was verified") from None
     with numerics():
-        if found.program:
-            return timed(_program(model, found.program, solution, engine), engine)
-        run = _region(model, found, sdp, solution, engine)
-    outcome = replace(run.outcome, solves=engine.solves, timings=engine.timings())
+        run = _region(problem, found, sdp, solution)
+    outcome = engine_stated(engine, run.outcome)
     return replace(run, outcome=replace(outcome, objective=solution.objective))
 
 
@@ -70,9 +78,8 @@ def _program(model: Model, step: ProgramStep, solution: Solution, engine: Engine
     return outcome
 
 
-def _region(model: Model, found: ExportMap, sdp: Sdp, solution: Solution, engine: Engine) -> Run:
-    with engine.timing("compile"):
-        problem = Problem(model, find_equilibrium(model), engine)
+def _region(problem: Problem, found: ExportMap, sdp: Sdp, solution: Solution) -> Run:
+    model = problem.model
     if solution.x is None:
         reason = f"{solution.solver} found no solution ({solution.status.value}: {solution.detail})"
     elif found.paper:
@@ -96,14 +103,13 @@ def _measured(problem: Problem, estimate: Outcome) -> Outcome:
     if (truth := true_dynamics(model)) is None:
         return outcome
     region = Region(model, outcome.equilibrium, outcome.region)
-    share = converging_share(truth, region)
+    share = problem.engine.finish("simulation", lambda: converging_share(truth, region), None)
     return replace(outcome, converging_share=share)
 
 
-def _proved(known: Problem, step: SoundStep, sdp: Sdp, x: Floats) -> Run:
+def _kept(known: Problem, step: SoundStep, sdp: Sdp, x: Floats) -> Keeper:
     """Raises Rejected unless the checker accepts a certificate."""
-    engine = known.engine
-    with engine.timing("compile"):
+    with known.engine.timing("compile"):
         problem, draft = _restored(known, step, x)
     if step.plans:
         piece = replace(draft.piece, proofs=round_proofs(step.plans, sdp, x))
@@ -117,7 +123,13 @@ def _proved(known: Problem, step: SoundStep, sdp: Sdp, x: Floats) -> Run:
     keeper = Keeper(problem, any_time=False)
     keeper.offer(proved)
     keeper.settles = proved.certificate.settles
-    run = describe(keeper)
+    return keeper
+
+
+def _proved(known: Problem, step: SoundStep, sdp: Sdp, x: Floats) -> Run:
+    with known.engine.watched(with_grace=True):
+        keeper = _kept(known, step, sdp, x)
+    problem, run = keeper.problem, describe(keeper)
     assumptions = run.outcome.assumptions and (*run.outcome.assumptions, *step.assumptions)
     learned = {
         name: learned_summary(

@@ -13,7 +13,7 @@ from roac.data.datasets import read_data
 from roac.data.observations import Batch
 from roac.dsl.model import Model
 from roac.errors import InputError
-from roac.runtime.certify import finished, new_method
+from roac.runtime.certify import finished, new_method, out_of_time
 from roac.runtime.learning.experiments import Laboratory, Plant
 from roac.runtime.learning.exploration import first_start, next_start, require_safe_start
 from roac.runtime.learning.joining import join_episodes
@@ -28,7 +28,7 @@ from roac.runtime.learning.measured import StoredObservations
 from roac.runtime.method import Method, numerics
 from roac.runtime.options import Options
 from roac.runtime.outcome import CONTRADICTED, Episode, Run
-from roac.search.engine import INTERRUPTED, OUT_OF_TIME
+from roac.search.engine import INTERRUPTED, OUT_OF_TIME, OutOfTime
 
 
 def learn(
@@ -52,11 +52,16 @@ def learn(
         raise model.source.error(
             message, model.learn.span, "give `start` or `safe` in a `learn` block"
         )
+    engine = options.engine()
     with numerics():
-        method = new_method(model, options.method, options.engine())
-        laboratory = Laboratory(model, method.equilibrium.point, plant)
-        require_safe_start(method)
-        given = read_data(model, method.equilibrium.point, options.data)
+        try:
+            method = new_method(model, options.method, engine)
+            with engine.watched():
+                laboratory = Laboratory(model, method.equilibrium.point, plant)
+                require_safe_start(method)
+                given = read_data(model, method.equilibrium.point, options.data)
+        except OutOfTime:
+            return out_of_time(model, options, engine)
         journal = Journal(out, resume)
         planned_seed, planned_episodes = journal.planned(model)
         seed, episodes = planned_seed if seed is None else seed, episodes or planned_episodes
@@ -106,6 +111,8 @@ class _Loop:
                 self.entries.append(entry)
         except KeyboardInterrupt:
             return INTERRUPTED
+        except OutOfTime:
+            return OUT_OF_TIME
         return self.entries[-1].outcome.stopped
 
     def _start(self, index: int) -> Sequence[float]:
@@ -121,11 +128,12 @@ class _Loop:
         method, began = self.method, time.perf_counter()
         method.engine.heading = f"episode {index + 1} of {self.plan.episodes}"
         method.engine.report("measuring")
-        start = self._start(index)
-        experiment = self.laboratory.run(
-            np.array(start), np.random.default_rng([self.plan.seed, index])
-        )
-        self._absorb(index, experiment.batch)
+        with method.engine.watched():
+            start = self._start(index)
+            experiment = self.laboratory.run(
+                np.array(start), np.random.default_rng([self.plan.seed, index])
+            )
+            self._absorb(index, experiment.batch)
         run = method.estimate(is_episode=True)
         method.proved += filter(None, [run.certificate])
         outcome, batch = run.outcome, experiment.batch

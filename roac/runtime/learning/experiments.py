@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from roac import watch
 from roac.compiler.sos.sdp import Floats
 from roac.data.columns import TIME, Columns, states_of, table_of
 from roac.data.datasets import rows_of
@@ -68,7 +69,9 @@ class Laboratory:
             simulate = self._simulate_log if self.model.sensors else self._simulate
             return simulate(self.plant, start, random)
         model, centre = self.model, self.centre
-        table = table_of(model, self.plant(start.copy(), self.times.copy()), "plant")
+        with watch.undisturbed():  # a real rig must not be left running
+            columns = self.plant(start.copy(), self.times.copy())
+        table = table_of(model, columns, "plant")
         safe = Dynamics(model).is_safe(states_of(model, centre, table))
         if safe.all():
             return Experiment(observe(model, centre, table), len(safe), False)

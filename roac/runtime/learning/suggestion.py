@@ -8,11 +8,12 @@ from roac.data.datasets import read_data
 from roac.dsl.model import Model
 from roac.errors import InputError
 from roac.regression.hyperparameters import left_out
-from roac.runtime.certify import finished, new_method
+from roac.runtime.certify import finished, new_method, out_of_time
 from roac.runtime.learning.exploration import first_start, next_start, require_safe_start
-from roac.runtime.method import blank_outcome, numerics
+from roac.runtime.method import Method, blank_outcome, numerics
 from roac.runtime.options import Options
 from roac.runtime.outcome import Run
+from roac.search.engine import OutOfTime
 
 
 def suggest(model: Model, options: Options) -> Run:
@@ -21,21 +22,30 @@ def suggest(model: Model, options: Options) -> Run:
         raise InputError(
             f"{model.source.name}: there is no `unknown` term, so nothing needs measuring"
         )
+    engine = options.engine()
     with numerics():
-        method = new_method(model, options.method, options.engine())
+        try:
+            method = new_method(model, options.method, engine)
+            return finished(method, _suggested(method, options))
+        except OutOfTime:
+            return out_of_time(model, options, engine)
+
+
+def _suggested(method: Method, options: Options) -> Run:
+    model, engine = method.model, method.engine
+    with engine.watched():
         require_safe_start(method)
         if _awaits_first_data(model, options):
-            reason = "there are no measurements yet"
-            advice = "measure from the next start, and give the file with --data"
-            run = Run(
-                model, blank_outcome(method, method.name, "undecided", reason=reason, advice=advice)
-            )
-            start = first_start(method)
-        else:
-            method.absorb(read_data(model, method.equilibrium.point, options.data))
-            run = method.estimate()
-            start = next_start(method, run.outcome.region)
-        return finished(method, replace(run, outcome=replace(run.outcome, next_start=start)))
+            said = {
+                "reason": "there are no measurements yet",
+                "advice": "measure from the next start, and give the file with --data",
+                "next_start": first_start(method),
+            }
+            return Run(model, blank_outcome(method, method.name, "undecided", **said))
+        method.absorb(read_data(model, method.equilibrium.point, options.data))
+    run = method.estimate()
+    start = engine.finish("the next start", lambda: next_start(method, run.outcome.region), None)
+    return replace(run, outcome=replace(run.outcome, next_start=start))
 
 
 def _awaits_first_data(model: Model, options: Options) -> bool:

@@ -29,7 +29,7 @@ def vetted(model: Model, outcome: Outcome, certificate: Certificate) -> Outcome:
     )
     claim = check(certificate, model)
     with numerics():
-        proved = stating(outcome, certificate, claim)
+        proved = with_volumes(claim.model, stating(outcome, certificate, claim))
         # Those that follow tell how the data were prepared, which no certificate shows.
         further = outcome.assumptions[len(proved.assumptions) :] if proved.assumptions else ()
         proved = replace(proved, assumptions=(*proved.assumptions, *further), episodes=episodes)

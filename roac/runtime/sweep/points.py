@@ -13,6 +13,7 @@ from roac.checker.certificate import StoredModel
 from roac.dsl.model import Model
 from roac.errors import InputError, RoacError
 from roac.files import read_bytes
+from roac.runtime import clock
 from roac.runtime.certify import certify
 from roac.runtime.options import Options
 from roac.runtime.outcome import Run
@@ -87,7 +88,9 @@ def certify_point(job: Job, index: int, settings: Mapping[str, str]) -> Point:
             for number, (path, content) in enumerate(job.files.items()):
                 copies[path] = Path(scratch, f"{number}-{path.name}")
                 copies[path].write_bytes(content)
-            run = _certify(job, job.model_at(settings), copies)
+            with clock.counting(job.options.time_limit):
+                model = clock.reading(job.model.name, lambda: job.model_at(settings))
+                run = _certify(job, model, copies)
     except RoacError as error:
         status = BAD_INPUT if isinstance(error, InputError) else FAILED
         return Point(index, status, renamed(str(error)).partition("\n")[0])

@@ -92,10 +92,10 @@ class Law:
 
     def rounded(self) -> Law:
         """To the digits that are printed, and without terms that do next to nothing."""
+        least = np.where(self.powers.sum(axis=1) > 1, 1e-3, 1e-10)  # of the largest gain
         kept = self.weights * (
-            np.abs(self.weights) > 1e-3 * np.abs(self.gains).max(axis=1)[:, None]
+            np.abs(self.weights) > least * np.abs(self.gains).max(axis=1)[:, None]
         )
-        kept[:, : len(self.plant.point)] = self.weights[:, : len(self.plant.point)]
         short = [[float(decimal(c, DIGITS)) for c in row] for row in kept * self._units]
         return replace(self, weights=np.array(short) / self._units)
 

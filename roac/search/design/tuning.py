@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -26,6 +26,9 @@ SLOWNESS = 0.1  # the part of a start's worth that it loses by arriving very lat
 GAIN_COST = 0.004  # of the score, for each factor of e in the gains
 PAYS = 1.03  # a higher degree must recover this many times as much
 WELL_FILLED = 0.08
+MOST_STATES = 8  # with more, a trial has no more starts than with these, and tuning no more work
+# A dozen laws teach nothing of more weights than this, whose covariance is a square matrix.
+MOST_WEIGHTS = 800
 
 
 class Tuning:
@@ -43,7 +46,8 @@ class Tuning:
         self._began = engine.work
 
     def _spread(self, each: int) -> Floats:
-        self._drawn = each * len(self.low) ** 2 // 2
+        size = len(self.low)
+        self._drawn = each * min(size**2, MOST_STATES**3 // size) // 2
         starts = Window.between(self.low, self.high).spread(self._drawn)
         return starts[self.plant.dynamics.is_safe(starts)]
 
@@ -60,9 +64,25 @@ class Tuning:
         self.engine.spend(sum(0.02 + WORK_SECONDS * work for _, work, _ in trials))
         return np.array([score for score, _, _ in trials])
 
+    def begin(self) -> None:
+        """Finds the laws to start from, so that there is one however soon `run` is stopped."""
+        plant, given = self.plant, Law.given(self.plant)
+        drawn = (Law.linear(plant, gains).rounded() for gains in plant.regulators(10 * REGULATORS))
+        self._allowed = (
+            law for law in chain(filter(None, [given]), drawn) if plant.allows(law.gains)
+        )
+        self.laws = list(islice(self._allowed, 1))
+        if not self.laws:
+            raise InputError(
+                f"{plant.model.source.name}: the rate {plant.rate:g} cannot be met with moderate "
+                "gains; give a lower `rate` in a `design` block"
+            )
+
     def run(self) -> None:
         plant, asked = self.plant, self.plant.model.design.degree
         elite = self._first_laws()
+        if elite[0].weights.size > MOST_WEIGHTS:
+            return
         self.laws.append(elite[0])
         self._evolve(elite[0], [law.weights for law in elite if law.bases is elite[0].bases], 0.5)
         if self.laws[1] is self.laws[0]:
@@ -70,7 +90,10 @@ class Tuning:
         z = Window(0 * plant.point, np.diag(plant.scale)).spread(50)
         field = self.laws[0].dynamics().velocity
         is_odd = np.allclose(field(plant.point + z), -field(plant.point - z), equal_nan=True)
-        law = self.laws[-1].raised(asked or 3, is_odd)
+        size, degree = len(plant.point), asked or 3
+        if len(plant.names) * math.comb(size + degree, degree) > MOST_WEIGHTS:
+            return
+        law = self.laws[-1].raised(degree, is_odd)
         has_room = self._scores(self.laws[-1:])[0] < 1 / PAYS - SLOWNESS / 2
         if len(law.powers) > len(plant.point) and has_room:
             self.laws.append(law)
@@ -86,17 +109,7 @@ class Tuning:
 
     def _first_laws(self) -> list[Law]:
         """The best of the user's law and the regulators, in a window that they fill well."""
-        plant, given = self.plant, Law.given(self.plant)
-        laws = [Law.linear(plant, gains).rounded() for gains in plant.regulators(10 * REGULATORS)]
-        laws = [law for law in [*filter(None, [given]), *laws] if plant.allows(law.gains)][
-            :REGULATORS
-        ]
-        if not laws:
-            raise InputError(
-                f"{plant.model.source.name}: the rate {plant.rate:g} cannot be met with moderate "
-                "gains; give a lower `rate` in a `design` block"
-            )
-        self.laws = laws[:1]
+        plant, laws = self.plant, [*self.laws, *islice(self._allowed, REGULATORS - 1)]
         for _ in range(8):
             self.engine.report("trying regulators")
             laws = [laws[k] for k in np.argsort(-self._scores(laws), kind="stable")]

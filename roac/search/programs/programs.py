@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from roac.backends.formats.recognition import is_sdpa_file
+from roac.backends.memory import NoRoom
 from roac.backends.sdpa_file import solve_sdpa_file
 from roac.backends.solution import Status
 from roac.backends.solve import available_memory, estimate_memory
@@ -53,8 +54,11 @@ def solve_file(
         raise InputError(f"{file}: an SDPA file has no parameters or multipliers to set")
     limit = max(0.0, engine.seconds_left) if math.isfinite(engine.deadline) else None
     engine.solves += 1
-    with engine.timing("solve"):
-        solution = solve_sdpa_file(file, engine.solver, limit)
+    try:
+        with engine.timing("solve"), engine.watched():
+            solution = solve_sdpa_file(file, engine.solver, limit)
+    except OutOfTime:
+        return timed(ProgramOutcome("undecided", OUT_OF_TIME), engine)
     if solution.objective is not None:
         outcome = ProgramOutcome("feasible", objective=solution.objective, notes=(ONLY_NUMERICAL,))
         outcome = outcome.with_optimum(solution.objective, solution.gap)
@@ -71,8 +75,12 @@ def solve_program(
     model: Model, engine: Engine, max_multiplier_degree: int | None = None
 ) -> ProgramOutcome:
     """`max_multiplier_degree` overrides the setting of that name in the block."""
-    with working_precision():
-        return timed(ProgramSearch(model, engine, max_multiplier_degree).run(), engine)
+    try:
+        with working_precision():
+            outcome = ProgramSearch(model, engine, max_multiplier_degree).run()
+    except OutOfTime:
+        outcome = ProgramOutcome("undecided", OUT_OF_TIME)
+    return timed(outcome, engine)
 
 
 def timed(outcome: ProgramOutcome, engine: Engine) -> ProgramOutcome:
@@ -88,7 +96,7 @@ class ProgramSearch:
                 f"the multipliers' highest degree must be even, from 0 to {MAX_DEGREE}, not {limit}"
             )
         self.engine = engine
-        with engine.timing("compile"):
+        with engine.timing("compile"), engine.watched():
             written = read_program(model)
             self.program: UserProgram = shifted(written, choose_centres(written))
             self.units = choose_units(self.program)
@@ -119,14 +127,15 @@ class ProgramSearch:
             try:
                 self.engine.require_time()
                 self.engine.report(f"solving with multipliers of degree {degree}")
-                sdp, layout = self.lowered(degree)
-                found = self._attempt(sdp, layout, best)
-            except (OutOfTime, TooLarge) as error:
-                if isinstance(error, TooLarge) and latest is None:
+                with self.engine.watched():
+                    sdp, layout = self.lowered(degree)
+                    found = self._attempt(sdp, layout, best)
+            except (OutOfTime, TooLarge, NoRoom, MemoryError) as error:
+                if not isinstance(error, OutOfTime) and latest is None:
                     raise
                 if isinstance(error, OutOfTime) and best is None:
                     return ProgramOutcome("undecided", OUT_OF_TIME)
-                cause = "is too large" if isinstance(error, TooLarge) else "ran out of time"
+                cause = "ran out of time" if isinstance(error, OutOfTime) else "is too large"
                 notes.append(f"The search stopped because multiplier degree {degree} {cause}.")
                 break
             latest = found or latest

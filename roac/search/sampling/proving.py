@@ -29,7 +29,7 @@ MOST_FAILURES = 30  # fed back from one attempt
 def subdividing(engine: Engine, seconds: float) -> Iterator[None]:
     """Limits and counts the work. A later check has twice as much, so it cannot run short."""
     session, before = engine.session, engine.session.spent
-    session.work = min(SUBDIVISION_WORK / 2, min(seconds, engine.seconds_left) / UNIT_SECONDS)
+    session.work = min(SUBDIVISION_WORK / 2, seconds / UNIT_SECONDS)
     try:
         yield
     finally:

@@ -1,0 +1,81 @@
+"""Models whose work once doubled with each term get an answer, or a quick reason."""
+
+import math
+
+import numpy as np
+import pytest
+
+import roac
+from benchmarks import awkward
+from roac.checker.effort import TooCostly
+from roac.compiler import pipeline
+from roac.compiler.equilibrium import find_equilibrium
+from roac.dsl import parse
+from roac.runtime.method import numerics
+from roac.search.core import small_core
+from roac.search.design.plant import Plant
+from roac.search.design.tuning import Tuning
+from roac.search.engine import Engine
+from roac.search.problem import Problem
+
+
+def core(text):
+    """Its setting, and the solves that it took."""
+    model, engine = parse(text), Engine()
+    with numerics():
+        proved = small_core(Problem(model, find_equilibrium(model), engine))
+    return proved.certificate.pieces[0].setting, engine.solves
+
+
+def test_a_nest_of_kinks_takes_solves_in_proportion_to_its_depth():
+    setting, solves = core(awkward.nested_kinks(12))
+    assert setting.relaxed and solves < 5 * 12
+
+
+def test_a_limit_on_a_root_that_is_idle_at_rest_needs_no_approximation():
+    setting, _ = core(awkward.voltage_circle())
+    assert setting.branches == ((0,),) and not setting.approximations
+
+
+def test_too_many_cases_are_refused_with_a_reason():
+    result = roac.certify(roac.parse(awkward.added_kinks(11)))
+    assert result.status == "undecided" and "more than 1,000 cases" in result.reason
+    assert "kinks" in result.advice
+
+
+def test_approximations_that_cost_too_much_give_way_to_rougher_ones(monkeypatch):
+    fit, degrees = pipeline.approximate_atoms, []
+
+    def costly(builder, spans, accuracy, degree):
+        degrees.append(degree)
+        if degree > 3:
+            raise TooCostly("it takes too much work to check")
+        return fit(builder, spans, accuracy, degree)
+
+    monkeypatch.setattr(pipeline, "approximate_atoms", costly)
+    [approximation] = core("state x in [-1, 1]\nx' = -sin(x)")[0].approximations
+    assert degrees[0] > 3 and approximation.order + len(approximation.coefficients) <= 4
+
+
+def test_design_draws_few_starts_for_many_states_and_keeps_plants_apart():
+    with numerics():
+        tuning = Tuning(Plant(parse(awkward.copies(30)), {}), Engine(), 0)
+        tuning.begin()
+    [law] = tuning.laws
+    assert tuning.starts.size < 60_000
+    assert np.count_nonzero(law.gains) == 30 and (np.diag(law.gains) < -1).all()
+
+
+@pytest.mark.slow
+def test_a_long_table_gets_nearly_all_of_its_basin():
+    table, smooth = (
+        roac.certify(roac.parse(text), jobs=1)
+        for text in (awkward.long_table(20_001), f"{awkward.PLANE}v' = -v - sin(x)")
+    )
+    assert table.status == "certified" and table.volume == pytest.approx(smooth.volume, rel=0.03)
+
+
+@pytest.mark.slow
+def test_a_sum_of_disturbances_settles_within_about_their_total():
+    low, high = roac.certify(roac.parse(awkward.disturbances(30)), jobs=1).settling_bounds["x"]
+    assert low <= 0.97 < 1.03 <= high and math.isclose(high - low, 0.06, rel_tol=0.2)
