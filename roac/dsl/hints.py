@@ -2,13 +2,41 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
 
 from roac.dsl.expressions import FUNCTIONS, KINKS
 from roac.dsl.mistakes import Mistake, did_you_mean
 from roac.dsl.syntax import Syntax
 
+TWO_ARGUMENT_ANGLE = (
+    "for the angle of (x, y), write 2*atan(y/(sqrt(x^2 + y^2) + x)); it holds except at the "
+    "origin and on the negative x axis"
+)
+_DELAY = (
+    "equations cannot have delays. In a map, keep each past value as a state: {0}_old+ = {0}. "
+    "In a flow, a lag such as {0}_old' = ({0} - {0}_old)/DELAY comes close, but the proof is "
+    "then about the lag"
+)
+# Most of these are spelt nearly like a function that means something else.
 _FUNCTIONS = {
+    **dict.fromkeys(("atan2", "arctan2"), TWO_ARGUMENT_ANGLE),
+    **dict.fromkeys(("asinh", "arcsinh"), "write log(x + sqrt(x^2 + 1))"),
+    **dict.fromkeys(("acosh", "arccosh"), "write log(x + sqrt(x^2 - 1))"),
+    **dict.fromkeys(("atanh", "arctanh"), "write log((1 + x)/(1 - x))/2"),
+    **dict.fromkeys(("csc", "cosec"), "write 1/sin(x)"),
+    **{f"{name}d": f"write {name}(x*pi/180)" for name in ("sin", "cos", "tan")},
+    "atand": "write atan(x)*180/pi",
+    "sech": "write 1/cosh(x)",
+    "csch": "write 1/sinh(x)",
+    "coth": "write 1/tanh(x)",
+    "sinc": "write sin(x)/x; it has no value at 0",
+    "exp2": "write exp(x*log(2))",
+    "expm1": "write exp(x) - 1",
+    "log1p": "write log(1 + x)",
+    "hypot": "write sqrt(x^2 + y^2)",
+    "sigmoid": "write 1/(1 + exp(-x))",
+    "delay": _DELAY.format("x"),
     "ln": "the natural logarithm is 'log'",
     "log10": "write log(x)/log(10)",
     "log2": "write log(x)/log(2)",
@@ -39,6 +67,18 @@ def for_function(name: str) -> str:
     known = (*FUNCTIONS, *KINKS)
     hint = _FUNCTIONS.get(name) or did_you_mean(name, known)
     return hint or f"the functions are {', '.join(known)}"
+
+
+def for_applied(name: str, argument: str, is_signal: bool, declared: Collection[str]) -> str:
+    """For a name that is not a function. A signal is a state, an input, or made of them."""
+    timed = re.fullmatch(r"(t|time|k|n)\s*(?:([-+])\s*\S.*)?", argument.strip(), re.S)
+    if not timed or timed[1] in declared:
+        return f"to multiply, write {name}*(...)"
+    if not timed[2]:
+        return f"write just {name}"
+    if not is_signal:
+        return _TIME
+    return _DELAY.format(name) if timed[2] == "-" else "equations cannot use a future value"
 
 
 def for_name(name: str, declared: Collection[str]) -> str:

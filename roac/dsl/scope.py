@@ -147,7 +147,9 @@ class Scope:
             wanted = 2 if function == "diff" else 1
             if len(arguments) != wanted:
                 message = f"'{function}' takes {count(wanted, 'argument')}, not {len(arguments)}"
-                raise Mistake(message, span, self.comma_hint(span))
+                is_angle = function == "atan" and len(arguments) == 2
+                hint = self.comma_hint(span) or hints.TWO_ARGUMENT_ANGLE * is_angle
+                raise Mistake(message, span, hint)
             if function in FUNCTIONS:
                 return self.arithmetic.call(function, parts[0], span)
             return self._derivative(parts[0], arguments[1:], span)
@@ -170,8 +172,9 @@ class Scope:
     def _applied_symbol(self, symbol: Symbol, call: Syntax, parts: list[Expr]) -> Expr:
         name, given = symbol.name, tuple(argument.text for argument in call.parts[1:])
         if not symbol.inputs:
-            is_timed = given in (("t",), ("k",), ("n",)) and given[0] not in self.symbols
-            hint = f"write just {name}" if is_timed else f"to multiply, write {name}*(...)"
+            inside = self.mistakes.source.text[call.parts[0].span.end : call.span.end].strip()[1:-1]
+            is_signal = symbol.kind in ("state", "input", "disturbance", "let")
+            hint = hints.for_applied(name, inside, is_signal, self.symbols)
             if name in KINKS:
                 hint = f"a declared name hides the function; rename it to use {name}(...)"
             message = f"'{name}' is {DESCRIPTIONS[symbol.kind]}, not a function"

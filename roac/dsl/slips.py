@@ -216,6 +216,9 @@ def _slip(tokens: Sequence[Token], index: int, expected: Collection[str]) -> Mis
     if kind == "'" and before.kind == "'":
         hint = "add a state for the first derivative: x' = v, then v' = ..."
         return Mistake("equations must be of first order", _join(before, token), hint)
+    if kind == "(" and before.kind == "'" and "=" in expected:
+        hint = f"write {keyword[:20]}' = ..., with plain {keyword[:20]} for the present state"
+        return Mistake("a derivative takes no argument", _join(before, token), hint)
     if kind == "'" and "*" in expected:
         hint = "write the right side of its equation instead"
         return Mistake("a derivative cannot be used in an expression", _join(before, token), hint)
