@@ -1,6 +1,8 @@
+import numpy as np
 import pytest
 
-from roac.dsl import parse
+from roac.dsl import parse, parse_expression
+from roac.dsl.numeric import evaluate
 from roac.runtime.explain.passes import explain
 from roac.runtime.options import Options
 from tests.runtime.rigs import measured, rig
@@ -33,3 +35,13 @@ def test_a_system_shows_all_seven_passes(method):
     assert "sin(x): degree" in lines["3"]
     assert "from 200 measurements" in lines["4"]
     assert f"SDP: {found.sdp.rows} equations" in lines["7"]
+
+
+def test_a_map_shows_its_step_and_the_eigenvalues_of_its_next_state():
+    text = "state x, y in [-2, 2]; x+ = 0.5*x + y^2; y+ = -0.9*y; lyapunov { degree = 2 }"
+    _, lines = lines_of(text)
+    assert "known part: -0.9, 0.5; stable ones lie inside the unit circle" in lines["1"]
+    assert "y+ - y: f = -1.9*y" in lines["2"]
+    assert not any("'" in lines[k] or "time" in lines[k] for k in "124")
+    step = parse_expression(lines["4"].split("y2+ - y2 = ")[1], ["y1", "y2"])
+    assert evaluate(step, {"y1": np.zeros(1), "y2": np.ones(1)}) == pytest.approx(-1.9, rel=1e-3)

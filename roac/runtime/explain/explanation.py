@@ -16,7 +16,9 @@ from roac.compiler.sos.matching import Step
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.program import SosProgram
 from roac.compiler.sos.rounding import decimal
+from roac.compiler.sos.sdp import Floats
 from roac.compiler.split import split_field
+from roac.dsl.model import Model
 from roac.dsl.printing import format_expression
 from roac.runtime.method import Method
 from roac.runtime.outcome import FORMAT
@@ -60,6 +62,20 @@ def shown(polynomial: Poly, names: Sequence[str]) -> str:
     return text + (f" + ... ({len(terms)} terms)" if len(terms) > SHOWN_TERMS else "")
 
 
+def change_of(name: str, model: Model) -> str:
+    """What a rate stands for. A map's is its step."""
+    return f"{name}+ - {name}" if model.is_map else f"{name}'"
+
+
+def _modes(slopes: Floats, is_map: bool) -> str:
+    """The least stable first. A map's are those of its next state, and not of its step."""
+    modes = np.linalg.eigvals(slopes) + is_map
+    modes = modes[np.argsort(-(np.abs(modes) if is_map else modes.real), kind="stable")]
+    listed = ", ".join(f"{z:.4g}" for z in modes[:SHOWN_TERMS])
+    stable = "inside the unit circle" if is_map else "left of the imaginary axis"
+    return f"eigenvalues of the known part: {listed}; stable ones lie {stable}"
+
+
 def first_passes(method: Method, frame: Frame, pace: str) -> list[Section]:
     model, equilibrium = method.model, method.equilibrium
     axes = [f"y{k + 1}" for k in range(len(model.states))]
@@ -67,10 +83,9 @@ def first_passes(method: Method, frame: Frame, pace: str) -> list[Section]:
     for offset, row in zip(equilibrium.offset_names(model.state_names), frame.axes, strict=True):
         terms = {tuple(unit): a for unit, a in zip(np.eye(len(row), dtype=int), row, strict=True)}
         lines.append(f"{offset} = {format_terms(terms, axes)}")
-    modes = sorted(np.linalg.eigvals(equilibrium.slopes), key=lambda z: -z.real)[:SHOWN_TERMS]
-    lines += [pace, "eigenvalues of the known part: " + ", ".join(f"{z:.4g}" for z in modes)]
+    lines += [*[pace] * (not model.is_map), _modes(equilibrium.slopes, model.is_map)]
     parts = (
-        f"{name}': f = {format_expression(s.polynomial)};  "
+        f"{change_of(name, model)}: f = {format_expression(s.polynomial)};  "
         f"g = {format_expression(s.nonpolynomial)};  d = {format_expression(s.unknown)}"
         for name, s in zip(model.state_names, split_field(model), strict=True)
     )

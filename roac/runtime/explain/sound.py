@@ -16,7 +16,14 @@ from roac.compiler.spaces import lyapunov_space
 from roac.compiler.templates import SPARSE_FROM, Recipe, RegionTemplate
 from roac.dsl.model import Model
 from roac.dsl.printing import format_expression, format_number
-from roac.runtime.explain.explanation import Explanation, first_passes, last_passes, section, shown
+from roac.runtime.explain.explanation import (
+    Explanation,
+    change_of,
+    first_passes,
+    last_passes,
+    section,
+    shown,
+)
 from roac.runtime.sound import SoundMethod
 from roac.search.covers import covers_of
 from roac.search.degrees import Degrees
@@ -77,8 +84,10 @@ def explain_sound(method: SoundMethod) -> Explanation:
         f"{term.radius:.3g} standard deviations, from {term.statistics.count} measurements"
         for name, term in problem.learned.items()
     ]
+    # The compiled field is over the pace, which a map cannot take as a change of time.
+    pace = float(compiled.setting.pace) if model.is_map else 1.0
     field = [
-        f"{name}' = {shown(rate, names)}"
+        f"{change_of(name, model)} = {shown(rate * pace, names)}"
         for name, rate in zip(names, compiled.system.field, strict=False)
     ]
     limits = [f"{shown(limit, names)} >= 0" for limit in compiled.system.limits.values()]
