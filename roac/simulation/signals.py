@@ -3,26 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from roac.compiler.sos.sdp import Floats
+from roac.dsl import mistakes
 from roac.simulation.dynamics import Function, Given, Rows
 from roac.simulation.motion import Motion
 from roac.simulation.simulator import Signal, constant
 
 MOST_CORNERS = 8
 HOLD = 0.25  # radians of the system's own oscillation
+# In steps of a map, or in eighths of a flow's period: twice its frequency pumps an oscillation.
+RHYTHMS = ((1, 1), (2, 2), (4, 4), (1, 2), (2, 1), (1, 3), (3, 1))
 SWITCHES = 997  # after which a random signal repeats
 
 
 def constants(motion: Motion) -> list[Signal]:
     """The extreme values, or a seeded few of them."""
-    return [
-        constant(corner, ", ".join(f"{name} = {value:.6g}" for name, value in corner.items()))
-        for corner in _corners(motion)
-    ]
+    return [constant(corner, _listed(corner)) for corner in _corners(motion)]
 
 
 def trial_signals(motion: Motion) -> list[Signal]:
@@ -51,6 +51,31 @@ def resonant(motion: Motion) -> Signal:
         return ((times * motion.frequency / math.pi + 1e-9).astype(int) + rows) % 2
 
     return _among(motion, "a resonant square wave", [corners[0], corners[-1]], choose)
+
+
+def alternations(motion: Motion) -> list[Signal]:
+    """Square waves between opposite extremes, in the rhythms that most often upset a system."""
+    corners, signals = _corners(motion), []
+    varying = [u.name for u in motion.dynamics.model.uncertain if u.varies]
+    unit = 1.0 if motion.is_map else math.pi / 4 / motion.frequency
+
+    def wave(first: float, second: float) -> Callable[[Floats, Floats, Rows], Rows]:
+        return lambda times, _x, _rows: ((times + 1e-9 * unit) % (first + second) >= first) * 1
+
+    for pair in zip(corners[: len(corners) // 2], corners[::-1], strict=False):
+        ends = [_listed({name: corner[name] for name in varying}) for corner in pair]
+        for counts in RHYTHMS if varying else ():
+            spans = [
+                mistakes.count(k, "step") if motion.is_map else f"a time of {k * unit:.3g}"
+                for k in counts
+            ]
+            name = f"{ends[0]} for {spans[0]} and {ends[1]} for {spans[1]} in turn"
+            signals.append(_among(motion, name, pair, wave(counts[0] * unit, counts[1] * unit)))
+    return signals
+
+
+def _listed(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
 
 
 def greedy(motion: Motion, harm: Function) -> Signal:

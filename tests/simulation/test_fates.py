@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from roac.dsl import parse
-from roac.simulation.audit import driven_out
 from roac.simulation.dynamics import Dynamics
+from roac.simulation.excursions import driven_out
 from roac.simulation.fates import fates
 
 

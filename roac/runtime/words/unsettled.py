@@ -6,39 +6,37 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
-import numpy as np
-
 from roac.dsl.expressions import Number
 from roac.dsl.model import Model
 from roac.dsl.numeric import constant_value
+from roac.runtime.words.instability import near_scale, when_repelled
 from roac.search.engine import OutOfTime
 from roac.search.problem import Problem
 from roac.search.sampling.settling import has_settling_fit
-from roac.search.starts import natural_frames
-from roac.simulation.audit import driven_out
+from roac.simulation.excursions import driven_out
 
 HALVINGS = 4
 
 
 def when_unsettled(problem: Problem, failure: str) -> tuple[str, str]:
     """The reason, and what to try."""
-    model, dynamics = problem.model, problem.dynamics
-    widths = dynamics.high - dynamics.low
-    natural = np.abs(natural_frames(problem)[0][0].matrix).sum(axis=1)
-    scale = np.where(np.isfinite(widths), widths / 2, natural)
-    if found := driven_out(dynamics, problem.equilibrium.point, scale):
+    model = problem.model
+    if found := driven_out(problem.dynamics, problem.equilibrium.point, near_scale(problem)):
         failure = f"in simulation, {found.describe(model.state_names)}"
     elif model.uncertain:
         failure += ", though simulation found no signal that drives it out"
     if not model.uncertain:
-        return failure, "check by simulation that the system stays near this point"
+        remedy = when_repelled(problem, {})
+        return failure, remedy or "check by simulation that the system stays near this point"
     names = " and ".join(parameter.name for parameter in model.uncertain)
     if share := _provable_share(problem):
         return (
             failure,
             f"narrow {names}: samples suggest a proof for about {share:.0%} of the range",
         )
-    return failure, f"check that the equilibrium attracts with {names} fixed"
+    return failure, when_repelled(
+        problem, {}
+    ) or f"check that the equilibrium attracts with {names} fixed"
 
 
 def _provable_share(problem: Problem) -> float:

@@ -1,0 +1,69 @@
+"""Where solutions go from beside an equilibrium that does not attract them. It proves nothing."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from roac.compiler.sos.sdp import Floats
+from roac.simulation.dynamics import Dynamics, Given
+from roac.simulation.rays import directions
+from roac.simulation.simulator import Simulation, constant
+from roac.simulation.trajectories import traces
+
+NUDGE, FAR = 0.01, 1e6  # of the scale
+STEPS = 1600
+TOLERANCE = 1e-6  # a coarser one damps an undamped swing
+STEADY = 0.15  # how much the swings of the last two quarters may differ
+LEAST_TURNS = 4
+GROWN = 5  # times the nudge
+STILL = 1e-4  # of the distance from the equilibrium
+
+
+@dataclass(frozen=True, eq=False)
+class Oscillation:
+    """It lasts, between `low` and `high`. Unless it `has_grown`, the start decided its size."""
+
+    low: Floats
+    high: Floats
+    has_grown: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Rest:
+    point: Floats
+
+
+def aftermath(
+    dynamics: Dynamics, centre: Floats, scale: Floats, given: Given
+) -> Oscillation | Rest | None:
+    """None if solutions run away, come back, or do not settle down. Bounds do not stop them."""
+    model = dynamics.model
+    states = tuple(replace(state, bounds=None) for state in model.states)
+    free = Dynamics(replace(model, states=states, avoid=()), dynamics.terms)
+    starts = centre + NUDGE * scale * directions(len(centre), 4)[:4]
+    starts = starts[dynamics.in_bounds(starts)]
+
+    def distance(x: Floats) -> Floats:
+        return np.asarray(np.abs((x - centre) / scale).max(axis=-1))
+
+    simulation = Simulation(free, starts, centre, scale, constant(given), TOLERANCE)
+    with np.errstate(all="ignore"):
+        paths = traces(simulation, STEPS, lambda x: distance(x) > FAR)
+    for path in paths[simulation.rows]:
+        _, _, before, last = np.array_split(path, 4)
+        swings = [float(np.ptp(part / scale, axis=0).max()) for part in (before, last)]
+        reach = float(distance(last).max())
+        if swings[1] < STILL * reach and reach > GROWN * NUDGE:
+            return Rest(np.where(np.abs(last[-1]) > STILL * reach * scale, last[-1], 0.0))
+        is_steady = swings[1] > NUDGE / GROWN and abs(swings[0] / swings[1] - 1) < STEADY
+        if is_steady and _turns(last / scale) >= LEAST_TURNS:
+            return Oscillation(last.min(axis=0), last.max(axis=0), reach > GROWN * NUDGE)
+    return None
+
+
+def _turns(path: Floats) -> int:
+    """How often the state that moves most crosses the middle of its range."""
+    values = path[:, np.ptp(path, axis=0).argmax()]
+    return int(np.count_nonzero(np.diff(values > (values.min() + values.max()) / 2)))

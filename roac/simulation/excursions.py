@@ -1,0 +1,145 @@
+"""How far disturbances carry a system that starts at rest, and whether they drive it out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from roac.compiler.sos.sdp import Floats
+from roac.dsl.printing import format_state
+from roac.simulation.dynamics import Dynamics, Mask
+from roac.simulation.motion import Motion
+from roac.simulation.signals import alternations, constants, hostile, mixture, switching
+from roac.simulation.simulator import Signal, Simulation
+
+STARTS = 8  # random signals and parameters differ from start to start
+NUDGE = 1e-3  # of the scale: how far off a start is, where no signal would move it
+FAR = 1e9  # of the scale
+STEPS, MAP_STEPS, PATIENCE = 1500, 4000, 250
+GAIN = 1.01  # a trajectory that gets no further than this times its record is given up
+GROWTH, LATE_GROWTH = 10, 1.2  # over the whole simulation, and over its last quarter
+UNSAFE, GROWING = "leaves the safe states", "is still moving away"
+STUCK = "blows up, or leaves the equations' domain,"
+
+
+@dataclass(frozen=True)
+class Escape:
+    """`fate` is one of the three above. `signal` may be empty."""
+
+    start: tuple[float, ...]
+    end: tuple[float, ...]
+    signal: str
+    fate: str
+
+    def describe(self, names: tuple[str, ...]) -> str:
+        under = f", with {self.signal}," if self.signal else ""
+        start, end = format_state(names, self.start), format_state(names, self.end)
+        return f"from {start}{under} the system {self.fate} at {end}"
+
+
+def driven_out(dynamics: Dynamics, centre: Floats, scale: Floats) -> Escape | None:
+    """The simplest signal that is found to drive the system away from rest at `centre`."""
+    with np.errstate(all="ignore"):
+        motion, growing = Motion(dynamics, centre, scale), None
+        groups = [constants(motion)]
+        if any(u.varies for u in dynamics.model.uncertain):
+            groups += [alternations(motion), [*hostile(motion), switching(motion)]]
+        for signals in groups:
+            found = _Excursions(motion, signals).escape()
+            if found and found.fate == UNSAFE:
+                return found
+            growing = growing or found
+            if growing and not (dynamics.model.avoid or np.isfinite(dynamics.low).any()):
+                break
+    return growing
+
+
+def response(dynamics: Dynamics, centre: Floats, scale: Floats) -> Floats:
+    """About how far each state is carried from `centre`, by the signals that it withstands."""
+    with np.errstate(all="ignore"):
+        motion = Motion(dynamics, centre, scale)
+        if not _is_pushed(motion):
+            return np.zeros(len(centre))
+        found = _Excursions(motion, [*constants(motion), *hostile(motion)[:1]])
+    reaches = [np.zeros(len(centre)), *found.reaches[~found.has_ended]]
+    if motion.decay > 0 and not motion.is_marginal:  # a slow mode outlasts the simulation
+        pushes = np.array([dynamics.velocity(centre[None], c)[0] for c in dynamics.corners])
+        rests = np.linalg.lstsq(motion.slopes, np.nan_to_num(pushes / scale).T)[0].T
+        reaches += list(np.abs(rests) * scale) * bool(found.is_growing.any())
+    return np.asarray(np.max(reaches, axis=0))
+
+
+def _is_pushed(motion: Motion) -> bool:
+    """Whether some signal moves the centre by more than a start would be nudged."""
+    dynamics = motion.dynamics
+    rates = np.array([dynamics.velocity(motion.centre[None], c)[0] for c in dynamics.corners])
+    return bool((np.abs(rates) > 1e-9 * motion.pace * motion.scale).any())
+
+
+class _Excursions:
+    """Follows each start under each signal, for as long as it gets further from the centre."""
+
+    def __init__(self, motion: Motion, signals: Sequence[Signal]) -> None:
+        self.motion, self.signals, dynamics = motion, signals, motion.dynamics
+        starts = np.resize(
+            motion.around(NUDGE * (not _is_pushed(motion)), STARTS), (STARTS, len(motion.centre))
+        )
+        starts[~dynamics.is_safe(starts)] = motion.centre
+        self.starts, self.signal = np.tile(starts, (len(signals), 1)), mixture(signals, STARTS)
+        self.simulation = Simulation(
+            dynamics, self.starts, motion.centre, motion.scale, self.signal
+        )
+        self.reaches = np.abs(self.starts - motion.centre)
+        self.is_growing = self._follow(MAP_STEPS if motion.is_map else STEPS)
+
+    @property
+    def _peaks(self) -> Floats:
+        return np.asarray((self.reaches / self.motion.scale).max(axis=1))
+
+    @property
+    def has_ended(self) -> Mask:
+        return np.asarray(self.simulation.failed | (self._peaks > FAR))
+
+    def _follow(self, steps: int) -> Mask:
+        """Which are still growing when the steps run out."""
+        simulation, first = self.simulation, self._peaks
+        records = earlier = first
+        for step in range(1, steps + 1):
+            simulation.step()
+            self.reaches = np.fmax(self.reaches, np.abs(simulation.states - self.motion.centre))
+            is_over = self.has_ended
+            if step % PATIENCE == 0:
+                is_over, records = is_over | (self._peaks <= GAIN * records), self._peaks
+            earlier = self._peaks if step == 3 * steps // 4 else earlier
+            simulation.stop(is_over[simulation.rows])
+            if not simulation.rows.size:
+                return np.zeros(len(first), dtype=bool)
+        return np.asarray((self._peaks > LATE_GROWTH * earlier) & (self._peaks > GROWTH * first))
+
+    def escape(self) -> Escape | None:
+        simulation, dynamics = self.simulation, self.motion.dynamics
+        # A step also fails where the solution blows up, and then it has crossed nothing.
+        ends, margin = simulation.states, 0.05 * (dynamics.high - dynamics.low)
+        is_at_bound = np.isfinite(margin) & (
+            (ends < dynamics.low + margin) | (ends > dynamics.high - margin)
+        )
+        is_unsafe = simulation.failed & (is_at_bound.any(axis=1) | bool(dynamics.model.avoid))
+        is_growing = self.has_ended | self.is_growing
+        for fate, chosen in (
+            (UNSAFE, is_unsafe),
+            (STUCK, simulation.failed),
+            (GROWING, is_growing),
+        ):
+            for row in np.flatnonzero(chosen)[:1]:
+                start, end = tuple(self.starts[row].tolist()), tuple(ends[row].tolist())
+                return Escape(start, end, self._name(row), fate)
+        return None
+
+    def _name(self, row: int) -> str:
+        """With the values of the parameters, which a signal that switches does not name."""
+        signal, model = self.signals[row // STARTS], self.motion.dynamics.model
+        values = self.signal.values(np.zeros(1), self.starts[[row]], np.array([row]))
+        fixed = (u.name for u in model.uncertain if not u.varies and np.isfinite(signal.hold))
+        return ", ".join([signal.name, *(f"{n} = {np.ravel(values[n])[0]:.6g}" for n in fixed)])
