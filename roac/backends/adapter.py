@@ -57,7 +57,8 @@ class Reply:
     def solution(self, sdp: Sdp, solver: str) -> Solution:
         """For a reply that has been verified, and whose `x` holds the variables of `sdp`."""
         if self.x is None or not self.usable:
-            return Solution(self.status, solver, detail=self.detail)
+            ray = {Status.INFEASIBLE: self.y, Status.UNBOUNDED: self.x}.get(self.status)
+            return Solution(self.status, solver, detail=self.detail, ray=ray)
         objective = float(sdp.objective @ self.x + sdp.offset)
         return Solution(self.status, solver, self.x, objective, self.detail, self.gap)
 

@@ -22,6 +22,7 @@ from roac.backends.formats.sdpa_form import sdpa_form
 from roac.backends.names import TARGET_NAMES, require_choice
 from roac.backends.ordering import canonical
 from roac.backends.presolve import contradiction, row_scales
+from roac.backends.rays import confirmed
 from roac.backends.solution import Solution, Status
 from roac.backends.stored import sdp_from_json, sdp_to_json
 from roac.backends.verify import NEARLY_FEASIBLE, feasibility_error, verify
@@ -46,7 +47,7 @@ def read_solution(path: Path, sdp: Sdp, target: str) -> Solution:
             reply = _judge(sdp, result)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return reply.solution(sdp, source)
+    return confirmed(sdp, reply.solution(sdp, source))
 
 
 def _parse(text: str, sdp: Sdp, target: str) -> tuple[str, Result]:
@@ -78,6 +79,8 @@ def _judge(sdp: Sdp, result: Result) -> Reply:
     )
     if result.defect and verdict.status in (Status.FAILED, Status.INACCURATE):
         raise result.defect
+    if verdict.status is Status.INFEASIBLE:
+        return replace(verdict, y=reply.y)
     if verdict.status is Status.UNBOUNDED:
         return replace(verdict, detail=f"{verdict.detail}; unbounded if it is feasible at all")
     if verdict.status is not Status.FAILED or reply.status is not Status.SOLVED:

@@ -20,8 +20,8 @@ class Presolved:
 
     Its rows have unit size. Its blocks are at most one diagonal one, then matrices of order 2
     or more. Its variables are the original's `kept` ones, in units of `unit`, and its costs are in
-    units of `cost_unit`. With `has_ray`, a variable that was left out can improve the objective
-    without end.
+    units of `cost_unit`. Its rows are the `filled` ones times `row_scales`. With `has_ray`,
+    variables that were left out can improve the objective without end.
     """
 
     sdp: Sdp
@@ -29,10 +29,16 @@ class Presolved:
     unit: float
     cost_unit: float
     original_size: int
+    filled: Integers
+    row_scales: Floats
     has_ray: bool
 
     def restore(self, reply: Reply) -> Reply:
-        if reply.x is None or not reply.usable:
+        if reply.status is Status.INFEASIBLE and reply.y is not None:
+            y = np.zeros(len(self.row_scales))
+            y[self.filled] = reply.y
+            return replace(reply, y=y * self.row_scales)
+        if reply.x is None or not (reply.usable or reply.status is Status.UNBOUNDED):
             return reply
         x = np.zeros(self.original_size)
         x[self.kept] = reply.x * self.unit
@@ -71,7 +77,8 @@ def presolve(sdp: Sdp) -> Presolved:
     rhs = (sdp.rhs * scales)[filled]
     unit, cost_unit = small_unit(rhs), small_unit(cost[kept])
     standard = Sdp(free, blocks, reduced, rhs / unit, cost[kept] / cost_unit)
-    return Presolved(standard, kept, unit, cost_unit, size, _has_ray(sdp, cost, kept))
+    has_ray = _has_ray(sdp, cost, kept)
+    return Presolved(standard, kept, unit, cost_unit, size, np.flatnonzero(filled), scales, has_ray)
 
 
 def row_scales(matrix: sparse.csr_array) -> Floats:

@@ -23,7 +23,8 @@ class Status(Enum):
 class Solution:
     """`x` and `objective` (with the SDP's sense and offset) are set if it is `usable`.
 
-    `gap` then estimates how far `objective` may be from the optimum. It may be infinite.
+    `gap` then estimates how far `objective` may be from the optimum. It may be infinite. `ray`
+    is the evidence for INFEASIBLE, by equation, or for UNBOUNDED, by variable.
     """
 
     status: Status
@@ -32,6 +33,7 @@ class Solution:
     objective: float | None = None
     detail: str = ""
     gap: float = 0.0
+    ray: Floats | None = None
 
     @property
     def usable(self) -> bool:

@@ -68,7 +68,7 @@ class Decomposition:
 
 def decompose(exact: ExactSdp, x: Sequence[fmpq]) -> Decomposition:
     program, layout, units = exact.program, exact.layout, exact.layout.units
-    ring = program.ring
+    ring, x = program.ring, [value * layout.unit(k) for k, value in enumerate(x)]
     values: dict[Key, fmpq] = {CONSTANT: fmpq(1)}
     values |= {key: x[k] * units.of_coefficient(*key) for k, key in enumerate(layout.coefficients)}
 

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from roac.checker.balls import rational
 from roac.checker.certificate import Monomial
-from roac.compiler.programs.affine import CONSTANT
+from roac.compiler.programs.affine import CONSTANT, Key
 from roac.compiler.programs.elimination import ONE, Elimination, Row
 from roac.compiler.programs.lowering import (
     Layout,
@@ -68,8 +68,16 @@ class ExactSdp:
         self.width = column
 
     def _add(self, implication: int, column: int, polynomial: fmpq_mpoly) -> None:
+        if self.layout.powers:
+            polynomial = polynomial * self.layout.unit(column)
         for monomial, coefficient in polynomial.terms():
             self.rows[implication, monomial][column] = coefficient
+
+    @cached_property
+    def weights(self) -> dict[Key, fmpq]:
+        """The user's objective, as a constant and a weight for each decision's coefficient."""
+        weights = objective_weights(self.program, self.layout.units).items()
+        return {key: weight * self.layout.unit(self.columns[key]) for key, weight in weights}
 
     @cached_property
     def elimination(self) -> Elimination:
@@ -88,7 +96,7 @@ class ExactSdp:
         shape = len(self.rows), self.width
         matrix = sparse.csr_array((values, (rows.astype(int), columns.astype(int))), shape)
         rhs = np.array([-to_float(row.get(ONE, fmpq(0))) for row in self.rows.values()])
-        weights, gains = objective_weights(self.program, self.layout.units), np.zeros(self.width)
+        weights, gains = dict(self.weights), np.zeros(self.width)
         weights.pop(CONSTANT, None)
         unit = max(map(abs, weights.values()), default=1) * (1 if self.program.maximize else -1)
         for key, weight in weights.items():
@@ -106,5 +114,5 @@ class ExactSdp:
 
     def objective(self, x: Sequence[fmpq]) -> fmpq:
         """The user's objective."""
-        weights = objective_weights(self.program, self.layout.units).items()
+        weights = self.weights.items()
         return sum((w if k == CONSTANT else w * x[self.columns[k]] for k, w in weights), fmpq(0))

@@ -21,10 +21,12 @@ from roac.compiler.sos.polynomial import Exponents, Poly, exponent_table, keys
 from roac.compiler.sos.program import Group, Kind, SosProgram
 from roac.compiler.sos.putinar import Putinar, expand
 from roac.compiler.sos.sdp import Sdp
+from roac.errors import InputError
 
 # Is told the orders of the blocks so far and a number of equations, and may raise TooLarge.
 Admit = Callable[[Sequence[int], int], None]
 TINIEST = 1e-300
+MOST_POWER = 300
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,10 @@ class Part:
 @dataclass(frozen=True)
 class Layout:
     """The SDP's variables, in order: the decisions' coefficients, the equations' multipliers'
-    coefficients, and the Gram matrices. `degree` is the multipliers' highest."""
+    coefficients, and the Gram matrices. `degree` is the multipliers' highest.
+
+    With `powers`, each of the coefficients has a further unit: that power of ten.
+    """
 
     degree: int
     units: Units
@@ -47,6 +52,14 @@ class Layout:
     free: tuple[Part, ...]
     grams: tuple[Part, ...]
     centres: Centres = field(default_factory=Centres)
+    powers: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        if any(abs(power) > MOST_POWER for power in self.powers):
+            raise InputError(f"a unit is beyond 1e{MOST_POWER} or its reciprocal")
+
+    def unit(self, column: int) -> fmpq:
+        return fmpq(10) ** (self.powers[column] if 0 <= column < len(self.powers) else 0)
 
     @property
     def coefficients(self) -> list[Key]:

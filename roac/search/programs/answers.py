@@ -8,6 +8,7 @@ from fractions import Fraction
 
 from flint import fmpq
 
+from roac.backends.equilibration import equilibrate
 from roac.backends.solution import Solution, Status
 from roac.checker.balls import rational
 from roac.compiler.programs.affine import CONSTANT
@@ -15,7 +16,7 @@ from roac.compiler.programs.decomposition import decompose
 from roac.compiler.programs.exact_sdp import Basis, ExactSdp
 from roac.compiler.programs.faces import Unreachable, forced_zeros, restricted
 from roac.compiler.programs.infinity import kernels_at_infinity
-from roac.compiler.programs.lowering import Layout, objective_weights, to_float
+from roac.compiler.programs.lowering import Layout, to_float
 from roac.compiler.programs.requirements import UserProgram
 from roac.compiler.regions import format_terms
 from roac.compiler.sos.sdp import Floats, Sdp
@@ -48,6 +49,7 @@ class Judge:
         bases: Sequence[Basis] | None = None,
     ) -> None:
         self.program, self.layout, self.engine = program, layout, engine
+        self._is_equilibrated = False
         self.degree = layout.degree if program.has_conditions else None
         with engine.timing("compile"):
             self.exact = ExactSdp(program, layout, bases)
@@ -70,17 +72,33 @@ class Judge:
         Redundant equations are left out, since some outside solvers fail on them.
         """
         smaller, redundant = self.exact.sdp, self.exact.elimination.redundant()
-        if self.exact.width == len(sdp.objective) and not redundant:
+        if self.exact.width == len(sdp.objective) and not (redundant or self._is_equilibrated):
             return sdp
         rows = [k for k in range(len(smaller.rhs)) if k not in redundant]
+        units = [to_float(self.layout.unit(k)) for k in range(self.exact.width)]
         pairs = zip(sdp.blocks, smaller.blocks, strict=True)
         return replace(
             sdp,
             blocks=tuple(replace(old, order=new.order) for old, new in pairs if new.order),
             matrix=smaller.matrix[rows],
             rhs=smaller.rhs[rows],
-            objective=sdp.objective[: self.exact.width],  # only free variables have weights
+            objective=sdp.objective[: self.exact.width] * units,  # only free variables have weights
         )
+
+    def equilibrated(self) -> Judge | None:
+        """For the same SDP in units that suit its coefficients, unless these do."""
+        with self.engine.timing("compile"):
+            found = equilibrate(self.exact.sdp)
+        if found is None:
+            return None
+        bases = [
+            [element * fmpq(10) ** power for element, power in zip(basis, d.tolist(), strict=True)]
+            for basis, d in zip(self.exact.bases, found.blocks, strict=True)
+        ]
+        layout = replace(self.layout, powers=tuple(found.free.tolist()))
+        judge = Judge(self.program, layout, self.engine, bases)
+        judge._is_equilibrated = True
+        return judge
 
     def _describe(self, term: Unreachable) -> str:
         names = self.program.names_in(term.implication)
@@ -144,7 +162,7 @@ class Judge:
         outcome = replace(outcome, notes=tuple(notes))
         if (value := self.optimum(x)) is None:
             return outcome
-        weights = objective_weights(self.program, self.layout.units).items()
+        weights = self.exact.weights.items()
         unit = max((abs(to_float(w)) for key, w in weights if key != CONSTANT), default=1.0)
         return outcome.with_optimum(value, gap, unit)
 

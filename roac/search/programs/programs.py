@@ -12,6 +12,7 @@ import numpy as np
 
 from roac.backends.formats.recognition import is_sdpa_file
 from roac.backends.memory import NoRoom
+from roac.backends.rays import confirmed
 from roac.backends.sdpa_file import solve_sdpa_file
 from roac.backends.solution import Status
 from roac.backends.solve import available_memory, estimate_memory
@@ -100,6 +101,7 @@ class ProgramSearch:
             written = read_program(model)
             self.program: UserProgram = shifted(written, choose_centres(written))
             self.units = choose_units(self.program)
+        self.equilibrated: dict[int, Judge] = {}  # by degree, where that decided the program
         first = natural_degree(self.program)
         if limit is None and model.program:
             limit = model.program.max_multiplier_degree
@@ -165,18 +167,30 @@ class ProgramSearch:
     def _attempt(
         self, sdp: Sdp, layout: Layout, best: ProgramOutcome | None
     ) -> ProgramOutcome | None:
-        """None if this degree does not improve on `best`."""
+        """None if this degree does not improve on `best`.
+
+        After an answer that may be an effect of the units, it tries again, equilibrated.
+        """
         judge = Judge(self.program, layout, self.engine)
-        if judge.refusal:
-            return judge.refusal
+        first = judge.refusal or self._solved(judge, sdp, best)
+        if first is None or _is_firm(first) or not (other := judge.equilibrated()):
+            return first
+        second = self._solved(other, sdp, best)
+        # Units that shrink a requirement's terms can hide a violation, so only a proof counts.
+        if second and _is_firm(second):
+            self.equilibrated[judge.layout.degree] = other
+            return second
+        return first
+
+    def _solved(self, judge: Judge, sdp: Sdp, best: ProgramOutcome | None) -> ProgramOutcome | None:
         # The objective is rescaled, because solvers' tolerances are partly absolute.
-        weight = np.abs(sdp.objective).max(initial=0.0) or 1.0
-        scaled = replace(sdp, objective=sdp.objective / weight, offset=0.0)
-        solution = self.engine.solve(judge.reduced(scaled), TOLERANCE)
-        if solution.status is Status.UNBOUNDED:
-            return self._unbounded(judge, judge.without_point(solution))
+        reduced = judge.reduced(sdp)
+        weight = np.abs(reduced.objective).max(initial=0.0) or 1.0
+        scaled = replace(reduced, objective=reduced.objective / weight, offset=0.0)
+        solution = self.engine.solve(scaled, TOLERANCE)
         if solution.x is None:
-            return judge.without_point(solution)
+            verdict = judge.without_point(confirmed(scaled, solution))
+            return self._unbounded(judge, verdict) if verdict.status == "unbounded" else verdict
         gap = solution.gap * weight
         if best is None or best.objective is None:
             return judge.with_point(solution.x, gap)
@@ -195,9 +209,14 @@ class ProgramSearch:
 
     def _unbounded(self, judge: Judge, verdict: ProgramOutcome) -> ProgramOutcome:
         """A ray counts only if the program is feasible, by the same standard as any other."""
-        plain = Judge(replace(self.program, objective=None), judge.layout, self.engine)
+        program = replace(self.program, objective=None)
+        plain = Judge(program, judge.layout, self.engine, judge.exact.bases)
         solution = self.engine.solve(plain.exact.sdp, TOLERANCE)
         if solution.x is None:
-            return plain.without_point(solution)
+            return plain.without_point(confirmed(plain.exact.sdp, solution))
         found = plain.with_point(solution.x, solution.gap)
         return verdict if found.status == "feasible" else found
+
+
+def _is_firm(outcome: ProgramOutcome) -> bool:
+    return outcome.exact or outcome.status in ("infeasible", "unbounded")
