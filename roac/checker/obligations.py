@@ -5,7 +5,7 @@ They are written for any kind of polynomial, so the searches ask for just what t
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from fractions import Fraction
@@ -26,6 +26,7 @@ class Polynomial(Protocol):
 P = TypeVar("P", bound=Polynomial)
 Q = TypeVar("Q", bound=Polynomial)
 REGION = "region"
+ON_FACE = " on the face"
 
 
 class Sign(Enum):
@@ -165,9 +166,12 @@ def obligations(
         dynamic.append(Obligation("V decreases", decay, sign, inside | lemmas | outside))
     if is_settling or not is_level_set:
         dynamic.append(_invariance(system, barrier, lemmas))
-    dynamic += [_kept_in(system, face, barrier) for face in system.faces]
     cases = [case for obligation in dynamic for case in _at_corners(obligation, system.corners)]
     cases = [case for each in static + cases for case in _by_pieces(each, system.kinks)]
+    for face in system.faces:
+        corners = _at_corners(_kept_in(system, face, barrier), system.corners)
+        pieces = (case for each in corners for case in _by_pieces(each, system.kinks))
+        cases += pieces if system.step else _on_face(pieces, face)
     return [_with_limits(obligation, system.limits) for obligation in cases]
 
 
@@ -185,6 +189,18 @@ def _kept_in(system: System[P], face: Face[P], barrier: P) -> Obligation[P]:
         return Obligation(face.name, after, Sign.POSITIVE, {REGION: barrier, **system.bounds})
     given = {"outflow": face.outflow, **system.bounds}
     return Obligation(face.name, -barrier, Sign.POSITIVE, given).where(face.variable, face.value)
+
+
+def _on_face(cases: Iterable[Obligation[P]], face: Face[P]) -> Iterator[Obligation[P]]:
+    """A branch brings back the variable that the face fixes, so it is put in once more."""
+    for case in cases:
+        given = {
+            name + ON_FACE: p.substitute(face.variable, face.value)
+            for name, p in case.nonnegative.items()
+            if p.degree_in(face.variable)
+        }
+        if not any(p.is_negative_number() for p in given.values()):
+            yield replace(case, nonnegative={**case.nonnegative, **given})
 
 
 def _by_pieces(

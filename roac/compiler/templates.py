@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from roac.checker.obligations import REGION, Obligation, Polynomial, Sign, obligations
+from roac.checker.obligations import ON_FACE, REGION, Obligation, Polynomial, Sign, obligations
 from roac.compiler.covering import below_outline, fenced
 from roac.compiler.pipeline import Compiled
 from roac.compiler.sos.matching import Step
@@ -32,6 +32,7 @@ class Recipe:
     inflow: tuple[str, ...] = ()
     multiplier_degree: int = 2
     everywhere: bool = False  # V decreases outside the region too
+    banned: frozenset[tuple[str, int]] = frozenset()  # as in `Putinar`
 
     def task(
         self, obligation: Obligation[P], states: int, barrier_degree: int
@@ -41,7 +42,7 @@ class Recipe:
         if name.startswith("envelope"):
             return obligation, Putinar(states, vanishes=True)
         covered = any(label.startswith("cover") for label in given)
-        unused = set()
+        unused = {label for label in given if label + ON_FACE in given}
         if name == "V is positive" or covered or self.everywhere:
             unused.add(REGION)
         if "outflow" in given and not name.startswith(self.inflow):
@@ -53,7 +54,8 @@ class Recipe:
         if name.startswith(("V decreases", "invariance")) and not self.everywhere:
             degree = barrier_degree + self.multiplier_degree
         kept = {label: p for label, p in given.items() if label not in unused}
-        return replace(obligation, nonnegative=kept), Putinar(states, degree, states >= SPARSE_FROM)
+        rule = Putinar(states, degree, states >= SPARSE_FROM, self.banned)
+        return replace(obligation, nonnegative=kept), rule
 
 
 class RegionTemplate:

@@ -18,6 +18,7 @@ from roac.checker.certificate import (
 )
 from roac.checker.enclosure.system import enclose_system
 from roac.checker.inclusions import as_obligations, containments
+from roac.checker.obligations import ON_FACE
 from roac.checker.pieces import derive, find_centre
 from roac.compiler.sos.putinar import Putinar
 from roac.dsl import parse, parse_expression
@@ -39,8 +40,12 @@ def _plain(certificate):
 def _proofs(obligations, states):
     found = {}
     for obligation in obligations:
+        given = obligation.nonnegative
+        kept = {name: p for name, p in given.items() if name + ON_FACE not in given}
         with suppress(Rejected):
-            found |= prove_task(Engine("clarabel"), (obligation, Putinar(states, 4)))
+            found |= prove_task(
+                Engine("clarabel"), (replace(obligation, nonnegative=kept), Putinar(states, 4))
+            )
     return found
 
 

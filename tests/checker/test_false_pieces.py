@@ -166,3 +166,21 @@ def test_the_faintest_push_moves_the_equilibrium(push, message):
     model = replace(true.model, source=f"{LINE}x' = -x + 1e-60*{push}")
     with pytest.raises(Rejected, match=message):
         check(replace(true, model=model, equilibrium=(Coordinate("0", False),)))
+
+
+@pytest.mark.parametrize(
+    ("turn", "branches", "true", "false"),
+    [
+        ("abs(x)", (0, 1), "1.1", "1.2"),
+        ("abs(x + y)", (0, 1), "0.4", "0.45"),
+        ("abs(x + y)", (0, 1), "-1.5", "-1.65"),
+        ("(1 - sign(x - 0.5)^2)", (0, 1, 2), "0.5", "0.6"),
+    ],
+)
+def test_a_flow_out_through_a_face_on_any_branch_has_no_proof(turn, branches, true, false):
+    """The turn keeps V falling. On the face, the disc reaches y = 0.866."""
+    source = "state x in [-2, 0.5]; state y in [-2, 2]; let w = {}*" + turn
+    source += "; x' = -x + w*y; y' = -y - w*x"
+    assert check(by_squares(source.format(true), "1 - x^2 - y^2", branches=(branches,)))
+    with pytest.raises(Rejected, match="'upper bound of x on branch"):
+        check(by_squares(source.format(false), "1 - x^2 - y^2", branches=(branches,)))
