@@ -107,6 +107,7 @@ def export(
                 {"format": exports.FORMAT, "status": "undecided", "reason": str(error)}
             )
         return exits.NOT_FOUND
+    terminal.tell_notes(written.notes)
     if as_json:
         terminal.write_json(written.to_json() | {"status": "exported"})
     else:

@@ -175,7 +175,7 @@ class Growth:
         self, current: Iterate, reach: float, least_promise: float, to_beat: float
     ) -> tuple[float, Iterate | None]:
         """The gain in merit that the joint step promises, and the region that comes of it."""
-        objective, gauges = self._local_model(current)
+        objective, gauges = self.local_model(current)
         point = current.point.copy()
         point[self.template.margin.place] = self.margin
         trust = TrustRegion(point[self.template.outline.place], gauges / reach)
@@ -205,7 +205,7 @@ class Growth:
         solution = self.engine.solve(sdp, tolerance)
         return None if solution.x is None else move.end(step, solution.x)
 
-    def _local_model(self, current: Iterate) -> tuple[Poly, Floats]:
+    def local_model(self, current: Iterate) -> tuple[Poly, Floats]:
         """The merit to first order, and measures of how far a change moves the edge."""
         function, edge, basis = current.candidate.outline, current.edge, self.space.basis
         if self.problem.size >= SPARSE_FROM and basis.sum(axis=1).tolist() == [2] * len(basis):

@@ -21,7 +21,7 @@ from roac.checker.pieces import derive, is_cover
 from roac.checker.polynomials import BallPolynomial
 from roac.compiler.pipeline import Compiled
 from roac.compiler.regions import format_terms, in_offsets, transformed
-from roac.compiler.sos.polynomial import Poly
+from roac.compiler.sos.polynomial import Poly, keys
 from roac.compiler.sos.putinar import Putinar
 from roac.compiler.sos.rounding import MarginProblem, exact_terms
 from roac.compiler.spaces import Space, lyapunov_space
@@ -137,6 +137,19 @@ def proofs_of(problem: Problem, draft: Draft) -> dict[str, Proof]:
     return proofs
 
 
+def as_proved(task: Task, proof: Proof) -> Task:
+    """Without the squares that the proof had to drop, which would leave no margin."""
+    obligation, rule = task
+    [expansion] = MarginProblem([task]).expansions
+    grams, banned = {"": proof.squares, **proof.multipliers}, set()
+    for label, groups in {"": expansion.squares, **expansion.multipliers}.items():
+        used = {monomial for gram in grams.get(label, ()) for monomial in gram.basis}
+        for group in groups:
+            pairs = zip(map(tuple, group.basis.tolist()), keys(group.basis).tolist(), strict=True)
+            banned |= {(group.name, key) for monomial, key in pairs if monomial not in used}
+    return obligation, replace(rule, banned=frozenset(banned))
+
+
 def _order(obligation: Obligation[BallPolynomial], rule: Putinar) -> int:
     """About that of its largest Gram matrix, or of all its blocks together."""
     target = obligation.target.centre
@@ -157,8 +170,13 @@ def prove_nearly(
 
 
 def prove_task(engine: Engine, task: Task) -> dict[str, Proof]:
-    """Where some squares are forced to vanish, drops their monomials and solves again."""
+    """Where some squares are forced to vanish, drops their monomials and solves again.
+
+    Multipliers that must cancel each other exactly do so only if they happen to round alike. Such
+    a proof is kept only if there is none without them.
+    """
     obligation, rule = task
+    fragile = None
     for _ in range(REDUCTIONS):
         with engine.timing("compile"):
             margin_problem = MarginProblem([(obligation, rule)])
@@ -168,11 +186,13 @@ def prove_task(engine: Engine, task: Task) -> dict[str, Proof]:
             break
         vanished = margin_problem.vanished(solution.x)
         with engine.timing("compile"):
-            if solution.objective > LEAST_MARGIN and (
-                margin_problem.reaches_every_term() or not vanished
-            ):
+            if solution.objective > LEAST_MARGIN and margin_problem.reaches_every_term():
                 return margin_problem.proofs(solution.x)
+            if solution.objective > LEAST_MARGIN and not vanished:
+                fragile, vanished = margin_problem.proofs(solution.x), margin_problem.stray()
         if solution.objective < -1e-7 or not vanished:
             break
         rule = replace(rule, banned=rule.banned | vanished)
+    if fragile:
+        return fragile
     raise Rejected(f"no sum-of-squares proof of '{obligation.name}' was found")

@@ -16,7 +16,7 @@ from roac.compiler.sos.matching import Step
 from roac.compiler.sos.polynomial import Poly, keys
 from roac.compiler.sos.program import Group, SosProgram
 from roac.compiler.sos.putinar import Expansion, Putinar, expand
-from roac.compiler.sos.sdp import Floats, Sdp
+from roac.compiler.sos.sdp import Floats, Sdp, triangle
 
 AMPLE_MARGIN = 1e-3  # asking for more only inflates the multipliers
 ENTRY_BITS = 50  # so that any JSON reader keeps a Gram entry exact
@@ -48,9 +48,24 @@ class MarginProblem:
     def _sigma_step(self) -> Step:
         return Step(self.program, [g for expansion in self.expansions for g in expansion.squares])
 
+    @cached_property
+    def _unreached(self) -> np.ndarray:
+        matrix = self._sigma_step.sdp(self.program.origin()).matrix
+        return np.flatnonzero(np.diff(matrix.indptr) == 0)
+
     def reaches_every_term(self) -> bool:
         """If not, part of a multiplier must be exactly zero, and rounding would spoil that."""
-        return bool(np.diff(self._sigma_step.sdp(self.program.origin()).matrix.indptr).all())
+        return not len(self._unreached)
+
+    def stray(self) -> frozenset[tuple[str, int]]:
+        """The multipliers' monomials that give terms which no square reaches."""
+        is_stray = np.zeros(self.program.count, dtype=bool)
+        is_stray[self.step.variables[self.sdp().matrix[self._unreached].indices]] = True
+        found: set[tuple[str, int]] = set()
+        for group in (group for each in self.expansions for group in each.sos_multipliers):
+            later = triangle(len(group.basis))[1][is_stray[group.place]]
+            found |= {(group.name, k) for k in keys(group.basis)[later].tolist()}
+        return frozenset(found)
 
     def vanished(self, solution: Floats) -> frozenset[tuple[str, int]]:
         """The monomials that have no weight in their square, as `Putinar.banned` lists them."""
@@ -101,6 +116,16 @@ class MarginProblem:
             for name, group in expansion.equality_multipliers.items()
         }
         return Proof(grams(expansion.squares, scale, margin), multipliers, equality_multipliers)
+
+
+def margin_of(obligation: Obligation[BallPolynomial], proof: Proof) -> float:
+    """The margin that a proof has, as `MarginProblem` measures it."""
+    least = math.inf
+    for gram in proof.squares:
+        lower = np.zeros((len(gram.rows),) * 2)
+        lower[np.tril_indices(len(lower))] = np.concatenate(gram.rows)
+        least = min(least, np.linalg.eigvalsh(lower)[0] * float(gram.unit))
+    return least / binary_scale(Poly.from_balls(obligation.target, keep_noise=True))
 
 
 def exact_terms(polynomial: Poly, digits: int = 17) -> tuple[Term, ...]:

@@ -81,7 +81,7 @@ class ProgramStep:
 
 @dataclass(frozen=True)
 class SoundStep:
-    """`draft` is a certificate without its proofs, which `plans` read from a solution.
+    """`draft` is a certificate whose last piece lacks the proofs that `plans` read from a solution.
 
     With no plans, the solution gives a new `outline` instead, to be proved as the rest says.
     """

@@ -59,6 +59,7 @@ class Exported:
     blocks: tuple[int, ...]
     nonzeros: int
     multiplier_degree: int | None = None
+    notes: tuple[str, ...] = ()
 
     def to_json(self) -> dict[str, Any]:
         paths = {"path": str(self.path), "map_path": str(self.map_path)}
@@ -110,7 +111,8 @@ def export(
     layout = found.program and found.program.layout
     has_multipliers = layout and any(part.condition for part in (*layout.free, *layout.grams))
     degree = layout.degree if layout and has_multipliers else None
-    return Exported(file, map_path(file), target, found.step, *size, degree)
+    notes = found.sound.notes if found.sound else ()
+    return Exported(file, map_path(file), target, found.step, *size, degree, notes)
 
 
 def _program(model: Model, engine: Engine, limit: int | None) -> tuple[Sdp, ProgramStep]:

@@ -8,9 +8,10 @@ from pathlib import Path
 
 from roac.backends.answers import read_solution, sdp_from_json
 from roac.backends.solution import Solution, Status
-from roac.checker.certificate import Rejected
+from roac.checker.certificate import Proof, Rejected
 from roac.checker.enclosure.system import enclose_system
 from roac.checker.pieces import find_centre
+from roac.checker.squares import verify
 from roac.compiler.equilibrium import find_equilibrium
 from roac.compiler.learned import LearnedTerm
 from roac.compiler.pipeline import Compiled
@@ -33,10 +34,12 @@ from roac.search.keeper import Keeper
 from roac.search.problem import Candidate, Problem
 from roac.search.programs.answers import Judge
 from roac.search.programs.programs import ProgramOutcome, timed
-from roac.search.prover import Draft, Proved, draft_of, prove_nearly
+from roac.search.prover import Draft, Proved, draft_of, prove_nearly, prove_task, tasks_of
 from roac.simulation.audit import converging_share
 from roac.simulation.dynamics import true_dynamics
 from roac.simulation.region import Region
+
+ROUGH = "The solution was too rough to prove '{}', so roac's solver proved that again."
 
 
 def import_solution(
@@ -107,14 +110,24 @@ def _measured(problem: Problem, estimate: Outcome) -> Outcome:
     return replace(outcome, converging_share=share)
 
 
-def _kept(known: Problem, step: SoundStep, sdp: Sdp, x: Floats) -> Keeper:
-    """Raises Rejected unless the checker accepts a certificate."""
+def _kept(known: Problem, step: SoundStep, sdp: Sdp, x: Floats) -> tuple[Keeper, list[str]]:
+    """Raises Rejected unless the checker accepts. The list names what roac had to prove again."""
     with known.engine.timing("compile"):
         problem, draft = _restored(known, step, x)
+    again: dict[str, Proof] = {}
     if step.plans:
-        piece = replace(draft.piece, proofs=round_proofs(step.plans, sdp, x))
-        certificate = replace(step.draft, pieces=(piece,))
-        proved = Proved(draft, certificate, problem.check(certificate))
+
+        def checked(proofs: dict[str, Proof]) -> Proved:
+            pieces = (*step.draft.pieces[:-1], replace(draft.piece, proofs=proofs))
+            certificate = replace(step.draft, pieces=pieces)
+            return Proved(draft, certificate, problem.check(certificate))
+
+        rounded = round_proofs(step.plans, sdp, x)
+        try:
+            proved = checked(rounded)
+        except Rejected:
+            again = _proved_again(problem, draft, rounded)
+            proved = checked(rounded | again)
     else:
         compiled, recipe, candidate = draft.compiled, draft.recipe, draft.candidate
         proved, _ = prove_nearly(
@@ -123,12 +136,25 @@ def _kept(known: Problem, step: SoundStep, sdp: Sdp, x: Floats) -> Keeper:
     keeper = Keeper(problem, any_time=False)
     keeper.offer(proved)
     keeper.settles = proved.certificate.settles
-    return keeper
+    keeper.entries = dict(zip(proved.certificate.region, proved.certificate.proofs, strict=True))
+    return keeper, list(again)
+
+
+def _proved_again(problem: Problem, draft: Draft, proofs: dict[str, Proof]) -> dict[str, Proof]:
+    """New proofs for those that fail: a margin may be thinner than a solver's default accuracy."""
+    found: dict[str, Proof] = {}
+    for task in tasks_of(problem, draft):
+        try:
+            if (name := task[0].name) in proofs:
+                verify(task[0], proofs[name], problem.size)
+        except Rejected:
+            found |= prove_task(problem.engine, task)
+    return found
 
 
 def _proved(known: Problem, step: SoundStep, sdp: Sdp, x: Floats) -> Run:
     with known.engine.watched(with_grace=True):
-        keeper = _kept(known, step, sdp, x)
+        keeper, again = _kept(known, step, sdp, x)
     problem, run = keeper.problem, describe(keeper)
     assumptions = run.outcome.assumptions and (*run.outcome.assumptions, *step.assumptions)
     learned = {
@@ -137,7 +163,8 @@ def _proved(known: Problem, step: SoundStep, sdp: Sdp, x: Floats) -> Run:
         )
         for name, t in problem.learned.items()
     }
-    outcome = replace(run.outcome, assumptions=assumptions, learned=learned, notes=step.notes)
+    notes = (*step.notes, *(ROUGH.format(name) for name in again))
+    outcome = replace(run.outcome, assumptions=assumptions, learned=learned, notes=notes)
     if step.lyapunov:  # a barrier's region is not a level set
         outcome = replace(outcome, level_set=None, level_set_volume=None)
     return replace(run, outcome=outcome)
@@ -146,7 +173,7 @@ def _proved(known: Problem, step: SoundStep, sdp: Sdp, x: Floats) -> Run:
 def _restored(known: Problem, step: SoundStep, x: Floats) -> tuple[Problem, Draft]:
     """The search's state at the export. The draft's statistics stand in for the data files."""
     model, draft = known.model, step.draft
-    setting = draft.pieces[0].setting
+    setting = draft.pieces[-1].setting
     centre = find_centre(model, draft)
     balls, closed = centre.balls, centre.closed
     learned = {
@@ -160,5 +187,6 @@ def _restored(known: Problem, step: SoundStep, x: Floats) -> tuple[Problem, Draf
     lyapunov = read_out(step.lyapunov, x) if step.lyapunov else None
     candidate = Candidate(frame, read_out(step.outline, x), lyapunov, step.flatness)
     recipe = Recipe(step.inflow, step.multiplier_degree, step.everywhere)
-    restored = Draft(candidate, compiled, recipe, draft.region[0], draft.pieces[0], step.level)
+    *inner, region = draft.region
+    restored = Draft(candidate, compiled, recipe, region, draft.pieces[-1], step.level, (*inner,))
     return Problem(model, equilibrium, known.engine, learned), restored

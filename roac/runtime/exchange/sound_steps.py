@@ -3,30 +3,41 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from roac.checker.certificate import Proof, Rejected
-from roac.compiler.sos.polynomial import Poly, keys
 from roac.compiler.sos.proof_plan import plan_proofs
-from roac.compiler.sos.rounding import MarginProblem
-from roac.compiler.sos.sdp import Floats, Sdp
+from roac.compiler.sos.rounding import MarginProblem, margin_of
+from roac.compiler.sos.sdp import Sdp
 from roac.runtime.caveats import contradiction
-from roac.runtime.exchange.export_map import NoRegion, SoundStep, fixed_readout, moving_readout
+from roac.runtime.exchange.enlargement import enlargement
+from roac.runtime.exchange.export_map import NoRegion, SoundStep, fixed_readout
 from roac.runtime.sound import SoundMethod
 from roac.runtime.words import advice
 from roac.search.degrees import Degrees
 from roac.search.driver import search
+from roac.search.engine import OutOfTime
 from roac.search.keeper import Keeper
 from roac.search.levels import LevelSearch, ceiling_of
 from roac.search.problem import Problem
-from roac.search.prover import Draft, Proved, Task, certificate_of, draft_of, tasks_of
+from roac.search.prover import Draft, Proved, as_proved, certificate_of, draft_of, prove, tasks_of
 from roac.search.refutation.refute import refute
-from roac.search.sampling.settling import settling_ellipsoid
-from roac.search.stages import ROOM, Stages
+from roac.search.sampling.proving import can_subdivide
+from roac.search.sampling.settling import settling_ellipsoid, wider_ellipsoid
+from roac.search.sampling.strategy import may_chatter, wants_layers
+from roac.search.squared_layers import add_level_set
 from roac.search.starts import best_start, given_start
 from roac.search.strategy import Effort
 
-ROUNDS = 6  # in which to find a step that enlarges the region
+RESOLVED = 3e-7  # solvers leave residuals of about 1e-8, which a margin must pay for
+LOWER_LEVELS = (0.999, 0.99)
+SETTLING_LEVELS = (1.0, 1.1, 1.5)  # that V falls on the edge may be harder to prove than invariance
+WITHOUT_LAYERS = (
+    "The export leaves out the layers that `roac certify` adds for this model, since subdivision "
+    "has no SDP. Its region may be much smaller."
+)
 
 
 def sound_step(method: SoundMethod, step: str) -> tuple[Sdp, SoundStep]:
@@ -37,23 +48,54 @@ def sound_step(method: SoundMethod, step: str) -> tuple[Sdp, SoundStep]:
         raise NoRegion(found.reason)
     if obstacle := advice.obstacle(problem):
         raise NoRegion(obstacle[0])
-    if problem.equilibrium.moves and step == "enlarge":
-        raise NoRegion(
-            "the system only settles, and the layers that enlarge its region have no SDP; use "
-            "--step level or --step multipliers, for the proof of a settling ellipsoid"
-        )
     try:
-        if problem.equilibrium.moves:
-            draft = settling_ellipsoid(Keeper(problem, any_time=False))
-            sdp, stored = _proving(problem, draft, draft.piece.proofs)
+        proved = _converging(problem, step)
+        if proved is None:
+            sdp, stored = _settling(problem, step)
         elif step == "enlarge":
-            sdp, stored = _enlarging(problem, _level_set(problem).draft)
+            sdp, stored = _enlarging(problem, proved.draft)
         else:
-            proved = _level_set(problem) if step == "level" else _final_region(problem)
             sdp, stored = _proving(problem, proved.draft, proved.certificate.pieces[0].proofs)
     except Rejected as error:
         raise NoRegion(str(error)) from None
-    return sdp, replace(stored, assumptions=tuple(method.assumptions), notes=tuple(method.notes))
+    uses_layers = wants_layers(problem, Effort()) if proved else can_subdivide(problem)
+    notes = (*method.notes, *[WITHOUT_LAYERS] * uses_layers)
+    return sdp, replace(stored, assumptions=tuple(method.assumptions), notes=notes)
+
+
+def _converging(problem: Problem, step: str) -> Proved | None:
+    """The region that the step is about. None if the system can be shown only to settle."""
+    if problem.equilibrium.moves:
+        return None
+    try:
+        return _final_region(problem) if step == "multipliers" else _level_set(problem)
+    except Rejected:
+        if may_chatter(problem) and not problem.model.lyapunov.is_fixed:
+            return None
+        raise
+
+
+def _settling(problem: Problem, step: str) -> tuple[Sdp, SoundStep]:
+    """The proof of a settling ellipsoid, or for `enlarge` of a wider one that leads into it."""
+    keeper = Keeper(problem, any_time=False)
+    try:
+        draft = settling_ellipsoid(keeper)
+    except Rejected:
+        raise Rejected(
+            "no ellipsoid was proved to be a settling set, and a set of another shape has no SDP; "
+            "`roac certify` may still find one"
+        ) from None
+    if step != "enlarge":
+        return _proving(problem, draft, draft.piece.proofs)
+    for level in SETTLING_LEVELS:
+        keeper.entries = {}
+        with suppress(Rejected):
+            inner = add_level_set(keeper, draft.candidate, [level])
+            outer = wider_ellipsoid(keeper, inner.candidate)
+            sdp, stored = _proving(problem, outer, outer.piece.proofs)
+            entries = keeper.held | {outer.region: stored.draft.pieces[0]}
+            return sdp, replace(stored, draft=keeper.certificate(entries))
+    raise Rejected("no wider ellipsoid leads into the settling one; use --step level")
 
 
 def _level_set(problem: Problem) -> Proved:
@@ -69,7 +111,7 @@ def _level_set(problem: Problem) -> Proved:
             if block.degree is None:
                 raise
     if (first := best_start(problem, budget)) is None:
-        raise Rejected("no Lyapunov function was found")
+        return _final_region(problem)  # a V of higher degree may yet decrease everywhere
     return LevelSearch(problem, budget, False, lambda _: None).run(*first)
 
 
@@ -78,7 +120,25 @@ def _final_region(problem: Problem) -> Proved:
     keeper = search(problem, Effort(layers=False))
     if keeper.best is None:
         raise Rejected(keeper.stopped) if keeper.stopped else keeper.failure
-    return keeper.best
+    return _with_room(problem, keeper.best)
+
+
+def _with_room(problem: Problem, proved: Proved) -> Proved:
+    """A little smaller, if the search has left less margin than an outside solver resolves."""
+    draft = proved.draft
+    for level in () if draft.level or draft.piece.covers else LOWER_LEVELS:
+        if _margin(problem, proved) > RESOLVED:
+            break
+        candidate = draft.candidate.at_level(level)
+        with suppress(Rejected, OutOfTime):
+            lower = prove(problem, draft_of(problem, draft.compiled, draft.recipe, candidate))
+            proved = max(proved, lower, key=partial(_margin, problem))
+    return proved
+
+
+def _margin(problem: Problem, proved: Proved) -> float:
+    proofs = proved.certificate.pieces[0].proofs
+    return min(margin_of(task[0], proofs[task[0].name]) for task in tasks_of(problem, proved.draft))
 
 
 def _stored(problem: Problem, draft: Draft) -> SoundStep:
@@ -100,52 +160,10 @@ def _proving(problem: Problem, draft: Draft, proofs: Mapping[str, Proof]) -> tup
     """All of the checker's obligations for a region, with the widest margin."""
     with problem.engine.timing("compile"):
         tasks = tasks_of(problem, draft)
-        joint = MarginProblem([_as_proved(task, proofs[task[0].name]) for task in tasks])
+        joint = MarginProblem([as_proved(task, proofs[task[0].name]) for task in tasks])
         return joint.sdp(), replace(_stored(problem, draft), plans=plan_proofs(joint))
 
 
-def _as_proved(task: Task, proof: Proof) -> Task:
-    """Without the squares that the proof had to drop, which would leave no margin."""
-    obligation, rule = task
-    [expansion] = MarginProblem([task]).expansions
-    grams, banned = {"": proof.squares, **proof.multipliers}, set()
-    for label, groups in {"": expansion.squares, **expansion.multipliers}.items():
-        used = {monomial for gram in grams.get(label, ()) for monomial in gram.basis}
-        for group in groups:
-            pairs = zip(map(tuple, group.basis.tolist()), keys(group.basis).tolist(), strict=True)
-            banned |= {(group.name, key) for monomial, key in pairs if monomial not in used}
-    return obligation, replace(rule, banned=frozenset(banned))
-
-
 def _enlarging(problem: Problem, level_set: Draft) -> tuple[Sdp, SoundStep]:
-    """The first step that enlarges the level set: V itself moves, or else a barrier does."""
-    if level_set.recipe.everywhere:
-        raise Rejected("V decreases everywhere, so nothing is left to enlarge; use --step level")
-    model, budget = problem.model, Degrees(problem)
-    start = problem.rescaled(level_set.candidate)
-    is_fixed = model.lyapunov.is_fixed
-    asked = model.barrier_degree if is_fixed else model.lyapunov.degree or budget.default_degree()
-    degree = max(asked or 0, start.outline.degree())
-    budget.require_memory(degree, "barrier" if is_fixed else "lyapunov")
-    compiled = problem.compile(start, ROOM, budget.search_accuracy)
-    if is_fixed:
-        start = replace(start, lyapunov=start.outline)
-    growth = Stages(Keeper(problem, any_time=False), budget, Effort()).growth(
-        compiled, start, degree
-    )
-    before, reached = problem.merit(start), None
-    for reached in growth.rounds(Effort().tolerance, ROUNDS):
-        if reached.merit > before + 0.01:
-            break
-    if reached is None or (move := reached.move) is None:
-        raise Rejected("no step enlarges the level set; use --step level")
-    sdp = move.sdp(growth.exact)
-    columns = range(growth.template.outline.size)
-
-    def outline_at(x: Floats) -> Poly:
-        return growth.template.outline.polynomial.bind(move.end(growth.exact, x)).resized(
-            problem.size
-        )
-
-    stored = _stored(problem, draft_of(problem, compiled, growth.recipe, reached.candidate))
-    return sdp, replace(stored, outline=moving_readout(outline_at, len(sdp.objective), columns))
+    found = enlargement(problem, level_set)
+    return found.sdp, replace(_stored(problem, found.draft), outline=found.outline)

@@ -41,10 +41,8 @@ def settle(keeper: Keeper) -> None:
     """Gives the keeper a settling set, and then what the same function shows to lead into it."""
     if not can_subdivide(keeper.problem):
         inner = settling_ellipsoid(keeper).candidate
-        outer = min(keeper.problem.first_failure(inner, beyond=1.0)[0], WIDEST)
-        levels = (share * outer for share in (0.99, 0.9, 0.5, 0.1, 1e-2, 1e-3, 1e-4))
         with suppress(Rejected):
-            add_level_set(keeper, inner, [level for level in levels if level > 1])
+            wider_ellipsoid(keeper, inner)
         return
     for fit in _smallest_fits(keeper, DEGREES.get(keeper.problem.size, (2,)), False):
         with suppress(Rejected):
@@ -59,6 +57,13 @@ def settling_ellipsoid(keeper: Keeper) -> Draft:
         with suppress(Rejected):
             return _by_squares(keeper, fit)
     raise Rejected(NONE_FOUND)
+
+
+def wider_ellipsoid(keeper: Keeper, inner: Candidate) -> Draft:
+    """Gives the keeper a layer of the same shape that leads into the settling ellipsoid."""
+    outer = min(keeper.problem.first_failure(inner, beyond=1.0)[0], WIDEST)
+    levels = (share * outer for share in (0.99, 0.9, 0.5, 0.1, 1e-2, 1e-3, 1e-4))
+    return add_level_set(keeper, inner, [level for level in levels if level > 1])
 
 
 def _smallest_fits(keeper: Keeper, degrees: Sequence[int], is_centred: bool) -> list[Fit]:

@@ -17,11 +17,11 @@ from roac.search.strategy import Effort
 def sampled_layers(problem: Problem, effort: Effort, keeper: Keeper) -> None:
     if problem.equilibrium.moves:
         settle(keeper)
-    elif wants_layers(problem, effort) or _may_chatter(problem):
+    elif wants_layers(problem, effort) or may_chatter(problem):
         try:
             keeper.offer(small_core(problem))
         except Rejected:
-            if not _may_chatter(problem):
+            if not may_chatter(problem):
                 raise
             settle(keeper)
     layers_around(problem, effort, keeper)
@@ -45,7 +45,7 @@ def wants_layers(problem: Problem, effort: Effort) -> bool:
     return effort.layers and is_open and can_subdivide(problem) and not block.is_fixed
 
 
-def _may_chatter(problem: Problem) -> bool:
+def may_chatter(problem: Problem) -> bool:
     """Whether a signal or a switch could keep the system from an equilibrium that it has."""
     parts = (part for state in problem.model.states for part in walk(state.rate))
     has_sign = any(isinstance(part, Call) and part.function == "sign" for part in parts)

@@ -17,6 +17,8 @@ from roac.compiler.sos.program import SosProgram
 from roac.compiler.sos.putinar import Putinar, expand
 from roac.compiler.sos.rounding import MarginProblem
 from roac.compiler.sos.trust import TrustRegion
+from roac.search.engine import Engine
+from roac.search.prover import prove_task
 
 x, y = Poly.variable(2, 0), Poly.variable(2, 1)
 table = st.dictionaries(st.tuples(*[st.integers(0, 2)] * 2), st.integers(-3, 3), min_size=1)
@@ -119,3 +121,13 @@ def test_rounded_proofs_check_exactly_when_the_claim_is_true(bound, holds, scale
     else:
         with pytest.raises(Rejected):
             verify(obligation, proof, 2)
+
+
+def test_a_proof_does_not_rest_on_multipliers_that_cancel():
+    """No square reaches y, so the two sides of the slab could only be used in equal amounts."""
+    ring = Ring(2)
+    x, y = ring.variable(0), ring.variable(1)
+    slab = {"above": x + y * 3 + 1, "below": -(x + y * 3) * Fraction(7, 10) + 1}
+    obligation = Obligation("far", x * x + x + 9, Sign.POSITIVE, slab)
+    proof = prove_task(Engine(), (obligation, Putinar(2)))["far"]
+    verify(obligation, proof, 2)
