@@ -10,6 +10,7 @@ from roac.cli import terminal
 from roac.errors import InputError
 
 if TYPE_CHECKING:
+    from roac.dsl.model import Model
     from roac.runtime.outcome import Run
 
 
@@ -25,6 +26,15 @@ def require_plot(path: Path | None) -> None:
         from roac.report.plots import require_plot_format
 
         require_plot_format(path)
+        require_file(path)
+
+
+def require_code(path: Path | None, model: Model) -> None:
+    if path is not None:
+        from roac.runtime.design import emit
+
+        emit.require_language(path)
+        emit.require_inputs(model)
         require_file(path)
 
 
@@ -73,6 +83,16 @@ def _set_aside(folder: Path, has_closed_loop: bool = False) -> None:
 
     if shelf := set_aside(folder, has_closed_loop):
         terminal.tell_notes([f"The earlier result in {folder} was moved to {shelf}."])
+
+
+def save_code(path: Path | None, run: Run) -> None:
+    if path is not None and run.certificate:
+        from roac.runtime.design import emit
+
+        emit.emit(run, path)
+    elif path is not None:
+        earlier = " The file there is an earlier one." * path.exists()
+        terminal.tell_notes([f"{path} was not written, since nothing is certified.{earlier}"])
 
 
 def save_plot(path: Path | None, run: Run) -> None:

@@ -19,10 +19,18 @@ from roac.cli.options import (
     taking,
     watched,
 )
+from roac.errors import InputError
 from roac.runtime.options import DEFAULTS, Options
 
 if TYPE_CHECKING:
     from roac.runtime.outcome import Run
+
+Emit = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE", help="Write the law and its region as C (.c, .h) or Python (.py)."
+    ),
+]
 
 
 @taking(SEARCH_FLAGS)
@@ -33,6 +41,7 @@ def certify(
     as_json: Json = False,
     out: Out = None,
     plot: Plot = None,
+    emit: Emit = None,
 ) -> int:
     """Find a region of attraction, and prove it.
 
@@ -43,24 +52,25 @@ def certify(
       roac certify vanderpol.roa --plot region.png
       roac certify vanderpol.roa --set mu=2 --out run --time-limit 60
       roac certify rig.roa --data monday.csv --data tuesday.csv
+      roac certify run/closed_loop.roa --emit law.c
     """
     parsed = load_model(model, settings)
+    if emit is not None and options.method != "sound":
+        raise InputError("--emit writes only a certified law, and --method paper certifies nothing")
+    destinations.require_code(emit, parsed)
     destinations.require_plot(plot)
     destinations.require_folder(out)
     from roac.runtime import certify as jobs
 
     with watched(options) as options:
         run = jobs.certify(parsed, options)
-    return deliver(run, as_json, out, plot) or exits.status_of(run.outcome.status)
+    return deliver(run, as_json, out, plot, emit=emit) or exits.status_of(run.outcome.status)
 
 
 @taking(SEARCH_FLAGS)
 def design(
     model: Model,
-    emit: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Write the clipped law as C (.c, .h) or Python (.py)."),
-    ] = None,
+    emit: Emit = None,
     settings: Settings = None,
     options: Options = DEFAULTS,
     as_json: Json = False,
@@ -69,7 +79,7 @@ def design(
 ) -> int:
     """Find a law for each input, and prove a region for it.
 
-    With --out, closed_loop.roa is saved too: the model with its `control` block.
+    With --out, closed_loop.roa is saved too: the model with its `control` block and settings.
 
     \b
     Examples:
@@ -77,20 +87,14 @@ def design(
       roac design balance.roa --out run --emit law.c
     """
     parsed = load_model(model, settings)
-    from roac.runtime.design import emit as emitter
     from roac.runtime.design import job
 
-    if emit is not None:
-        emitter.require_language(emit)
-        destinations.require_file(emit)
+    destinations.require_code(emit, parsed)
     destinations.require_plot(plot)
     destinations.require_folder(out)
     with watched(options) as options:
         run = job.design(parsed, options)
-    trouble = deliver(run, as_json, out, plot)
-    if emit is not None and run.certificate:
-        trouble = max(trouble, exits.attempt(lambda: emitter.emit(run, emit)))
-    return trouble or exits.status_of(run.outcome.status)
+    return deliver(run, as_json, out, plot, emit=emit) or exits.status_of(run.outcome.status)
 
 
 @taking(SEARCH_FLAGS)
@@ -159,7 +163,12 @@ def suggest(
 
 
 def deliver(
-    run: Run, as_json: bool, out: Path | None, plot: Path | None, is_suggestion: bool = False
+    run: Run,
+    as_json: bool,
+    out: Path | None,
+    plot: Path | None,
+    is_suggestion: bool = False,
+    emit: Path | None = None,
 ) -> int:
     """Saves, prints and plots, each even if another fails. Returns the status of any failure."""
 
@@ -176,5 +185,6 @@ def deliver(
     return max(
         exits.attempt(lambda: destinations.save_run(out, run)),
         exits.attempt(show),
+        exits.attempt(lambda: destinations.save_code(emit, run)),
         exits.attempt(lambda: destinations.save_plot(plot, run)),
     )

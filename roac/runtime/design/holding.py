@@ -1,0 +1,52 @@
+"""The inputs that hold a closed loop at its set point."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from fractions import Fraction
+
+import numpy as np
+from flint import arb
+
+from roac.checker.balls import Undefined, enclose, working_precision
+from roac.compiler.scaling import input_limits
+from roac.dsl.expressions import Call, Expr, Number, map_children
+from roac.dsl.model import Model
+from roac.errors import InputError
+from roac.search.design.plant import opened
+from roac.search.design.set_point import holding_inputs
+from roac.simulation.dynamics import Dynamics
+
+ROUNDING = 2.0**-50  # of a coordinate of the set point
+
+
+def held_inputs(model: Model, point: Sequence[float]) -> list[float]:
+    """Each clipped law's value there. A switching relay has none, so it is solved for."""
+    near = {n: arb(x) * arb(1, ROUNDING) for n, x in zip(model.state_names, point, strict=True)}
+    switching: list[Expr] = []
+
+    def at_rest(expr: Expr) -> Expr:
+        if (
+            isinstance(expr, Call)
+            and expr.function == "sign"
+            and not enclose(expr, near).is_exact()
+        ):
+            switching.append(expr)
+            return Number(Fraction(0))
+        return map_children(expr, at_rest)
+
+    try:
+        with working_precision():
+            balls = [enclose(at_rest(u.law), near) for u in model.inputs if u.law]
+    except Undefined:
+        raise InputError(f"{model.source.name}: a law has no value at the set point") from None
+    values = np.clip(
+        [0.0 if b.contains(0) else float(b.mid()) for b in balls], *input_limits(model)
+    )
+    if switching:
+        # If none hold it, the middle of the relay is as good as any.
+        with suppress(InputError), np.errstate(all="ignore"):
+            x = np.array(point)
+            values = holding_inputs(Dynamics(opened(model)), x, np.maximum(np.abs(x), 1))
+    return [float(value) for value in values]
