@@ -55,6 +55,8 @@ def test_a_map_keeps_clear_of_every_state_that_jumps_into_an_unsafe_set():
         (PUSHED, -0.2, 0.3),
         ("state x; disturbance w in [-1, 1]; x' = -2*x + w", -0.5, 0.5),
         ("state x in [-5, 5]; disturbance w in [-1, 1]; x+ = -x/2 + w", -2, 2),
+        ("state x; disturbance w in [-5, 5]; x+ = 0.95*x + w", -100, 100),
+        ("state x; disturbance w in [0, 5]; x' = w - 0.001*x", 0, 5000),
         ("state x in [-2, 2]; param load in [0.4, 0.6]; x' = load - x", 0.4, 0.6),
     ],
 )

@@ -25,9 +25,12 @@ from roac.search.sampling.window import Window, around
 from roac.search.squared_layers import add_level_set
 from roac.search.starts import linearisation_function, natural_frames
 from roac.simulation.dynamics import Mask
+from roac.simulation.excursions import response
 
 DEGREES = {1: (2, 4), 2: (4, 8), 3: (2, 4), 4: (2, 4)}  # by the number of states; else quadratic
 SIZES = 0.5 ** np.arange(14)  # of the widest window
+# Without bounds, the widest window is so many natural scales, or so many times the response.
+OPEN_WINDOW, RESPONSES = 100, 8
 RATES = (0.3, 1.0, 0.05, 0.005)
 MARGIN, STEPS, REFITS, ROOM = 5e-3, 10, 4, 1.7
 SPREAD = 3000  # states that measure a set's size
@@ -102,7 +105,12 @@ def _first_fits(field: Field, degree: int, is_centred: bool = False) -> list[Fit
     spread = np.linalg.inv(quadratic_part(function)) if function else np.eye(problem.size)
     reach = np.sqrt(np.diag(frame.matrix @ spread @ frame.matrix.T))
     widths = ((high - low) / reach)[np.isfinite(high - low)]
-    reach *= widths.max() if len(widths) == problem.size else 100
+    if len(widths) == problem.size:
+        reach *= widths.max()
+    else:
+        reach *= max(
+            OPEN_WINDOW, RESPONSES * (response(field.dynamics, centre, reach) / reach).max()
+        )
     found: list[Fit] = []
     choices = [Terms(MARGIN * min(1, 10 * rate), rate, True, None, is_centred) for rate in RATES]
     for size in SIZES:
