@@ -155,6 +155,12 @@ def test_goldstein_price_survives_the_trip(route, tmp_path):
     assert 2.99 <= outcome.objective <= 3
 
 
+@pytest.mark.parametrize("route", ROUTES)
+def test_a_lopsided_program_is_exported_equilibrated(route, tmp_path):
+    outcome = round_trip(load(CASES / "lopsided_program.roa"), tmp_path, route)
+    assert (outcome.status, outcome.exact) == ("feasible", True)
+
+
 def test_a_program_is_exported_at_a_degree_that_is_feasible(tmp_path):
     model = load(CASES / "on_interval.roa")
     assert round_trip(model, tmp_path).multiplier_degree == 2

@@ -116,19 +116,22 @@ def export(
 
 
 def _program(model: Model, engine: Engine, limit: int | None) -> tuple[Sdp, ProgramStep]:
-    """At the multiplier degree that `solve` settles on, or else at the limit."""
+    """At the multiplier degree and in the units that `solve` settles on, or else at the limit."""
     search = ProgramSearch(model, engine, limit)
     degree = search.run().multiplier_degree if len(search.degrees) > 1 else None
     sdp, layout = search.lowered(search.degrees[-1] if degree is None else degree)
     judge = Judge(search.program, layout, engine)
     if judge.refusal:
         return sdp, ProgramStep(layout, None)
+    if len(search.degrees) == 1 and judge.equilibrated():
+        search.run()  # shows whether it needs those units
+    judge = search.equilibrated.get(layout.degree, judge)
     bases = tuple(tuple(map(terms_of, basis)) for basis in judge.exact.bases)
     sdp = judge.reduced(sdp)
     # The objective must stay the user's. A large one is shared between the primal and the dual.
     factor = 2.0 ** (math.frexp(np.abs(sdp.objective).max(initial=1.0))[1] // 2)
     magnified = replace(sdp, rhs=sdp.rhs * factor, objective=sdp.objective / factor)
-    return magnified, ProgramStep(layout, bases, factor)
+    return magnified, ProgramStep(judge.layout, bases, factor)
 
 
 def _search_step(
