@@ -188,5 +188,5 @@ def _meaning(model: Model) -> object:
     """All of a model that the region's claim is about; search settings and data paths are not."""
     states = [(state.name, state.bounds, state.rate, state.guess) for state in model.states]
     unknowns = [replace(unknown, mean_degree=None) for unknown in model.unknowns]
-    learning = unknowns and (unknowns, model.learn.confidence, model.sensors)
+    learning = unknowns and (unknowns, model.learn.confidence, model.sensors, model.input_sensors)
     return states, model.is_map, model.uncertain, model.inputs, model.avoid, learning

@@ -68,6 +68,15 @@ class Sensor(Node):
 
 
 @dataclass(frozen=True)
+class InputSensor(Node):
+    """How an input is logged. It acts some fixed time within `delay` after its row."""
+
+    input: str
+    held: bool = True
+    delay: tuple[Expr, Expr] | None = None
+
+
+@dataclass(frozen=True)
 class Kernel(Node):
     """A kernel. Settings that are None, or empty, are to be fitted.
 
@@ -198,6 +207,7 @@ class Model:
     inputs: tuple[Input, ...] = ()
     design: Design = Design()
     sensors: tuple[Sensor, ...] = ()
+    input_sensors: tuple[InputSensor, ...] = ()
 
     @property
     def state_names(self) -> tuple[str, ...]:

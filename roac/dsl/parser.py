@@ -14,7 +14,7 @@ from roac.dsl.definitions import define, read_laws
 from roac.dsl.expressions import Expr
 from roac.dsl.limits import MAX_FILE_BYTES, MAX_POLYNOMIAL_LENGTH
 from roac.dsl.mistakes import Mistakes, did_you_mean
-from roac.dsl.model import Input, Model
+from roac.dsl.model import Input, InputSensor, Model, Sensor
 from roac.dsl.polynomials import read_expanded
 from roac.dsl.scope import PrintedScope, Scope
 from roac.dsl.source import Source, Span, printable
@@ -114,6 +114,7 @@ def _read_model(scope: Scope, outline: Outline, inputs: tuple[Input, ...]) -> Mo
     lyapunov = searches.read_lyapunov(scope, block("lyapunov"))
     plant, control = block("plant"), block("control")
     system.check_laws(scope, inputs, control)
+    logged = sensors.read_sensors(scope, outline)
     lets = [symbol.name for symbol in scope.of_kind("let") if symbol.name in scope.values]
     return Model(
         scope.mistakes.source,
@@ -134,7 +135,8 @@ def _read_model(scope: Scope, outline: Outline, inputs: tuple[Input, ...]) -> Mo
         is_map=equations.is_map(outline),
         inputs=inputs,
         design=searches.read_design(scope, block("design")),
-        sensors=sensors.read_sensors(scope, outline),
+        sensors=tuple(each for each in logged if isinstance(each, Sensor)),
+        input_sensors=tuple(each for each in logged if isinstance(each, InputSensor)),
     )
 
 
