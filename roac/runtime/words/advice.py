@@ -81,7 +81,9 @@ def when_undecided(keeper: Keeper) -> tuple[str, str]:
             "linearisation is not asymptotically stable",
             "add damping, or let the unknown term depend on more states and measure it along them",
         )
-    if remedy := _remedy(failure, model):
+    # With a learned term, a V fails where the error bound is wide, whether it fits or not.
+    is_masked = problem.learned and isinstance(failure, UnfitV)
+    if not is_masked and (remedy := _remedy(failure, model)):
         return str(failure), remedy
     if problem.learned:
         frame = natural_frames(problem)[0][0]
