@@ -17,6 +17,7 @@ NAMES = (
     "fitting",
     "calibration",
     "rigs",
+    "faults",
     "long_logs",
     "sweep",
     "limits",

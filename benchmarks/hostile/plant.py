@@ -53,7 +53,7 @@ class Plant:
     lyapunov: dict[str, str] = field(default_factory=dict)
     hidden: dict[str, str] = field(default_factory=dict)
     statements: list[str] = field(default_factory=list)
-    log: dict[str, Floats] | None = None
+    log: dict[str, Floats] | list[dict[str, Floats]] | None = None
     shift: str = "0"
     scale: str = "1"
     speed: str = "1"

@@ -22,7 +22,7 @@ def claim(stated: Outcome | Verdict) -> str:
         words = "every start in the region stays safe and settles in a set; it need not converge"
     elif stated.is_global:
         words = "every state converges to the equilibrium"
-    if stated.assumptions and stated.probability is not None:
+    if stated.probability is not None and stated.probability < 1:
         chance = percent(stated.probability)
         return f"with probability {chance}, under the assumptions below, {words}"
     return words

@@ -1,4 +1,4 @@
-"""How far to thin measurements whose errors are correlated, which the bound does not allow."""
+"""Errors that are correlated, which the bound does not allow: they are thinned, or are bias."""
 
 from __future__ import annotations
 
@@ -18,6 +18,8 @@ SIGNIFICANT = 3.0  # standard errors of a sample correlation
 TOLERATED = 1.35  # the factor on a mean's variance that a correlation of 0.15 gives
 UNTHINNED = 0.9  # the weight that the bound gives beforehand to keeping every measurement
 BLOCK = 50_000  # samples
+MEMORY = 4  # earlier errors that may foretell the next
+FALSE_ALARM = 1e-3
 
 
 def stride_cost(stride: int) -> float:
@@ -30,10 +32,8 @@ def independent_stride(data: Observations, inputs: Sequence[int], noise: float) 
 
     It is enough that they do so as fast as independent errors of the size `noise`.
     """
-    if data.errors and data.errors.noise.any():
-        widths = np.hypot(data.errors.own * noise, np.hypot(data.errors.noise, data.errors.bias))
-        data, noise = data.scaled(1 / np.maximum(widths, 1e-3 * widths.max())), 1.0
-    errors = _residuals(data, inputs)
+    units, noise = _units(data, noise)
+    errors = _residuals(data.scaled(1 / units), inputs)
     if errors is None:
         return 1
     power = np.abs(np.fft.rfft(errors, 2 * len(errors))) ** 2
@@ -47,6 +47,46 @@ def independent_stride(data: Observations, inputs: Sequence[int], noise: float) 
         if long_run <= max(TOLERATED * variance, noise**2):
             return stride
         stride *= 2
+
+
+def foreseeable_error(data: Observations, inputs: Sequence[int], noise: float) -> Floats:
+    """The size of what earlier errors tell of each one, where that is more than chance.
+
+    A force that outlasts a window has moved the forecast too, so that part of it is a bias.
+    """
+    from scipy.special import chdtri
+
+    assert data.forecasts is not None
+    units = _units(data, noise)[0]
+    errors = _residuals(data.scaled(1 / units), inputs)
+    if errors is None:
+        return 0 * units
+    # Least squares has taken the force's doing for a slope, which the forecasts give back.
+    rows = slice(len(errors))
+    actual = np.column_stack([data.states[rows, inputs], np.ones(len(errors))])
+    actual *= (data.weights / units)[rows, None]
+    foreseen = data.forecasts[rows].mean(axis=1)
+    foreseen[:, :-1] *= foreseen[:, -1:]
+    foreseen /= units[rows, None]
+    errors = errors - actual @ _fit(foreseen @ _fit(foreseen, actual), errors)
+
+    earlier = np.column_stack([errors[MEMORY - back : -back] for back in range(1, MEMORY + 1)])
+    told = np.mean((earlier @ _fit(earlier, errors[MEMORY:])) ** 2)
+    is_seen = told * len(earlier) > chdtri(MEMORY, FALSE_ALARM) * np.mean(errors**2)
+    return units * (math.sqrt(told) if is_seen else 0.0)
+
+
+def _fit(design: Floats, values: Floats) -> Floats:
+    sizes = np.linalg.norm(design, axis=0) + 1e-300
+    return np.asarray((np.linalg.lstsq(design / sizes, values)[0].T / sizes).T)
+
+
+def _units(data: Observations, noise: float) -> tuple[Floats, float]:
+    """The size to expect of each error, up to a common factor, and `noise` in those units."""
+    if not (data.errors and data.errors.noise.any()):
+        return np.ones(len(data)), noise
+    widths = np.hypot(data.errors.own * noise, np.hypot(data.errors.noise, data.errors.bias))
+    return np.maximum(widths, 1e-3 * widths.max()), 1.0
 
 
 def _residuals(data: Observations, inputs: Sequence[int]) -> Floats | None:

@@ -10,8 +10,9 @@ import numpy as np
 
 from roac.compiler.sos.sdp import Floats
 from roac.data.columns import Columns, table_of
+from roac.data.log import Log
 from roac.data.observations import Batch
-from roac.data.readings import observe
+from roac.data.readings import readers_of
 from roac.data.repeats import COARSE_STRETCH, STRETCH, Repeats
 from roac.data.tables import Table
 from roac.dsl.model import Model
@@ -32,6 +33,7 @@ def read_data(model: Model, centre: Floats, extra: Sequence[Path | Columns]) -> 
             f"{model.source.name}: data were given, but there is no `unknown` term to learn"
         )
     batches: list[Batch] = []
+    logs: list[tuple[Log, str]] = []
     repeats: dict[tuple[str, ...], Repeats] = {}
     rounded = {sensor.state for sensor in model.sensors if sensor.resolution}
     for number, (source, settings) in enumerate(sources, 1):
@@ -48,14 +50,16 @@ def read_data(model: Model, centre: Floats, extra: Sequence[Path | Columns]) -> 
         )
         if not fresh.all():
             batches.append(Batch({}, notes=(f"{table.path}: {copies}; they were used only once.",)))
+        if fresh.any():
+            left_out = "" if fresh.all() else f"; {copies}, and were left out"
+            logs.append((Log(model, centre, rows_of(table, fresh), settings), left_out))
+    for reader, (_, left_out) in zip(readers_of([log for log, _ in logs]), logs, strict=True):
         try:
-            batches += (
-                [observe(model, centre, rows_of(table, fresh), settings)] if fresh.any() else []
-            )
+            batches.append(reader.batch())
         except InputError as error:
-            if fresh.all():
+            if not left_out:
                 raise
-            raise InputError(f"{error}; {copies}, and were left out") from None
+            raise InputError(f"{error}{left_out}") from None
     return Batch.joined(batches, len(centre))
 
 

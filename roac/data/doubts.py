@@ -56,5 +56,19 @@ class Lag:
         return abs(self.scale - 1) > WRONG_SCALE + SIGNIFICANT * self.scale_error
 
 
+@dataclass(frozen=True)
+class Rest:
+    """A run ends at rest, as `cause` says, which takes a value of `term` from `low` to `high`.
+
+    The state is then within the hull of `states`.
+    """
+
+    cause: str
+    term: str
+    states: tuple[tuple[float, ...], ...]
+    low: float
+    high: float
+
+
 def _if_seen(estimate: float, error: float) -> float:
     return abs(estimate) + 2 * error if abs(estimate) > SIGNIFICANT * error else 0.0

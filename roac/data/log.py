@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from roac.compiler.sos.sdp import Floats
+from roac.data import breaks
 from roac.data.columns import RUN, TIME, place
+from roac.data.drives import ON_TIME, Drive, delays_of, drive_of
 from roac.data.sensors import gauges_of
 from roac.data.sources import Source, sources_of
 from roac.data.tables import Table
 from roac.data.timeline import Timeline
 from roac.dsl import open_rates
 from roac.dsl.expressions import Expr, names_in
-from roac.dsl.model import Model
+from roac.dsl.model import InputSensor, Model
 from roac.dsl.numeric import constant_value
 from roac.errors import InputError
+from roac.simulation.dynamics import Mask
 
 
 class Log:
@@ -37,12 +41,15 @@ class Log:
         names = [*(name for name, _ in (*model.parameters, *model.lets)), *inputs]
         # Guessing what an input did could turn its work into damping.
         needed, settings = ([], {}) if settings is None else (inputs, settings)
+        self.settings = settings
         self.given = [name for name in names if name in {*settings, *self.columns, *needed}]
         self.rates = dict(zip(model.state_names, open_rates(model, self.given), strict=True))
         names += [each.name for each in model.uncertain]
         self.signals = {name: self.columns[name] for name in names if name in self.columns}
         self.constants = {n: value for n, value in settings.items() if n not in self.signals}
         self.held = [name for name in self.signals if name in inputs or model.is_map]
+        self.input_sensors = {name: InputSensor(name) for name in inputs if name in self.signals}
+        self.input_sensors |= {s.input: s for s in model.input_sensors if s.input in self.signals}
         self.ranges: dict[str, tuple[float, float]] = {}
         for each in model.uncertain:
             if each.varies and each.name not in {*self.signals, *self.constants}:
@@ -69,11 +76,44 @@ class Log:
         )
 
     @cached_property
-    def timeline(self) -> Timeline:
+    def recorded(self) -> Timeline:
+        """The runs, as the times and the labels show them."""
         runs = self.columns.get(RUN)
         if self.model.is_map:
             return Timeline.of_steps(self.columns.get(TIME), runs, len(self.table.lines))
         return Timeline.of(self.columns[TIME], runs)
+
+    @cached_property
+    def jumps(self) -> dict[str, Mask]:
+        """A map's steps may be of any size."""
+        names = [name for name in self.rates if name in self.columns and not self.model.is_map]
+        return {name: breaks.jumps(self.recorded, self.columns[name]) for name in names}
+
+    @cached_property
+    def limits(self) -> dict[str, Mask]:
+        return {name: breaks.at_limit(self.recorded, self.columns[name]) for name in self.jumps}
+
+    @cached_property
+    def is_early(self) -> Mask:
+        """The rows at which a late input may still have a value from before the run."""
+        longest = max((delays_of(each)[1] for each in self.input_sensors.values()), default=0.0)
+        return self.recorded.elapsed < longest - ON_TIME * self.recorded.step
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        """The stretches over which the equations hold, with all their inputs known."""
+        found = self.recorded.without(np.any([self.is_early, *self.limits.values()], axis=0))
+        return found.cut_before(np.any(list(self.jumps.values()), axis=0)) if self.jumps else found
+
+    @cached_property
+    def drives(self) -> dict[str, Drive]:
+        """For each input that was not simply held from every row to the next."""
+        found = {}
+        for name, sensor in self.input_sensors.items() if self.has_time else ():
+            sensor = replace(sensor, held=sensor.held or self.model.is_map)
+            if sensor.delay or not sensor.held or self.recorded.lost_shares.any():
+                found[name] = drive_of(self.recorded, self.columns[name], sensor)
+        return found
 
     def require_rising_time(self) -> None:
         if TIME not in self.columns:

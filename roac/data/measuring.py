@@ -11,14 +11,16 @@ from roac.compiler.sos.polynomial import Indices
 from roac.compiler.sos.sdp import Floats
 from roac.data.balances import Balance
 from roac.data.budget import Budget
+from roac.data.columns import TIME
 from roac.data.doubts import Lag
-from roac.data.equations import Equation
+from roac.data.equations import Equation, is_linear
 from roac.data.log import Log
 from roac.data.observations import Nodes, Observations
 from roac.data.windows import Windows
 from roac.dsl.model import Unknown
 
 CHUNK = 40_000  # samples at a time, which bounds the memory
+KINKS = 2  # samples; a kink that is placed wrongly costs its spread times this share of a window
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,25 @@ class Route:
         used = [name for name in log.signals if name in self.equation.names - set(log.held)]
         return [name for name in used if log.changes[name].any()]
 
+    @property
+    def has_timed_rows(self) -> bool:
+        """Whether `column` is of a flow, in a log that has the time too."""
+        return self.column is not None and not self.log.model.is_map and TIME in self.log.columns
+
+    @property
+    def may_be_pushed(self) -> bool:
+        """Whether the noise may be a force that has moved the very states that are measured.
+
+        Plain rows count only if each lies near the one before, since else none foresees another.
+        """
+        log = self.log
+        if self.column is None:
+            return bool(log.model.sensors) or not log.model.is_map
+        if not (self.has_timed_rows and log.recorded.pairs.size):
+            return False
+        columns = (log.columns[name] for name in self.unknown.inputs)
+        return all(np.diff(c[log.recorded.pairs], axis=0).var() <= c.var() for c in columns)
+
     def measure(self, places: Indices) -> tuple[Observations, Floats]:
         """In the units of the equation, and with the least and the greatest factor of the term."""
         rows = max(1, CHUNK // places.shape[1])
@@ -64,7 +85,7 @@ class Route:
         budget.add_sensors()
         budget.add_offsets(self._offsets(windows))
         if self.column is None and not log.model.is_map:
-            rough = Balance(Windows(log, self.names, places, True), self.equation, self.state)
+            rough = Balance(windows.roughened(), self.equation, self.state)
             budget.add_rules(rough)
         for lag in self.lags:
             budget.errors.bias[:] += (
@@ -97,6 +118,7 @@ class Route:
         log, rows = self.log, windows.rows
         lag, scale = sum(x.allowed for x in self.lags), sum(x.allowed_scale for x in self.lags)
         found = {name: log.changes[name][rows] / 2 for name in self.ambiguous}
+        found |= {name: self._input_offsets(name, windows) for name in log.drives}
         for name in log.signals if lag else ():
             found[name] = found.get(name, 0) + lag * log.speeds[name][rows]
         for name, values in windows.states.items():
@@ -109,3 +131,13 @@ class Route:
             if scale:
                 found[name] = found.get(name, 0) + scale * np.abs(values - log.centre[name])
         return found
+
+    def _input_offsets(self, name: str, windows: Windows) -> Floats:
+        drive = self.log.drives[name]
+        if windows.length == 1:
+            return drive.off_then[windows.rows]
+        # An equation that is linear in the input needs only its mean over each step.
+        share = min(1, KINKS / windows.length) if is_linear(self.equation.rate, [name]) else 1
+        steps = (drive.off_on_average + share * drive.spread)[windows.rows[:, :-1]]
+        steps = np.pad(steps, ((0, 0), (1, 1)))
+        return np.maximum(steps[:, 1:], steps[:, :-1] * (not self.log.model.is_map))

@@ -9,7 +9,7 @@ import numpy as np
 
 from roac.compiler.sos.polynomial import Indices
 from roac.compiler.sos.sdp import Floats
-from roac.data.doubts import Doubt, Lag
+from roac.data.doubts import Doubt, Lag, Rest
 from roac.simulation.dynamics import Mask
 
 PLAIN = -1  # in `drift` and `jitter`, the place that stands for no derivative
@@ -92,6 +92,9 @@ class Observations:
     Weights are at most 1 in size. A state that was not measured is at the equilibrium. With
     `spans`, each value is an integral of the term, and `states` and `weights` only summarise it.
     `selection` is the cost, in nats, of having chosen these rows by looking at them.
+
+    Where the noise may have moved the states, `forecasts` has the term's inputs and its weight at
+    some stages of the window, as they were foreseen before it began. Elsewhere it is NaN.
     """
 
     states: Floats
@@ -100,6 +103,7 @@ class Observations:
     errors: Errors | None = None
     spans: Nodes | None = None
     selection: float = 0.0
+    forecasts: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -107,9 +111,9 @@ class Observations:
     def __getitem__(self, rows: slice | Mask) -> Observations:
         errors = self.errors and Errors(*(array[rows] for array in self.errors.arrays))
         spans = self.spans and self.spans[rows]
-        return Observations(
-            self.states[rows], self.values[rows], self.weights[rows], errors, spans, self.selection
-        )
+        forecasts = None if self.forecasts is None else self.forecasts[rows]
+        plain = self.states[rows], self.values[rows], self.weights[rows]
+        return Observations(*plain, errors, spans, self.selection, forecasts)
 
     def scaled(self, factors: Floats | float) -> Observations:
         """Both sides of each measurement, times its factor. The term's own noise is as it was."""
@@ -121,7 +125,7 @@ class Observations:
             each = np.repeat(factors, spans.counts)
             spans = replace(spans, weights=spans.weights * each, rough=spans.rough * each)
         values, weights = self.values * factors, self.weights * factors
-        return Observations(self.states, values, weights, errors, spans, self.selection)
+        return replace(self, values=values, weights=weights, errors=errors, spans=spans)
 
     def at_mean_states(self, inputs: Sequence[int]) -> Observations:
         """Each integral as one value of the term, with what that misses as a drift."""
@@ -165,7 +169,21 @@ class Observations:
             errors,
             spans,
             sum(part.selection for part in parts),
+            _joined_forecasts(parts),
         )
+
+
+def _joined_forecasts(parts: Sequence[Observations]) -> Floats | None:
+    """A window with fewer stages gets more, of no weight."""
+    shapes = [part.forecasts.shape[1:] for part in parts if part.forecasts is not None]
+    if not shapes:
+        return None
+    tables = [np.full((len(part), *max(shapes)), np.nan) for part in parts]
+    for table, part in zip(tables, parts, strict=True):
+        if part.forecasts is not None:
+            table[:, : part.forecasts.shape[1]] = part.forecasts
+            table[:, part.forecasts.shape[1] :] = 0 * part.forecasts[:, :1]
+    return np.concatenate(tables)
 
 
 @dataclass(frozen=True)
@@ -177,6 +195,7 @@ class Batch:
     notes: tuple[str, ...] = ()
     doubts: tuple[Doubt, ...] = ()
     lags: tuple[Lag, ...] = ()
+    rests: tuple[Rest, ...] = ()
 
     @staticmethod
     def joined(parts: Sequence[Batch], size: int) -> Batch:
@@ -189,5 +208,6 @@ class Batch:
             tuple(dict.fromkeys(words for part in parts for words in part.assumptions)),
             tuple(note for part in parts for note in part.notes),
             tuple(dict.fromkeys(doubt for part in parts for doubt in part.doubts)),
-            tuple(lag for part in parts for lag in part.lags),
+            tuple(dict.fromkeys(lag for part in parts for lag in part.lags)),
+            tuple(rest for part in parts for rest in part.rests),
         )

@@ -1,109 +1,170 @@
-"""From one table of measurements to observations of the unknown terms."""
+"""From tables of measurements to observations of the unknown terms."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from roac.compiler.sos.polynomial import Indices
 from roac.compiler.sos.sdp import Floats
-from roac.data import remarks as words
+from roac.data import assumptions, remarks
 from roac.data.columns import TIME
-from roac.data.correlation import independent_stride, stride_cost
-from roac.data.doubts import Doubt, Lag
+from roac.data.correlation import foreseeable_error, independent_stride, stride_cost
+from roac.data.doubts import Doubt, Lag, Rest
+from roac.data.forecasts import forecast
 from roac.data.lengths import SELECTION, best_length
 from roac.data.log import Log
 from roac.data.measuring import Route
 from roac.data.observations import Batch, Observations
+from roac.data.rates import Agreement, agreement_of
+from roac.data.rests import rests_of
 from roac.data.routes import Unmeasured, route_to
 from roac.data.tables import Table
 from roac.data.timing import lags_of
+from roac.data.trials import alone_and_together
 from roac.data.windows import least_length, places_of
 from roac.dsl.model import Model, Unknown
 from roac.dsl.numeric import constant_value
 from roac.errors import InputError
-
-SUSPECT_UNITS = ("deg", "°", "ms", "us", "μs", "min", "rpm", "mm", "cm")
 
 
 def observe(
     model: Model, centre: Floats, table: Table, settings: Mapping[str, float] | None = None
 ) -> Batch:
     """`settings` are the values after `with`. With None, inputs follow their laws by default."""
-    reader, terms, obstacles = _Reader(Log(model, centre, table, settings)), {}, []
-    for unknown in model.unknowns:
-        try:
-            terms[unknown.name] = reader.observe(unknown)
-        except Unmeasured as obstacle:
-            obstacles.append(f"it says nothing of '{unknown.name}': {obstacle}")
-    if not terms:
-        raise InputError(f"{table.path}: {'; '.join([*obstacles, *_unused(table)])}")
-    remarks = [*reader.remarks, *obstacles, *_unused(table)]
-    remarks += [
-        f"'{name.lstrip('#')}' is in {unit}; units are not converted"
-        for name, unit in table.units.items()
-        if unit.lower().startswith(SUSPECT_UNITS)
-    ]
-    remarks += [
-        f"its column '{name}' was used, not the value after `with`"
-        for name in settings or ()
-        if name in table.columns
-    ]
-    notes = tuple(f"{table.path}: {remark}." for remark in remarks)
-    said = (tuple(dict.fromkeys(reader.assumptions)), notes, tuple(dict.fromkeys(reader.doubts)))
-    return Batch(terms, *said, tuple(reader.lags or ()))
+    return readers_of([Log(model, centre, table, settings)])[0].batch()
 
 
-def _unused(table: Table) -> list[str]:
-    return [f"columns not used: {', '.join(table.ignored)}"] if table.ignored else []
+def readers_of(logs: Sequence[Log]) -> list[Reader]:
+    """The logs of one model are tested together, since short ones show little alone."""
+    readers = [Reader(log) for log in logs]
+    timed = [reader for reader in readers if reader.is_timed]
+    for reader, lags in zip(timed, lags_of([reader.log for reader in timed]), strict=True):
+        reader.lags = lags
+    groups: dict[tuple[str, ...], list[tuple[Reader, Route]]] = {}
+    for reader in timed:
+        for name, route in reader.routes.items():
+            if route.has_timed_rows and route.state in route.log.columns:
+                groups.setdefault((name, route.state, *route.names), []).append((reader, route))
+    for group in groups.values():
+        found = alone_and_together(
+            [route for _, route in group], agreement_of, lambda each: bool(each and each.is_fault)
+        )
+        for (reader, route), agreement in zip(group, found, strict=True):
+            reader.heed(route, agreement)
+    return readers
 
 
-class _Reader:
+class Reader:
+    """Of one log. It gathers what must be said of it along the way."""
+
     def __init__(self, log: Log) -> None:
         self.log, self.model = log, log.model
-        self.lags: list[Lag] | None = None
-        self.doubts: list[Doubt] = []
-        self.assumptions: list[str] = []
-        self.remarks: list[str] = []
+        self.lags: list[Lag] = []
+        self.routes: dict[str, Route] = {}
+        self._doubts: list[Doubt] = []
+        self._rests: list[Rest] = []
+        self._assumptions: list[str] = []
+        self._remarks: list[str] = []
+        self._obstacles: list[str] = []
+        for unknown in self.model.unknowns:
+            try:
+                self.routes[unknown.name] = route_to(log, unknown)
+            except Unmeasured as obstacle:
+                self._obstacles.append(f"it says nothing of '{unknown.name}': {obstacle}")
 
-    def observe(self, unknown: Unknown) -> Observations:
-        route = self._with_timing(route_to(self.log, unknown))
-        if route.column is None:
-            found, factors = self._over_time(route)
-        else:
-            found, factors = route.measure(np.arange(len(route.column))[:, None])
+    @property
+    def is_timed(self) -> bool:
+        return any(TIME in self.log.columns or r.column is None for r in self.routes.values())
+
+    def heed(self, route: Route, agreement: Agreement | None) -> None:
+        """A rate that its own state belies is not used, unless the clock is known to be wrong."""
+        if agreement is None or any(lag.is_misscaled for lag in self.lags):
+            return
+        if agreement.is_misscaled:
+            self._doubts.append(remarks.about_scale_of_rate(route, agreement))
+        elif agreement.is_fault:
+            self.routes[route.unknown.name] = replace(route, column=None)
+            self._remarks.append(remarks.about_unused_rate(route, agreement))
+
+    def batch(self) -> Batch:
+        table, terms, obstacles = self.log.table, {}, self._obstacles
+        for name, route in self.routes.items():
+            try:
+                terms[name] = self._observe(self._with_timing(route))
+            except Unmeasured as obstacle:
+                obstacles.append(f"it says nothing of '{name}': {obstacle}")
+        obstacles += [f"columns not used: {', '.join(table.ignored)}"] * bool(table.ignored)
+        if not terms:
+            raise InputError(f"{table.path}: {'; '.join(obstacles)}")
+        said = [*self._remarks, *obstacles, *remarks.about_columns(self.log)]
+        return Batch(
+            terms,
+            tuple(dict.fromkeys(self._assumptions)),
+            tuple(f"{table.path}: {remark}." for remark in dict.fromkeys(said)),
+            tuple(dict.fromkeys(self._doubts)),
+            tuple(self.lags),
+            tuple(self._rests),
+        )
+
+    def _observe(self, route: Route) -> Observations:
+        unknown, log = route.unknown, self.log
+        places = self._windows(route) if route.column is None else self._rows(route)
+        found, factors = route.measure(places)
+        assert found.errors
         size = float(np.abs(factors).max())
         if not size:
             raise Unmeasured(f"its factor in the equation of '{route.state}' is zero in every row")
         # Where the factor varies, a row counts for less the smaller it is there.
         if np.ptp(factors) > 1e-9 * size:
             size = max(size, 1.0)
-            scaled = f" divided by {size:.4g}" if size > 1 else ""
-            self.assumptions.append(
-                f"The factor of {unknown.name} varies, so its noise is that of the rate of "
-                f"{route.state}{scaled}."
-            )
-        self.assumptions += words.assumed_of(route)
-        self.doubts += words.about_signals(route)
-        return self._thinned(unknown, found.scaled(1 / size))
+            self._assumptions.append(assumptions.of_varying_factor(route, size))
+        if route.column is None and self.model.sensors:
+            columns = (column for column, _ in log.sources[route.state].parts)
+            is_explained = any(log.gauges[column].width for column in columns)
+            found.errors.own[:] = bool(unknown.noise) or not is_explained
+            found = replace(found, selection=SELECTION)
+        assert found.errors
+        has_noise, is_pushed = bool(found.errors.own.any()), route.may_be_pushed
+        rows = places if route.column is not None else log.timeline.order[places]
+        found, rows = self._thinned(unknown, *self._moving(route, found.scaled(1 / size), rows))
+        if has_noise and is_pushed:
+            found = self._with_forecasts(unknown, found, rows)
+        self._assumptions += assumptions.of_route(route)
+        self._assumptions += [assumptions.of_noise(route, rows, is_pushed)] * has_noise
+        self._doubts += remarks.about_signals(route)
+        with suppress(Unmeasured):
+            if self.is_timed and route.state and not any(lag.is_misscaled for lag in self.lags):
+                self._rests += rests_of(route_to(log, unknown, by_time=True))
+        return found
 
     def _with_timing(self, route: Route) -> Route:
         """Plain rows need not be a motion at all, so a log of them that is none is not refused."""
         if route.column is not None and TIME not in self.log.columns:
             return route
-        if self.lags is None:
-            self.lags = lags_of(self.log)
         lags = [lag for lag in self.lags if route.column is None or not lag.is_misscaled]
-        self.doubts += (d for lag in lags for d in words.about_timing(lag, self.model.is_map))
-        self.remarks += (
+        self._doubts += (d for lag in lags for d in remarks.about_timing(lag, self.model.is_map))
+        self._remarks += (
             f"its times do not fit the equation of '{lag.state}'; check the units"
             for lag in self.lags
             if lag not in lags
         )
         return replace(route, lags=lags)
 
-    def _over_time(self, route: Route) -> tuple[Observations, Floats]:
+    def _rows(self, route: Route) -> Indices:
+        log = self.log
+        if not (route.has_timed_rows or (log.drives and route.state)):
+            return np.arange(len(log.table.lines))[:, None]
+        rows = log.recorded.order[~log.is_early[log.recorded.order]]
+        if not len(rows):
+            raise Unmeasured("no run is longer than the delay of its inputs")
+        self._remarks += remarks.about_early_rows(log)
+        return rows[:, None]
+
+    def _windows(self, route: Route) -> Indices:
         log, name = self.log, route.unknown.name
         log.require_rising_time()
         least = least_length(log, route.names)
@@ -117,27 +178,61 @@ class _Reader:
             remark += f", over windows of {length} samples"
         if (left := rows - len(np.unique(places))) > 0:
             remark += f"; {left} at the ends of runs filled no window"
-        self.remarks.append(f"{rows} rows {remark}")
-        found, factors = route.measure(places)
-        if self.model.sensors:
-            assert found.errors
-            columns = (column for column, _ in log.sources[route.state].parts)
-            is_explained = any(log.gauges[column].width for column in columns)
-            found.errors.own[:] = bool(route.unknown.noise) or not is_explained
-            found = replace(found, selection=SELECTION)
-        return found, factors
+        self._remarks += [f"{rows} rows {remark}", *remarks.about_breaks(log)]
+        return places
 
-    def _thinned(self, unknown: Unknown, found: Observations) -> Observations:
-        noise = constant_value(unknown.noise) if unknown.noise else 0.0
-        stride = independent_stride(found, self.model.columns_of(unknown), noise)
+    def _moving(
+        self, route: Route, found: Observations, rows: Indices
+    ) -> tuple[Observations, Indices]:
+        """Readings that stand still have one error, not a new one in each row."""
+        assert found.errors
+        columns = [
+            self.log.columns[n]
+            for n in (*self.log.rates, *self.log.signals)
+            if n in self.log.columns
+        ]
+        columns += [] if route.column is None else [route.column]
+        is_new = np.zeros(len(rows), dtype=bool)
+        is_new[0] = True
+        for column in columns:
+            is_new[1:] |= (column[rows[1:]] != column[rows[:-1, :1]]).any(axis=1)
+        if is_new.all() or not found.errors.own.any():
+            return found, rows
+        self._remarks.append(
+            f"where the readings stand still, {(~is_new).sum()} measurements of "
+            f"'{route.unknown.name}' say no more than the one before them"
+        )
+        return found[is_new], rows[is_new]
+
+    def _thinned(
+        self, unknown: Unknown, found: Observations, rows: Indices
+    ) -> tuple[Observations, Indices]:
+        stride = independent_stride(found, self.model.columns_of(unknown), _noise_of(unknown))
         if stride > 1:
-            self.remarks.append(
+            self._remarks.append(
                 f"neighbouring errors in '{unknown.name}' are correlated, so one measurement in "
-                f"{stride} was kept: {len(found[::stride])} of {len(found)}"
+                f"{stride} was kept: {len(rows[::stride])} of {len(found)}"
             )
-            self.assumptions.append(
-                f"Measurements of {unknown.name} with correlated errors were thinned; those that "
-                "were kept are taken as independent."
-            )
+            self._assumptions.append(assumptions.of_thinning(unknown))
             found = found[::stride]
-        return replace(found, selection=found.selection + stride_cost(stride))
+        return replace(found, selection=found.selection + stride_cost(stride)), rows[::stride]
+
+    def _with_forecasts(self, unknown: Unknown, found: Observations, rows: Indices) -> Observations:
+        log, inputs = self.log, self.model.columns_of(unknown)
+        follows = np.append(False, np.diff(log.timeline.runs[rows[:, 0]]) == 0)
+        signals = np.array([column[rows].mean(axis=1) for column in log.signals.values()])
+        signals = signals.reshape(-1, len(rows)).T
+        starts = None
+        if rows.shape[1] > 1 and not self.model.sensors:
+            starts = np.column_stack([log.columns[name][rows[:, 0]] for name in unknown.inputs])
+        forecasts = forecast(found, inputs, signals, follows, starts)
+        found = replace(found, forecasts=forecasts)
+        if (forecasts[:, 0, -1] == 0).mean() > 0.5:
+            self._doubts.append(remarks.about_short_runs(log, unknown))
+        assert found.errors
+        found.errors.bias[:] += foreseeable_error(found, inputs, _noise_of(unknown))
+        return found
+
+
+def _noise_of(unknown: Unknown) -> float:
+    return constant_value(unknown.noise) if unknown.noise else 0.0

@@ -1,31 +1,18 @@
-"""Words for what a log leaves open, and for what is assumed of it."""
+"""Words for what a log leaves open, and for the rows of it that were not used."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import replace
 
-from roac.data.columns import TIME
 from roac.data.doubts import Doubt, Lag
+from roac.data.drives import delays_of
 from roac.data.log import Log
 from roac.data.measuring import Route
-from roac.dsl import open_rates
-from roac.errors import InputError
+from roac.data.rates import Agreement
+from roac.dsl.model import Unknown
 
 NOTED_LAG, NOTED_SCALE = 0.02, 0.005  # of a step, and of the scale; less is allowed for in silence
-DIFFERENCING = (
-    "Rates were estimated over windows of three samples that share none; the errors of those "
-    "estimates are taken as the noise, and the recorded states as exact."
-)
-INTEGRATING = (
-    "The equations were integrated over windows that share no sample. The samples are taken to "
-    "resolve the motion, so that each rule is off by less than it differs from a rougher one."
-)
-SIMULTANEOUS = (
-    "Each column holds its value at the row's time, less any declared delay, except for lags that "
-    "the known equations show."
-)
+SUSPECT_UNITS = ("deg", "°", "ms", "us", "μs", "min", "rpm", "mm", "cm")
 
 
 def about_timing(lag: Lag, is_map: bool) -> Iterator[Doubt]:
@@ -57,27 +44,89 @@ def about_signals(route: Route) -> Iterator[Doubt]:
             f"if it was held, declare `input {name}` and give its law in `control`; if not, sample "
             "faster or log the rate",
         )
+    if route.column is None:
+        yield from _about_inputs(route)
 
 
-def assumed_of(route: Route) -> Iterator[str]:
-    log, file = route.log, route.log.table.path.name
-    if route.column is None and not log.model.is_map:
-        yield INTEGRATING if log.model.sensors else DIFFERENCING
-        yield SIMULTANEOUS
-    elif route.column is None and TIME not in log.columns:
-        yield f"Within a run, each row of {file} is the step after the row before."
-    if route.state in log.rates:
-        yield from _of_overrides(log, route.state)
+def _about_inputs(route: Route) -> Iterator[Doubt]:
+    log, source = route.log, f"in {route.log.table.path.name}"
+    for name, drive in log.drives.items():
+        if name not in route.equation.names or not drive.off_on_average.any():
+            continue
+        sensor, lost = log.input_sensors[name], log.recorded.lost_shares > 0
+        low, high = delays_of(sensor)
+        if not (sensor.held or log.model.is_map):
+            yield Doubt(
+                f"{source}, '{name}' changes between rows in a way that the log does not show",
+                "log every value that the input takes, or log faster",
+            )
+        if low < high:
+            yield Doubt(
+                f"{source}, '{name}' has a delay that is known only to within {high - low:g}",
+                f"measure that delay, and narrow it in `sensor {name}`",
+            )
+        if lost.any():
+            yield Doubt(
+                f"{source}, rows are missing after line {log.table.lines[lost.argmax()]}"
+                f"{_more(int(lost.sum()))}, in which '{name}' may have changed",
+                "log every sample",
+            )
 
 
-def _of_overrides(log: Log, state: str) -> Iterator[str]:
-    """--set changes the system to certify, and the user may not mean the one measured."""
-    with suppress(InputError):  # the file's own values need not make a model
-        written = open_rates(replace(log.model, overrides={}), log.given)
-        if written[log.model.state_names.index(state)] == log.rates[state]:
-            return
-    changed = [f"{n} = {v}" for n, v in log.model.overrides.items() if n not in log.given]
-    yield (
-        f"The measurements in {log.table.path.name} were taken with {', '.join(changed)}, as "
-        "set for this run; if they were not, give the true values after `with` or in columns."
+def about_scale_of_rate(route: Route, agreement: Agreement) -> Doubt:
+    return Doubt(
+        f"in {agreement.file}, '{route.state}' changes {agreement.scale:.3g} times as fast as the "
+        "column of its rate says",
+        "check the units and the signs of those columns and of the time; if the rows are not one "
+        "motion, leave the time out",
+        True,
     )
+
+
+def about_unused_rate(route: Route, agreement: Agreement) -> str:
+    return (
+        f"the column of {route.state}' was not used: it differs from the changes in "
+        f"'{route.state}' by about {agreement.misfit:.2g} in step with the motion, as a rate does "
+        "that is late, filtered or made by differencing"
+    )
+
+
+def about_short_runs(log: Log, unknown: Unknown) -> Doubt:
+    return Doubt(
+        f"in {log.table.path.name}, most runs are too short to tell '{unknown.name}' from a random "
+        "force, since each one's first window serves only to foresee the next",
+        "record longer runs",
+    )
+
+
+def about_breaks(log: Log) -> Iterator[str]:
+    lines = log.table.lines
+    for name, rows in log.jumps.items():
+        if rows.any():
+            where = f"line {lines[rows.argmax()]}{_more(int(rows.sum()))}"
+            yield f"'{name}' jumps at {where}; no window spans a jump"
+    for name, rows in log.limits.items():
+        if rows.any():
+            yield (
+                f"'{name}' stays at its least or greatest value, as at a stop or a sensor's limit, "
+                f"in {rows.sum()} rows from line {lines[rows.argmax()]} on; no window holds them"
+            )
+    yield from about_early_rows(log)
+
+
+def about_early_rows(log: Log) -> Iterator[str]:
+    if count := int(log.is_early.sum()):
+        yield f"{count} rows were not used: at a run's start, a late input is still unknown"
+
+
+def about_columns(log: Log) -> Iterator[str]:
+    for name, unit in log.table.units.items():
+        if unit.lower().startswith(SUSPECT_UNITS):
+            yield f"'{name.lstrip('#')}' is in {unit}; units are not converted"
+    for name in log.settings:
+        if name in log.columns:
+            yield f"its column '{name}' was used, not the value after `with`"
+
+
+def _more(count: int) -> str:
+    return f" and {count - 1} more {'places' if count > 2 else 'place'}" * (count > 1)

@@ -16,22 +16,28 @@ class Unmeasured(Exception):
     """Why a table says nothing of one term."""
 
 
-def route_to(log: Log, unknown: Unknown) -> Route:
+def route_to(log: Log, unknown: Unknown, by_time: bool = False) -> Route:
+    """With `by_time`, columns of the term and of rates are passed over."""
     name = unknown.name
     for missing in (each for each in unknown.inputs if each not in log.sources):
+        if hint := _hint_of_time(log, missing):
+            raise Unmeasured(hint)
         raise Unmeasured(f"there is no column for its input '{missing}'{_hint(log, missing)}")
-    if name in log.columns and set(unknown.inputs) <= log.columns.keys():
+    if name in log.columns and set(unknown.inputs) <= log.columns.keys() and not by_time:
         route = Route(log, unknown, Equation(Name(name), name), "", log.columns[name])
     else:
-        route = _by_equation(log, unknown)
+        route = _by_equation(log, unknown, by_time)
+    for sensor in log.input_sensors.values():
+        if sensor.delay and sensor.input in route.equation.names and not log.has_time:
+            raise Unmeasured(f"'{sensor.input}' has a delay, so it needs a column 'time'")
     for state in route.names:
         for column, _ in log.sources[state].parts:
             _require_usable_delay(route, column)
     return route
 
 
-def _by_equation(log: Log, unknown: Unknown) -> Route:
-    """A measured rate is better than an estimated one."""
+def _by_equation(log: Log, unknown: Unknown, by_time: bool) -> Route:
+    """A measured rate is better than an estimated one, if it then passes its test."""
     unknowns, name, usable = {term.name for term in log.model.unknowns}, unknown.name, []
     obstacle = "no equation has it as its only unknown term, so it needs a column"
     for state, rate in log.rates.items():
@@ -41,10 +47,10 @@ def _by_equation(log: Log, unknown: Unknown) -> Route:
         is_logged = set(unknown.inputs) <= log.columns.keys() and not log.lacking(rate, log.columns)
         if missing := log.lacking(rate, log.sources) or _not_allowed_for(equation, log.ranges):
             obstacle = f"the equation of '{state}' needs '{missing[0]}'; add a column for it"
-            obstacle += _hint(log, missing[0])
+            obstacle = _hint_of_time(log, missing[0]) or obstacle + _hint(log, missing[0])
         elif len(equation.signs) > MOST_UNTOLD:
             obstacle = f"the equation of '{state}' has more than {MOST_UNTOLD} signs"
-        elif key in log.columns and is_logged:
+        elif key in log.columns and is_logged and not by_time:
             if log.model.is_map:
                 equation = Equation(Sum((rate, Name(state))), name)
             if not equation.names & (log.rates.keys() - log.columns.keys()):
@@ -68,6 +74,13 @@ def _not_allowed_for(equation: Equation, disturbances: Collection[str]) -> list[
     """One that was not logged is taken at its limits, which needs the equation to be affine."""
     used = [name for name in disturbances if name in equation.names]
     return used[MOST_UNTOLD:] or [name for name in used if not is_linear(equation.rate, [name])]
+
+
+def _hint_of_time(log: Log, name: str) -> str:
+    """If it is the time that is missing, for a state that the columns would otherwise give."""
+    if log.has_time or name not in sources_of(log.rates, log.columns, log.constants):
+        return ""
+    return f"there is no column 'time' (or 't'), with which '{name}' could be worked out"
 
 
 def _hint(log: Log, name: str) -> str:

@@ -1,10 +1,12 @@
-"""Tests a log against the equations that have no unknown term, such as x' = v.
+"""Tests logs against the equations that have no unknown term, such as x' = v.
 
 If a state's column is late by a small time L, its change over a window falls short of the
 integral of its rate by L times that rate's change. A fit over all windows measures L.
 """
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,53 +15,77 @@ from roac.data.balances import Balance
 from roac.data.doubts import SIGNIFICANT, Lag
 from roac.data.equations import Equation
 from roac.data.log import Log
-from roac.data.windows import Windows, least_length, places_of
+from roac.data.trials import alone_and_together, label_of, trial_windows, usual_rows
 from roac.dsl.expressions import names_in
 
 LEAST, ENOUGH = 6, 24  # windows
-TESTED_ROWS = 40_000
 SHOWN = 400
 
 
-def lags_of(log: Log) -> list[Lag]:
-    found = []
-    logged = [name for name in log.rates if name in log.columns]
-    unknowns = {term.name for term in log.model.unknowns}
-    for state in logged if log.has_time else ():
-        rate = log.rates[state]
-        names = names_in(rate)
-        others = [n for n in (*logged, *log.signals) if n in names and n != state]
-        if others and not (log.lacking(rate, logged) or names & {*unknowns, *log.ranges}):
-            sums = _sums(log, state, [state, *(n for n in others if n in logged)])
-            if sums and (fit := _fit(*sums)):
-                turns, lacks = (tuple(a[:: 1 + len(a) // SHOWN].tolist()) for a in sums[1:])
-                about = log.table.path.name, state, tuple(others)
-                found.append(Lag(*about, log.timeline.step, *fit, turns, lacks))
+def lags_of(logs: Sequence[Log]) -> list[list[Lag]]:
+    """For each log, what it shows of each equation, or what several show only together."""
+    found: list[list[Lag]] = [[] for _ in logs]
+    groups: dict[tuple[str, tuple[str, ...]], list[int]] = {}
+    for number, log in enumerate(logs):
+        for state in log.rates:
+            if others := _others(log, state):
+                groups.setdefault((state, others), []).append(number)
+    for (state, _), numbers in groups.items():
+        lags = alone_and_together(
+            [(logs[number], state) for number in numbers],
+            _lag,
+            lambda lag: bool(lag and (lag.allowed or lag.allowed_scale)),
+        )
+        for number, lag in zip(numbers, lags, strict=True):
+            found[number] += [lag] if lag else []
     return found
 
 
-def _sums(log: Log, state: str, names: list[str]) -> tuple[Floats, Floats, Floats] | None:
-    """By window: the mean rate, its change, and what the state's change lacks.
+def _others(log: Log, state: str) -> tuple[str, ...]:
+    """The other columns that give a state's rate, if the log has all that this needs."""
+    logged, rate = [name for name in log.rates if name in log.columns], log.rates[state]
+    names, untold = names_in(rate), {*(term.name for term in log.model.unknowns), *log.ranges}
+    if not log.has_time or state not in logged or log.lacking(rate, logged) or names & untold:
+        return ()
+    return tuple(name for name in (*logged, *log.signals) if name in names and name != state)
+
+
+def _lag(tested: Sequence[tuple[Log, str]]) -> Lag | None:
+    logs, state = [log for log, _ in tested], tested[0][1]
+    others = _others(logs[0], state)
+    sums = _sums(logs, state, [state, *(name for name in others if name in logs[0].rates)])
+    if sums is None or not (fit := _fit(*sums)):
+        return None
+    turns, lacks = (tuple(a[:: 1 + len(a) // SHOWN].tolist()) for a in sums[1:])
+    return Lag(label_of(logs), state, others, logs[0].timeline.step, *fit, turns, lacks)
+
+
+def _sums(logs: Sequence[Log], state: str, names: list[str]) -> Floats | None:
+    """Rows by window: the mean rate, its change, and what the state's change lacks.
 
     Noise would hide a lag, so the windows are those over which the equation fits best.
     """
-    equation, length = Equation(log.rates[state], ""), max(3, least_length(log, names))
     best, least = None, np.inf
-    while len(places := places_of(log, names, length)) >= (ENOUGH if best else LEAST):
-        places = places[:: 1 + min(places.size // TESTED_ROWS, len(places) // (4 * ENOUGH))]
-        balance = Balance(Windows(log, names, places), equation, state)
-        rate, means = equation.parts(balance.scope)[0], balance.change - balance.value
-        turns = (balance.differences * rate).sum(axis=1)
-        if not (np.isfinite(turns).all() and balance.change.any()):
+    for each in trial_windows(logs, names, LEAST, ENOUGH):
+        parts = []
+        for windows in each.values():
+            equation = Equation(windows.log.rates[state], "")
+            balance = Balance(windows, equation, state)
+            turns = (balance.differences * equation.parts(balance.scope)[0]).sum(axis=1)
+            parts.append([balance.change - balance.value, turns, -balance.value])
+        sums = np.hstack(parts)
+        if not np.isfinite(sums).all():
             break
-        design = np.column_stack([turns, means])
-        left = balance.change - design @ np.linalg.lstsq(design, balance.change)[0]
-        share = left @ left / (balance.change @ balance.change)
+        sums = sums[:, usual_rows(sums[:2].T, sums[2])]
+        design, changes = sums[:2].T, sums[0] - sums[2]
+        if not changes.any():
+            break
+        left = changes - design @ np.linalg.lstsq(design, changes)[0]
+        share = left @ left / (changes @ changes)
         if share < least:
-            best, least = (means, turns, -balance.value), share
+            best, least = sums, share
         elif share > 4 * least:
             break
-        length = 2 * length - 1
     return best
 
 

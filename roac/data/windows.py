@@ -58,6 +58,7 @@ class Windows:
         self, log: Log, names: Collection[str], places: Indices, is_rough: bool = False
     ) -> None:
         self.log, self.is_rough, self.length = log, is_rough, places.shape[1]
+        self._places = places
         self.order, self.stride = highest_order(log, names), max(1, self.length // STRIDES)
         self.margins = (0, self.order)
         if not log.model.is_map:
@@ -73,9 +74,14 @@ class Windows:
         self.filters = {name: self._filters(name) for name in names}
         self.states = {name: self._filtered(name) for name in names}
         self.signals = {name: column[self.rows] for name, column in log.signals.items()}
+        for name, drive in log.drives.items():
+            self.signals[name] = (drive.then if self.length == 1 else drive.mean)[self.rows]
         self.kinks: dict[str, Floats] = {}
         if log.held and self.length > 1 and not log.model.is_map:
             self._restore_kinks()
+
+    def roughened(self) -> Windows:
+        return Windows(self.log, list(self.states), self._places, True)
 
     def _since_start(self, rows: Indices) -> Floats:
         if self.length == 1:

@@ -10,20 +10,25 @@ from roac.checker.enclosure.confidence import RIDGE
 from roac.compiler.sos.sdp import Floats
 from roac.dsl.printing import format_state
 from roac.regression.evidence import Evidence
+from roac.regression.sums import Sums
 
 FALSE_ALARM = 1e-4
 RIDGES = 10.0 ** -np.arange(8)
 SIGNIFICANT = 4.2  # standard errors of the term's value at the equilibrium
 NEIGHBOURS = 0.05  # of the residuals, over which their size is averaged
+WILD = 300  # times the measured values; a term that could be so large is fitting something else
 
 
 class Diagnosis:
     """The regression in its principal axes, in units of the noise.
 
-    If it `is_free`, the term need not vanish, whatever the model says.
+    If it `is_free`, the term need not vanish, whatever the model says. It is of the sums that the
+    bound rests on, unless others are given.
     """
 
-    def __init__(self, evidence: Evidence, is_free: bool = False) -> None:
+    def __init__(self, evidence: Evidence, is_free: bool = False, sums: Sums | None = None) -> None:
+        sums, self._excess = (sums, 0.0) if sums else evidence.sums()[:2]
+        self._energy, self._is_free = sums.energy, is_free
         self.evidence, features = evidence, evidence.features
         self.name, self.noise, self.norm_bound = (
             evidence.unknown.name,
@@ -34,8 +39,8 @@ class Diagnosis:
             features.sizes / self.noise,
             int(evidence.unknown.vanishes and not is_free),
         )
-        self._gram = evidence.gram * np.outer(self._scaled, self._scaled)
-        self._pulls = evidence.projections * self._scaled / self.noise
+        self._gram = sums.gram * np.outer(self._scaled, self._scaled)
+        self._pulls = sums.projections * self._scaled / self.noise
         values, vectors = np.linalg.eigh(self._gram[self._first :, self._first :])
         kept = values > 1e-14 * values[-1]
         self._values, self._axes = values[kept], vectors[:, kept]
@@ -52,7 +57,7 @@ class Diagnosis:
         values, pulls = self._values, self._along
         weights = pulls / (values + ridges[:, None])
         explained = (weights * (2 * pulls - values * weights)).sum(axis=1)
-        misfit = np.maximum(self.evidence.energy / self.noise**2 - explained, 0)
+        misfit = np.maximum(self._energy / self.noise**2 - explained, 0)
         information = np.log1p(values / ridges[:, None]).sum(axis=1)
         return misfit, np.linalg.norm(weights, axis=1), information
 
@@ -62,6 +67,21 @@ class Diagnosis:
         misfit, norms, information = self._ridge_fits(ridges)
         best = np.argmin(misfit + ridges * norms**2 + information)
         return float(f"{2 * max(norms[best], ridges[best] ** -0.5):.2g}")
+
+    def is_wild(self, norm: float) -> bool:
+        return norm * math.sqrt(self.evidence.features.variance) > WILD * self.evidence.size > 0
+
+    def misfit(self) -> str | None:
+        """If only a wild term comes near the data, no norm_bound is the remedy."""
+        if not self.is_wild(self.suggested_norm()):
+            return None
+        inputs = ", ".join(self.evidence.unknown.inputs)
+        return (
+            f"the model does not fit the data: they put '{self.name}' at about "
+            f"{self.evidence.size:.2g}, but no smooth function of {inputs} of that size explains "
+            f"them, least of all near {self._worst_place()}; check the equation, its parameters "
+            "and the columns, let the term depend on more states, or shorten its length scale"
+        )
 
     def residuals(self) -> tuple[Floats, Floats]:
         """The states of some measurements in order, and their residuals over noise plus bias."""
@@ -108,7 +128,7 @@ class Diagnosis:
         # The tail bound of Hsu, Kakade and Zhang on a sum of sub-Gaussian squares.
         most_noise = evidence.power + 2 * math.sqrt(evidence.power * surprise) + 2 * surprise
         # Without a ridge, so that a norm_bound which is far too small is not blamed on the noise.
-        closest = self._ridge_fits(np.zeros(1))[0][0]
+        closest = self._least_squares()._ridge_fits(np.zeros(1))[0][0]
         is_noisier = math.sqrt(closest) - self._slack > math.sqrt(most_noise)
         is_larger = not is_noisier and self._exceeds_norm(most_noise)
         offset = self._offset() if self._first else None
@@ -123,12 +143,19 @@ class Diagnosis:
         if is_noisier and not rest:
             return self._too_noisy(math.sqrt(closest / evidence.power))
         if is_larger and not rest:
-            return (
+            return self.misfit() or (
                 f"the data contradict the norm_bound of '{name}', {self.norm_bound:.3g}: no term "
                 f"that small fits them within the noise; they suggest norm_bound = "
                 f"{self.suggested_norm():g}"
             )
         return rest
+
+    def _least_squares(self) -> Diagnosis:
+        """Instruments leave out most of the residuals, so these are for a test of their size."""
+        evidence = self.evidence
+        if not evidence.pushed.count:
+            return self
+        return Diagnosis(evidence, self._is_free, evidence.plain + evidence.pushed.raw)
 
     def _too_noisy(self, ratio: float) -> str:
         name, place = self.name, self._worst_place()
@@ -150,6 +177,7 @@ class Diagnosis:
         # No more than this is left by the true term, by the martingale behind the error bound.
         misfit, norms, information = self._ridge_fits(self._ridges)
         mixed = (misfit + self._ridges * norms**2 + information).min() + 2 * self._surprise
+        mixed += self._excess
         path, path_norms, _ = self._ridge_fits(self._ridges[0] * np.geomspace(1e-8, 1e14, 2000))
         least = math.sqrt(path[path_norms > self.norm_bound].max(initial=0))
         return least - 2 * self._slack > math.sqrt(min(most_noise, mixed))

@@ -19,6 +19,7 @@ from roac.compiler.sos.sdp import Floats
 from roac.data.observations import Errors, Observations
 from roac.dsl.expressions import Number
 from roac.dsl.model import Model, Unknown
+from roac.simulation.dynamics import Mask
 
 FEATURES = 290
 FEATURES_WITH_SENSORS = 170  # integrals need the whole matrix of products in a certificate
@@ -27,6 +28,8 @@ NEGLIGIBLE = 1e-7  # the features' tail within the bounds, beside the noise's va
 BIAS_BUDGET, TAIL_BUDGET = 100, 25
 FAR = 0.5  # a tail beyond this leaves nothing to learn
 SUMMING = 1e-11  # the rounding of a row that is a sum, beside the features' norm
+RECENT = 9  # rows whose weights foretell the next one's
+OUTLYING = 4  # a row that weighs this much less than foretold is given less of an instrument
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,7 @@ class Rows:
     """Measurements times weights, such that `widths` of their noise are at most the prior's.
 
     The `table` lacks the features' `sizes`. `jitters` are for a row whose width is the prior's.
+    The rows that are `pushed`, which their noise may have moved, each have one of `instruments`.
     """
 
     states: Floats
@@ -44,6 +48,8 @@ class Rows:
     jitters: Floats
     tails: Floats
     reach: float
+    pushed: Mask
+    instruments: Floats
 
 
 class Features:
@@ -103,9 +109,8 @@ class Features:
         """Of `count` measurements in all. One with a large bias or tail counts for less."""
         nodes, errors = data.nodes, data.errors or Errors.none(len(data), len(self.columns))
         t = self._scaled(nodes.states)
-        squares, sizes = (t * t).sum(axis=1), np.abs(nodes.weights)
-        reach = 1.001 * math.sqrt(squares.max(initial=0))
-        values = monomial_values(self.basis, t) * np.exp(-squares / 2 * self.is_rbf)[:, None]
+        values, sizes = self._values(t), np.abs(nodes.weights)
+        reach = 1.001 * math.sqrt((t * t).sum(axis=1).max(initial=0))
         norms = np.array(
             [float(derivative_norm(self.unknown, self._given, k, reach)) for k in range(3)]
         )
@@ -116,6 +121,11 @@ class Features:
         biases = errors.bias + self.norm_bound * drifts
         tails = 1.001 * nodes.summed(sizes, np.sqrt(self.tails(nodes.states))) ** 2
         widths = np.maximum(np.hypot(errors.own * self.noise, errors.noise), self.noise)
+        jitters = errors.sized(errors.jitter, norms, self.scales)
+        forecasts = np.full((len(data), 1, 1), np.nan) if data.forecasts is None else data.forecasts
+        pushed = ~np.isnan(forecasts[:, 0, 0])
+        # Beside an instrument, the error in a row is only more noise.
+        widths = widths + self.norm_bound * jitters * pushed
         unseen = self.norm_bound**2 * self.variance * tails
         total = np.sqrt(widths**2 + count * (biases**2 / BIAS_BUDGET + unseen / TAIL_BUDGET))
         weights = 1 / np.maximum(total / self.noise, nodes.summed(sizes, np.ones(len(t))))
@@ -125,7 +135,26 @@ class Features:
             data.values * weights,
             widths * weights,
             biases * weights,
-            errors.sized(errors.jitter, norms, self.scales) * self.noise / widths,
+            jitters * ~pushed * self.noise / widths,
             tails * weights**2,
             reach,
+            pushed,
+            self._instruments(forecasts[pushed], weights[pushed]),
         )
+
+    def _values(self, t: Floats) -> Floats:
+        fading = np.exp(-(t * t).sum(axis=1) / 2 * self.is_rbf)
+        return monomial_values(self.basis, t) * fading[:, None]
+
+    def _instruments(self, forecasts: Floats, weights: Floats) -> Floats:
+        """A row's weight depends on its own states. So its instrument divides that out again, and
+        has one from the rows before in its place.
+        """
+        found = np.zeros((len(forecasts), len(self.basis)))
+        if not len(found):
+            return found
+        for stage in forecasts.transpose(1, 0, 2):
+            found += stage[:, -1:] * self._values((stage[:, :-1] - self.centre) / self.scales)
+        earlier = np.append(np.full(RECENT, np.median(weights)), weights[:-1])
+        usual = np.median(np.lib.stride_tricks.sliding_window_view(earlier, RECENT), axis=1)
+        return found * np.minimum(usual**2 / weights, OUTLYING**2 * weights)[:, None]

@@ -18,7 +18,7 @@ from roac.compiler.regions import format_terms
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
-from roac.data.doubts import Doubt, Lag
+from roac.data.doubts import Doubt, Lag, Rest
 from roac.data.observations import Batch, Observations
 from roac.dsl.expressions import Expr
 from roac.dsl.model import Model, Unknown
@@ -57,6 +57,7 @@ class Method(ABC):
         self.notes: list[str] = []
         self.doubts: list[Doubt] = []
         self.lags: list[Lag] = []
+        self.rests: list[Rest] = []
         self.proved: list[Certificate] = []  # by earlier episodes
         self.resume_from: Candidate | None = None
         self.measured: list[Floats] = []  # some of each batch's states, for plots
@@ -67,6 +68,7 @@ class Method(ABC):
         self.notes += [note for note in batch.notes if note not in self.notes]
         self.doubts += [doubt for doubt in batch.doubts if doubt not in self.doubts]
         self.lags += batch.lags
+        self.rests += batch.rests
         for unknown in self.model.unknowns:
             data = batch.terms.get(unknown.name, Observations.joined([], len(self.model.states)))
             if unknown.name not in self.priors:

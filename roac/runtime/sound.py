@@ -17,7 +17,7 @@ from roac.data.observations import Observations
 from roac.dsl.model import Model, Unknown
 from roac.regression.diagnosis import Diagnosis
 from roac.regression.evidence import Evidence
-from roac.runtime.caveats import beyond_data, contradiction, with_caveats
+from roac.runtime.caveats import beyond_data, contradiction, stuck, with_caveats
 from roac.runtime.claims import stating
 from roac.runtime.method import Method, blank_outcome, measured
 from roac.runtime.outcome import CONTRADICTED, Outcome, Run
@@ -100,8 +100,11 @@ class SoundMethod(Method):
         if unknown.norm_bound is None:
             hint = "add `norm_bound = B`, where B bounds the term's norm in the kernel's space"
             if evidence.count:
-                suggested = Diagnosis(evidence).suggested_norm()
-                hint = f"the data suggest `norm_bound = {suggested:g}`, but cannot prove it"
+                diagnosis = Diagnosis(evidence)
+                hint = diagnosis.misfit() or (
+                    f"the data suggest `norm_bound = {diagnosis.suggested_norm():g}`, but cannot "
+                    "prove it"
+                )
             message = f"'{unknown.name}' needs a norm_bound: the proof rests on your assumption"
             raise self.model.source.error(message, unknown.span, hint)
 
@@ -142,12 +145,17 @@ class SoundMethod(Method):
         beyond = () if is_episode else beyond_data(self, self.evidence.values(), outcome)
         return replace(run, outcome=replace(outcome, notes=(*outcome.notes, *beyond)))
 
+    def contradiction(self) -> tuple[str, str | None] | None:
+        """Why the data cannot be believed, and the remedy if that is not part of the reason."""
+        found = contradiction(self.evidence.values(), self.doubts)
+        return found or (stuck(self.rests, self.problem.learned) if self.rests else None)
+
     def _refusal(self, reason: str, **fields: object) -> Run:
         return Run(self.model, blank_outcome(self, self.name, "undecided", reason=reason, **fields))
 
     def _search(self, is_episode: bool) -> Run:
         # No limit applies, because a contradiction voids the regions of earlier episodes.
-        if found_fault := contradiction(self.evidence.values(), self.doubts):
+        if found_fault := self.contradiction():
             return self._refusal(found_fault[0], advice=found_fault[1], stopped=CONTRADICTED)
         with self.engine.watched():
             problem = self.problem

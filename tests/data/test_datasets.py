@@ -42,7 +42,7 @@ def test_values_and_rates_give_the_term(name, tmp_path):
     path = write_csv(tmp_path / "a.csv", {"x": X, name: term(X) - X * (name != "d")})
     batch = batch_of(rig(), path)
     assert_finds(batch, term, 50)
-    assert told(batch) == ""
+    assert not batch.notes
 
 
 @pytest.mark.parametrize(
@@ -91,10 +91,10 @@ def test_with_describes_the_data_and_set_the_system(tmp_path):
     (tmp_path / "rig.roa").write_text(rig(extra='data "a.csv" with k = 3'))
     described = batch_of(load(tmp_path / "rig.roa", {"k": "5"}))
     assert_finds(described, term, 50)
-    assert told(described) == ""
+    assert "taken with" not in told(described)
     undescribed = batch_of(parse(rig(), overrides={"k": "3"}), path)
     assert_finds(undescribed, term, 50)
-    assert "a.csv were taken with k = 3" in undescribed.assumptions[0]
+    assert "a.csv were taken with k = 3" in told(undescribed)
 
 
 @pytest.mark.parametrize(
@@ -142,7 +142,7 @@ def test_a_coarse_sensors_equal_rows_are_not_copies():
     x = np.tile([-0.5, 0.1, 0.5], 100)
     noises = np.random.default_rng(0).normal(0, 0.01, (2, 300))
     batch = batch_of(rig(), *({"x": x, "d": np.round(term(x) + noise, 2)} for noise in noises))
-    assert (len(batch.terms["d"]), told(batch)) == (600, "")
+    assert (len(batch.terms["d"]), batch.notes) == (600, ())
 
 
 @pytest.mark.parametrize("name", ["d", "dx"])
@@ -170,7 +170,7 @@ def test_independent_errors_are_not_thinned():
         ("d\n1\n", "no column for its input 'x'"),
         ("time,x\n0,1\n0.1,0.9\n0.1,0.8\n", "line 4: the time repeats"),
         ("time,x\n2,1\n1,0.9\n0,0.8\n", "no run has three rows"),
-        ("time,x\n" + "".join(f"{k},0\n" for k in range(40)), "39 of its 40 rows repeat"),
+        ("time,x\n" + "".join(f"{-k},{k % 20}\n" for k in range(40)), "20 of its 40 rows repeat"),
         ("x,d\n0.1,0\n0.2,9.9e37\n", "line 3: under 'd', 9.9e.37 is too large"),
         ("x,dx\n0.1,0\n-3,0\n", "line 3: the equation of 'x' is undefined"),
     ],

@@ -10,7 +10,6 @@ from roac.data.datasets import read_data
 from roac.data.sensors import Gauge
 from roac.dsl import parse
 from roac.errors import InputError
-from roac.runtime.caveats import contradiction
 from roac.runtime.method import numerics
 from roac.runtime.sound import SoundMethod
 from roac.search.engine import Engine
@@ -26,7 +25,7 @@ def fitted(text, columns):
     with numerics():
         method = SoundMethod(parse(text), Engine())
         method.absorb(read_data(method.model, method.equilibrium.point, [columns]))
-        assert contradiction(method.evidence.values(), method.doubts) is None
+        assert method.contradiction() is None
         return method.problem.learned["d"], method
 
 

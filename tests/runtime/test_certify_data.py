@@ -47,8 +47,9 @@ def test_several_terms_from_several_files_share_one_confidence(tmp_path):
     result = certify(text, files)
     edge = np.sqrt(result.level)
     assert -0.05 < -edge + term(edge) + 2 * edge**3 < 0
-    assert (result.probability, len(result.assumptions)) == (0.95, 4)
-    assert result.assumptions == roac.check(result).assumptions
+    checked = roac.check(result).assumptions
+    assert (result.probability, result.assumptions[: len(checked)]) == (0.95, checked)
+    assert sum("has a norm of at most" in words for words in checked) == 2
 
 
 def test_each_input_has_its_own_length_scale():

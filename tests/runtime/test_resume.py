@@ -186,3 +186,15 @@ def test_a_saved_run_with_sensors_checks_and_resumes(tmp_path):
     path.write_text(json.dumps(episode))
     with pytest.raises(roac.InputError, match=r"0001\.json: it is damaged"):
         learn(text, out=folder, resume=True)
+
+
+def test_a_saved_run_keeps_its_forecasts(tmp_path):
+    folder = shutil.copytree(FIXTURE.parents[1] / "format3" / "learning", tmp_path / "run")
+    text = json.loads((folder / "run.json").read_text())["model"]["source"]
+    resumed, unbroken = learn(text, out=folder, resume=True, episodes=2), learn(text, episodes=2)
+    assert resumed.learned["d"].beta == pytest.approx(unbroken.learned["d"].beta, rel=1e-6)
+    episode = json.loads((path := folder / "episodes" / "0001.json").read_text())
+    episode["measured"]["d"]["forecasts"].pop()
+    path.write_text(json.dumps(episode))
+    with pytest.raises(roac.InputError, match=r"0001\.json: it is damaged"):
+        learn(text, out=folder, resume=True)

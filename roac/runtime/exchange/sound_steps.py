@@ -11,7 +11,6 @@ from roac.checker.certificate import Proof, Rejected
 from roac.compiler.sos.proof_plan import plan_proofs
 from roac.compiler.sos.rounding import MarginProblem, margin_of
 from roac.compiler.sos.sdp import Sdp
-from roac.runtime.caveats import contradiction
 from roac.runtime.exchange.enlargement import enlargement
 from roac.runtime.exchange.export_map import NoRegion, SoundStep, fixed_readout
 from roac.runtime.sound import SoundMethod
@@ -41,7 +40,7 @@ WITHOUT_LAYERS = (
 
 
 def sound_step(method: SoundMethod, step: str) -> tuple[Sdp, SoundStep]:
-    if fault := contradiction(method.evidence.values(), method.doubts):
+    if fault := method.contradiction():
         raise NoRegion(fault[0])
     problem = method.problem
     if found := refute(problem):

@@ -168,6 +168,7 @@ class _Loop:
             search_start,
             batch.doubts,
             batch.lags,
+            batch.rests,
         )
 
     def result(self, stopped: str | None) -> Run:

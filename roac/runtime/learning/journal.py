@@ -11,7 +11,7 @@ from roac.checker.certificate import Certificate, StoredModel
 from roac.compiler.scaling import Frame
 from roac.compiler.sos.polynomial import Poly, exponent_table
 from roac.compiler.spaces import Flatness
-from roac.data.doubts import Doubt, Lag
+from roac.data.doubts import Doubt, Lag, Rest
 from roac.data.observations import Batch
 from roac.dsl.model import Model
 from roac.errors import InputError
@@ -74,6 +74,7 @@ class Entry:
     search_start: StoredStart | None
     doubts: tuple[Doubt, ...] = ()
     lags: tuple[Lag, ...] = ()
+    rests: tuple[Rest, ...] = ()
 
     def batch(self, model: Model) -> Batch:
         terms = {
@@ -81,7 +82,7 @@ class Entry:
             for u in model.unknowns
             if u.name in self.measured
         }
-        return Batch(terms, self.assumptions, self.notes, self.doubts, self.lags)
+        return Batch(terms, self.assumptions, self.notes, self.doubts, self.lags, self.rests)
 
     def is_consistent(self, model: Model) -> bool:
         try:
@@ -89,6 +90,8 @@ class Entry:
         except ValueError:
             return False
         size, rows, even = len(model.states), [self.episode.start], True
+        rows += [state for rest in self.rests for state in rest.states]
+        even &= all(rest.states and rest.term in self.measured for rest in self.rests)
         if start := self.search_start:
             rows += [*start.axes, *start.monomials]  # type: ignore[list-item]
             even &= len(start.axes) == size and len(start.monomials) == len(start.coefficients)

@@ -11,7 +11,10 @@ from roac.data.observations import Errors, Nodes, Observations
 
 @dataclass(frozen=True)
 class StoredObservations:
-    """`errors` and `spans` hold the arrays of `Errors` and `Nodes` in order, each flattened."""
+    """`errors` and `spans` hold the arrays of `Errors` and `Nodes` in order, each flattened.
+
+    `forecasts` has a flattened row for each measurement, if the noise may have moved the states.
+    """
 
     states: tuple[tuple[float, ...], ...]
     values: tuple[float, ...]
@@ -19,6 +22,7 @@ class StoredObservations:
     errors: tuple[tuple[float, ...], ...] = ()
     spans: tuple[tuple[float, ...], ...] = ()
     selection: float = 0.0
+    forecasts: tuple[tuple[float, ...], ...] = ()
 
     @staticmethod
     def of(data: Observations) -> StoredObservations:
@@ -31,6 +35,9 @@ class StoredObservations:
             tuple(tuple(a.ravel().tolist()) for a in (data.errors.arrays if data.errors else ())),
             tuple(tuple(a.ravel().tolist()) for a in spans),
             data.selection,
+            ()
+            if data.forecasts is None
+            else tuple(tuple(f.ravel().tolist()) for f in data.forecasts),
         )
 
     def observations(self, size: int, inputs: int) -> Observations:
@@ -48,6 +55,7 @@ class StoredObservations:
             spans = Nodes(
                 counts, states.reshape(total, size), *np.reshape([weights, rough], (2, total))
             )
+        stages = max(1, len(self.forecasts[0]) // (inputs + 1)) if self.forecasts else 0
         return Observations(
             np.reshape(self.states, (count, size)),
             np.array(self.values),
@@ -55,4 +63,5 @@ class StoredObservations:
             errors,
             spans,
             self.selection,
+            np.reshape(self.forecasts, (count, stages, inputs + 1)) if self.forecasts else None,
         )

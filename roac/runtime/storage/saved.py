@@ -15,7 +15,7 @@ from roac.runtime.storage.strict import strict
 from roac.runtime.storage.vetting import vetted
 
 T = TypeVar("T")
-FORMAT = 2
+FORMAT = 3
 RESULT, CERTIFICATE, SURVEY, REPORT = (
     "result.json",
     "certificate.json",

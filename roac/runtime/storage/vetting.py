@@ -30,9 +30,8 @@ def vetted(model: Model, outcome: Outcome, certificate: Certificate) -> Outcome:
     claim = check(certificate, model)
     with numerics():
         proved = with_volumes(claim.model, stating(outcome, certificate, claim))
-        # Those that follow tell how the data were prepared, which no certificate shows.
-        further = outcome.assumptions[len(proved.assumptions) :] if proved.assumptions else ()
-        proved = replace(proved, assumptions=(*proved.assumptions, *further), episodes=episodes)
+        assumptions = wording.with_further(claim, outcome.assumptions)
+        proved = replace(proved, assumptions=assumptions, episodes=episodes)
         return _with_measured(model, proved, outcome)
 
 

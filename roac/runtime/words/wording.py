@@ -82,4 +82,20 @@ def assumptions(claim: Claim) -> tuple[str, ...]:
             f"variance {float(given.variance):.4g} and length scale {scales}{about}.",
             f"The certificate's statistics of {name} are those of real measurements, {errors}.",
         ]
+    if model.unknowns:
+        words.append("No setting of an unknown term was chosen by trying several on these data.")
+    if model.inputs and not model.is_map:
+        words.append(
+            f"The law for {', '.join(each.name for each in model.inputs)} runs in continuous time, "
+            "on the true states, and acts at once. Sampling or a delay in the loop is not covered."
+        )
     return tuple(words)
+
+
+def with_further(claim: Claim, stored: Sequence[str]) -> tuple[str, ...]:
+    """The claim's assumptions, and those of a saved result that tell how its data were prepared.
+
+    The first two for each term are the certificate's own, in whatever words they were saved.
+    """
+    further = stored[2 * len(claim.model.unknowns) :] if claim.model.unknowns else ()
+    return tuple(dict.fromkeys((*assumptions(claim), *further)))
