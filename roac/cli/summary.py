@@ -7,9 +7,10 @@ from rich.console import RenderableType
 from roac.cli import tables, terminal, wording
 from roac.cli.tables import Fact
 from roac.dsl.printing import format_state
-from roac.runtime.basin import BasinShare, basin_share
+from roac.runtime.basin import BasinShare, reported_share
 from roac.runtime.outcome import Outcome, Run
 from roac.runtime.words.wording import design_words, level_figure, percent, size_word
+from roac.search.coverage import SPECK
 
 ESTIMATE = "the paper's method found a region for its polynomial model; this is not a proof"
 NO_START = "no start is known to be safe; give `safe` or `start` in a `learn` block"
@@ -23,7 +24,8 @@ def show_run(run: Run, is_suggestion: bool = False) -> None:
         words = NO_START if start is None else format_state(outcome.states, start, 15)
         parts += [tables.headline("next start", words), ""]
     parts.append(tables.headline(outcome.status, _verdict(outcome)))
-    basin = None if is_suggestion or outcome.stopped else _simulate(run)
+    is_hurried = outcome.stopped and (outcome.share_of_basin is None or run.model.unknowns)
+    basin = None if is_suggestion or is_hurried else _simulate(run)
     parts += tables.facts([*_figures(outcome, basin), *_details(outcome)])
     if outcome.episodes:
         parts += ["", _episodes(outcome)]
@@ -35,7 +37,7 @@ def _simulate(run: Run) -> BasinShare | None:
         if report:
             report("simulating the basin", False)
         try:
-            return basin_share(run)
+            return reported_share(run)
         except (KeyboardInterrupt, ArithmeticError, ValueError, MemoryError):
             return None  # the result is worth more than this figure
 
@@ -57,7 +59,8 @@ def _figures(outcome: Outcome, basin: BasinShare | None) -> Iterator[Fact]:
         yield f"settling {size_word(len(outcome.states))}", f"{outcome.settling_volume:.4g}"
     if basin:
         share = f"{'at most' if basin.at_most else 'about'} {percent(basin.share)}"
-        yield "basin", f"{share} of what simulating {basin.simulated} finds"
+        speck = ": only a speck" * (basin.share < SPECK)
+        yield "basin", f"{share} of what simulating {basin.simulated} finds{speck}"
     if outcome.advice:
         yield "to enlarge" if outcome.region else "to try", outcome.advice
     if outcome.stopped:

@@ -56,8 +56,13 @@ def certified(problem: Problem, certificate: Certificate, outcome: Outcome) -> R
 def describe(keeper: Keeper) -> Run:
     """The run for the regions that a search has kept."""
     problem, first = keeper.problem, keeper.level_set or keeper.best
-    hint = problem.engine.finish("advice", lambda: to_enlarge(keeper, keeper.share()), None)
-    said = {"advice": hint, "stopped": keeper.stopped or None}
+    share = problem.engine.finish("share of the basin", keeper.share, None)
+    said = {
+        "share_of_basin": share,
+        "basin_may_be_larger": bool(keeper.basin and keeper.basin.may_be_larger),
+        "advice": problem.engine.finish("advice", lambda: to_enlarge(keeper, share), None),
+        "stopped": keeper.stopped or None,
+    }
     level_set = first.draft.region if first and not keeper.settles else None
     outcome = blank_outcome(problem, "sound", "undecided", level_set=level_set, **said)
     return certified(problem, keeper.certificate(), outcome)
