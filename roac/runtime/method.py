@@ -115,7 +115,9 @@ class Method(ABC):
         return np.asarray(scores.reshape(len(visits), -1).sum(axis=1))
 
     def refuted(self, found: Refutation) -> Outcome:
-        said = {"reason": found.reason, "advice": after_refutation(found.subject)}
+        problem = Problem(self.model, self.equilibrium, self.engine)
+        hint = self.engine.finish("advice", lambda: after_refutation(problem, found), None)
+        said = {"reason": found.reason, "advice": hint}
         return blank_outcome(
             self, self.name, "refuted", refuted=found.subject, witness=found.witness, **said
         )

@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from roac.compiler.sos.sdp import Floats
-from roac.simulation.dynamics import Dynamics, Given
+from roac.simulation.dynamics import Dynamics, Given, Mask
 from roac.simulation.rays import directions
 from roac.simulation.simulator import Simulation, constant
 from roac.simulation.trajectories import traces
 
 NUDGE, FAR = 0.01, 1e6  # of the scale
-STEPS = 1600
+STRETCHES = (400, 800, 1600, 3200, 3200)  # steps; stiff and faint cycles need the long ones
 TOLERANCE = 1e-6  # a coarser one damps an undamped swing
-STEADY = 0.15  # how much the swings of the last two quarters may differ
+STEADY = 0.15  # how much the swings of two stretches may differ
 LEAST_TURNS = 4
 GROWN = 5  # times the nudge
 STILL = 1e-4  # of the distance from the equilibrium
@@ -45,21 +45,35 @@ def aftermath(
     starts = centre + NUDGE * scale * directions(len(centre), 4)[:4]
     starts = starts[dynamics.in_bounds(starts)]
 
-    def distance(x: Floats) -> Floats:
-        return np.asarray(np.abs((x - centre) / scale).max(axis=-1))
+    def is_gone(x: Floats) -> Mask:
+        distances = np.abs((x - centre) / scale).max(axis=1)
+        return np.asarray((distances > FAR) | (distances < STILL * NUDGE))
 
     simulation = Simulation(free, starts, centre, scale, constant(given), TOLERANCE)
     with np.errstate(all="ignore"):
-        paths = traces(simulation, STEPS, lambda x: distance(x) > FAR)
-    for path in paths[simulation.rows]:
-        _, _, before, last = np.array_split(path, 4)
-        swings = [float(np.ptp(part / scale, axis=0).max()) for part in (before, last)]
-        reach = float(distance(last).max())
-        if swings[1] < STILL * reach and reach > GROWN * NUDGE:
-            return Rest(np.where(np.abs(last[-1]) > STILL * reach * scale, last[-1], 0.0))
-        is_steady = swings[1] > NUDGE / GROWN and abs(swings[0] / swings[1] - 1) < STEADY
-        if is_steady and _turns(last / scale) >= LEAST_TURNS:
-            return Oscillation(last.min(axis=0), last.max(axis=0), reach > GROWN * NUDGE)
+        before = traces(simulation, STRETCHES[0], is_gone)
+        for steps in STRETCHES:
+            last = traces(simulation, steps, is_gone)
+            for row in simulation.rows:
+                if found := _settled(before[row], last[row], centre, scale):
+                    return found
+            swings = np.ptp(last[simulation.rows] / scale, axis=1).max(axis=1)
+            simulation.stop(swings < NUDGE / GROWN)
+            before = last
+    return None
+
+
+def _settled(
+    before: Floats, last: Floats, centre: Floats, scale: Floats
+) -> Oscillation | Rest | None:
+    """From two stretches of one path."""
+    earlier, swing = (float(np.ptp(part / scale, axis=0).max()) for part in (before, last))
+    reach = float(np.abs((last - centre) / scale).max())
+    if swing < STILL * reach and reach > GROWN * NUDGE:
+        return Rest(np.where(np.abs(last[-1]) > STILL * reach * scale, last[-1], 0.0))
+    is_steady = swing > NUDGE / GROWN and abs(earlier / swing - 1) < STEADY
+    if is_steady and _turns(last / scale) >= LEAST_TURNS:
+        return Oscillation(last.min(axis=0), last.max(axis=0), reach > GROWN * NUDGE)
     return None
 
 

@@ -1,12 +1,16 @@
 """What a result says of itself: why there is no region, how much it holds, and what to try."""
 
 import math
+import re
+from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
 import roac
 from roac.checker.certificate import Rejected
 from roac.checker.effort import TooCostly
+from roac.cli.summary import show_run
 from roac.compiler.approximation import NoApproximation
 from roac.compiler.equilibrium import find_equilibrium
 from roac.dsl import parse
@@ -120,3 +124,41 @@ def test_nearly_all_is_not_said_while_other_starts_still_creep_in(text, is_whole
     keeper = sampled(text, 0.99)
     assert keeper.share() > 0.97
     assert ("nearly all" in to_enlarge(keeper, keeper.share())) == is_whole
+
+
+def test_the_share_of_the_basin_is_printed_saved_and_read_again(tmp_path, capsys):
+    result = roac.certify(roac.parse(CUBIC))
+    share = result.to_json()["basin_share"]
+    assert share == result.share_of_basin == pytest.approx(result.volume / 2, abs=0.005)
+    assert not result.basin_may_be_larger
+    result.save(tmp_path)
+    assert roac.load_result(tmp_path).share_of_basin == share
+    show_run(replace(result._run, outcome=replace(result._run.outcome, share_of_basin=3e-6)))
+    assert "0.0003% of what simulating the model finds: only a speck" in capsys.readouterr().out
+
+
+def test_there_is_no_share_where_no_basin_was_simulated():
+    result = roac.certify(roac.parse(f"{CUBIC}; lyapunov {{ degree = 2 }}"))
+    assert result and result.to_json()["basin_share"] is None
+    stored = Path(__file__).parents[1] / "fixtures" / "format1" / "sweep" / "points" / "0002"
+    assert roac.load_result(stored).share_of_basin is None
+
+
+@pytest.mark.parametrize(
+    ("rates", "words"),
+    [
+        ("x' = y; y' = (1 - x^2)*y - x", "limit cycle .* x from -2.01 to 2.01"),
+        ("param m in [-1, 1]; x' = y; y' = m*(1 - x^2)*y - x", "limit cycle"),
+        pytest.param(
+            "disturbance w in [-0.1, 0.1]; x' = y; y' = (1 - x^2)*y - x + w",
+            "limit cycle",
+            marks=pytest.mark.slow,
+        ),
+        ("x' = y; y' = 50*(1 - x^2)*y - x", "limit cycle .* x from -2"),
+        ("x' = y; y' = -x - x^3", "add damping .* keep oscillating"),
+        ("x' = y; y' = x - x^3 - y", "solutions go to x = -?1, y = 0"),
+        ("x' = y; y' = x", "^check the signs"),
+    ],
+)
+def test_the_advice_on_a_repelling_equilibrium_says_where_solutions_go(rates, words):
+    assert re.search(words, roac.certify(roac.parse(f"state x, y in [-4, 4]; {rates}")).advice)

@@ -13,20 +13,25 @@ from roac.compiler.branches import TooManyCases
 from roac.compiler.sos.sdp import Floats
 from roac.dsl.model import Model
 from roac.dsl.printing import format_state
+from roac.runtime.words.instability import when_repelled
 from roac.runtime.words.unsettled import when_unsettled
 from roac.search.failures import UnfitV, lower_degrees
 from roac.search.keeper import Keeper
 from roac.search.problem import Problem
+from roac.search.refutation.witnesses import Refutation
 from roac.search.starts import natural_frames
 from roac.simulation.rays import directions
 
 MEASURE_THERE = "measure there; `roac suggest` names a start"
+SEARCH_FOR_V = "remove V, or add `degree = 4` beside it, and roac will search for one"
 
 
-def after_refutation(subject: str) -> str:
-    if subject == "V":
-        return "remove V, or add `degree = 4` beside it, and roac will search for one"
-    return "check the signs in the equations, or name another equilibrium with `equilibrium`"
+def after_refutation(problem: Problem, found: Refutation) -> str:
+    if found.subject == "V":
+        return SEARCH_FOR_V
+    return when_repelled(problem, found.witness.get("parameters", {})) or (
+        "check the signs in the equations, or name another equilibrium with `equilibrium`"
+    )
 
 
 def obstacle(problem: Problem) -> tuple[str, str] | None:
@@ -108,7 +113,7 @@ def _remedy(failure: Rejected, model: Model) -> str | None:
         case NoApproximation() | Undefined():
             return "give every term a value and a finite slope near the equilibrium"
         case UnfitV():
-            return after_refutation("V")
+            return SEARCH_FOR_V
         case TooManyCases():
             return "write fewer kinks that switch at the equilibrium, or smooth some of them"
         case TooCostly():

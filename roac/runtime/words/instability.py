@@ -12,6 +12,7 @@ from roac.simulation.aftermath import Oscillation, Rest, aftermath
 from roac.simulation.dynamics import Given
 
 SHOWN_STATES = 4
+MOST_STATES = 12  # with more, the simulation would take far longer than a refutation
 
 
 def near_scale(problem: Problem) -> Floats:
@@ -22,6 +23,8 @@ def near_scale(problem: Problem) -> Floats:
 
 def when_repelled(problem: Problem, parameters: Given) -> str | None:
     """None unless solutions oscillate or come to rest elsewhere."""
+    if problem.size > MOST_STATES:
+        return None
     names, centre = problem.model.state_names, problem.equilibrium.point
     match aftermath(problem.dynamics, centre, near_scale(problem), parameters):
         case Oscillation(low, high, has_grown=True):
