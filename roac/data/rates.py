@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from roac.data.trials import label_of, trial_windows, usual_rows
 from roac.data.windows import Windows
 
 LEAST, ENOUGH = 12, 24  # windows
+LENGTHS = 9  # of the windows, from 3 samples to 513
 KINKS = 1 / 24  # of a jump in the rate; the rule misses no more of a term that the samples resolve
 DIGITS = 1e-6  # of the rate; less is the arithmetic's doing
 
@@ -47,7 +49,7 @@ def agreement_of(routes: Sequence[Route]) -> Agreement | None:
     """For routes through the same rate. None if there are too few rows to tell."""
     logs, names = [route.log for route in routes], {routes[0].state, *routes[0].names}
     tested, closest, scale, misfit = False, 0.0, None, 0.0
-    for each in trial_windows(logs, sorted(names), LEAST, ENOUGH):
+    for each in islice(trial_windows(logs, sorted(names), LEAST, ENOUGH), LENGTHS):
         table = np.vstack([_sums(routes[k], windows) for k, windows in each.items()])
         table = table[usual_rows(table[:, 3:], table[:, 1])]
         (changes, lacks, gaps), design = table[:, :3].T, table[:, 3:]
@@ -56,7 +58,9 @@ def agreement_of(routes: Sequence[Route]) -> Agreement | None:
         related = abs(both) / (math.sqrt(sizes[0] * sizes[1]) or 1)
         if related > max(closest, min(SIGNIFICANT / math.sqrt(len(table)), 0.95)):
             # Noise in either flattens the fit on it, so the scale is between the two fits.
-            closest, scale = related, float(np.clip(1, *sorted([both / sizes[1], sizes[0] / both])))
+            doubt = 1 + SIGNIFICANT * math.sqrt(max(1 - related**2, 0) / len(table))
+            ends = sorted([both / sizes[1] / doubt, sizes[0] / both * doubt])
+            closest, scale = related, float(np.clip(1, *ends))
         explained = _explained(design, lacks)
         if not misfit and explained > np.linalg.norm(gaps) + DIGITS * math.sqrt(sizes[0]):
             misfit = explained / math.sqrt(len(table))

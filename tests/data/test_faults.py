@@ -122,3 +122,10 @@ def test_rows_whose_times_mean_nothing_are_still_measurements(with_rate, time):
     found = batch_of(with_rate.text(), with_rate.log | {"t": time})
     assert len(found.terms["d"]) == 599
     assert not any(doubt.is_fatal for doubt in found.doubts)
+
+
+def test_a_noisy_rate_in_a_short_log_is_not_taken_for_wrong_units(with_rate):
+    for seed in range(20):
+        log = {name: column[:120] for name, column in with_rate.log.items()}
+        log["dy"] = log["dy"] + np.random.default_rng(seed).normal(0, 1, 120)
+        assert not batch_of(with_rate.text(), log).doubts
