@@ -85,7 +85,7 @@ def dense_power(states: int, degree: int) -> str:
 def marginal_ring(states: int) -> str:
     """Its Jacobian decides nothing, so every test of refutation is tried."""
     return "".join(
-        f"state x{k}\nx{k}' = x{(k + 1) % states} - x{k - 1 if k else states - 1}"
+        f"state x{k} in [-1, 1]\nx{k}' = x{(k + 1) % states} - x{k - 1 if k else states - 1}"
         f" - x{k}^3*(1 + sin(x{(k + 2) % states})^2)\n"
         for k in range(states)
     )

@@ -7,9 +7,17 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks import awkward
-from benchmarks.measuring import case, measure_roac, print_header, print_row
+from benchmarks.measuring import case, measure_python, print_header, print_row
 
 LIMIT = 10
+MAIN = """
+from roac.cli import main
+try:
+    main()
+except SystemExit as end:
+    if end.code > 1:
+        print('{"status": "refused"}')
+"""
 CIRCLE_BY_DIVISION = awkward.voltage_circle("min(1, top/sqrt(u^2 + v^2))")
 EXPORT = "export --to sdpa --step multipliers -o {folder}/step.dat-s"
 RUNS = {
@@ -34,18 +42,18 @@ RUNS = {
 }
 
 
-def run(only: str = "") -> None:
+def run(*only: str) -> None:
     print(f"With --time-limit {LIMIT}. The time is the whole process's.\n")
     print_header("Model", "Command", "Status", "Seconds", "Over the limit", "MB")
     for name, (command, text) in RUNS.items():
-        if only not in name:
+        if only and not any(words in name for words in only):
             continue
         with TemporaryDirectory() as folder:
             path = case(name.strip("`")) if text is None else Path(folder, "model.roa")
             if text is not None:
                 path.write_text(text)
             verb, *flags = command.format(folder=folder).split()
-            found = measure_roac(verb, path, *flags, "--time-limit", LIMIT)
+            found = measure_python("-c", MAIN, verb, path, *flags, "--time-limit", LIMIT, "--json")
         figures = f"{found.seconds:.1f}", f"{found.seconds / LIMIT:.2f}", f"{found.megabytes:.0f}"
         print_row(name, f"`{verb}`", found.output["status"], *figures)
 
