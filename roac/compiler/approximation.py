@@ -30,7 +30,7 @@ WORST_ERROR = 0.03  # beside the term's own variation; the interval shrinks unti
 SHRINK = 0.88
 ATTEMPTS = 60
 KINK_DEGREE = 3
-MOST_CASES = 1000
+FEW_CASES, MOST_CASES = 64, 1000
 
 
 class NoApproximation(Rejected):

@@ -33,7 +33,7 @@ CORNER_ERROR = 0.02
 MAX_PARAMETER_CORNERS = 64
 FITTED_POINTS = 2000
 RELAXED_FROM = 256  # combinations of branches
-SPARE_WORK = 3 * BASIC_WORK  # beyond the checker's, since fitting takes several tries
+SPARE_WORK = 3 * BASIC_WORK  # beyond the checker's, which grows with the length of a proof
 BOX_PADDING, BOX_ATTEMPTS, SIDE_STEPS = 1.02, 10, 40
 # With its atoms added; their approximations; and their relative errors.
 Fitted = tuple[SystemBuilder, tuple[Approximation, ...], list[float]]
@@ -90,6 +90,8 @@ def compile_system(
     if max(map(len, branches), default=1) > accuracy.most_cases:
         raise TooManyCases(accuracy.most_cases)
     plan = plan_field(model, branches, accuracy.field_degree, may_reduce=accuracy.order <= 2)
+    if 2**plan.kinks > accuracy.most_cases:
+        raise TooManyCases(accuracy.most_cases)
     setting = Setting(
         frame.axes,
         decimal(pace, 2),
@@ -100,8 +102,8 @@ def compile_system(
         relaxed=math.prod(map(len, branches)) > min(RELAXED_FROM, accuracy.most_cases),
     )
 
-    def approximated(plan: FieldPlan) -> Fitted:
-        with allowance(more=SPARE_WORK):
+    def approximated(plan: FieldPlan, spare: float) -> Fitted:
+        with allowance(more=spare):
             if plan.reduced:
                 return _on_a_box(model, equilibrium, setting, edge, accuracy, plan)
             builder = SystemBuilder(model, equilibrium.centre, setting, equilibrium.closed)
@@ -136,13 +138,13 @@ def compile_system(
     return Compiled(frame, setting, enclosure, enclosure.system.map(Poly.from_balls))
 
 
-def _affordable(approximated: Callable[[FieldPlan], Fitted], plan: FieldPlan) -> Fitted:
+def _affordable(approximated: Callable[[FieldPlan, float], Fitted], plan: FieldPlan) -> Fitted:
     """What the checker could not afford is no use, so rougher approximations take its place."""
     if plan.atoms and plan.atom_degree > LEAST_ATOM_DEGREE:
         with suppress(TooCostly):
-            return approximated(plan)
+            return approximated(plan, 0)
         plan = replace(plan, atom_degree=LEAST_ATOM_DEGREE)
-    return approximated(plan)
+    return approximated(plan, SPARE_WORK)
 
 
 def scopes_at(model: Model, points: Floats) -> list[Scope]:

@@ -17,13 +17,17 @@ REDUCED_ATOM_DEGREE = 14
 
 @dataclass(frozen=True)
 class FieldPlan:
-    """`cleared` is as in `Setting`. If `reduced`, the field is economised to `field_degree`."""
+    """`cleared` is as in `Setting`. If `reduced`, the field is economised to `field_degree`.
+
+    `kinks` counts those in the rates, not within another, that have several branches.
+    """
 
     cleared: bool
     reduced: bool
     atoms: int
     atom_degree: int
     field_degree: int
+    kinks: int
 
 
 def degree_of(expr: Expr, degrees: Mapping[str, int]) -> int:
@@ -57,6 +61,8 @@ def _plan(
 ) -> FieldPlan:
     rates, atoms = form.rates, form.atoms
     varying = [*model.state_names, *(kink.name for kink in form.kinks)]
+    named = frozenset().union(*map(names_in, rates))
+    kinks = sum(kink.name in named and len(kink.branches) > 1 for kink in form.kinks)
 
     def field_degree(each: int) -> int:
         degrees = dict.fromkeys(varying, 1)
@@ -66,11 +72,11 @@ def _plan(
 
     if may_reduce and _is_entangled(set(varying), rates, atoms):
         each = model.chebyshev_degree or REDUCED_ATOM_DEGREE
-        return FieldPlan(cleared, True, len(atoms), each, affordable)
+        return FieldPlan(cleared, True, len(atoms), each, affordable, kinks)
     degrees = range(HIGHEST_ATOM_DEGREE, LEAST_ATOM_DEGREE, -1)
     fitting = (each for each in degrees if field_degree(each) <= affordable)
     each = model.chebyshev_degree or next(fitting, LEAST_ATOM_DEGREE)
-    return FieldPlan(cleared, False, len(atoms), each, field_degree(each))
+    return FieldPlan(cleared, False, len(atoms), each, field_degree(each), kinks)
 
 
 def _is_entangled(states: set[str], rates: Sequence[Expr], atoms: Sequence[Atom]) -> bool:

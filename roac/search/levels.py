@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
 from roac.checker.certificate import Piece, Rejected
+from roac.compiler.approximation import FEW_CASES
+from roac.compiler.branches import TooManyCases
 from roac.compiler.pipeline import Compiled
 from roac.compiler.regions import exact_terms_of
 from roac.compiler.sos.polynomial import Poly
@@ -33,6 +36,7 @@ from roac.simulation.rays import along, directions
 RAY_BACKOFF = 2e-5
 CLOSE_ENOUGH = 0.9995  # of the level at which V is seen to fail
 ATTEMPTS = 7
+SHRINKINGS = (1, 0.7, 0.5, 0.35, 0.25, 0.15, 0.1, 0.05, 0.02, 0.01, 1e-3, 1e-4, 1e-6, 1e-8)
 
 
 def require_least_at_equilibrium(problem: Problem, given: Candidate) -> None:
@@ -82,7 +86,8 @@ class LevelSearch:
         for _ in range(ATTEMPTS):
             self.engine.report(f"level search below {trial:.6g}")
             try:
-                proved, level = self._near(start, trial, recipe, at_ceiling=trial == ceiling)
+                trial, candidate, compiled = self._affordable(start, trial)
+                proved, level = self._near(candidate, compiled, trial, recipe, trial == ceiling)
                 if level > reached:
                     best, reached, before = proved, level, reached
                     self.offer(proved)
@@ -92,7 +97,7 @@ class LevelSearch:
                     break
             except Rejected as error:
                 failure, level = error, 0.0
-                if best:
+                if best or isinstance(error, TooManyCases):
                     break
             raised = recipe.multiplier_degree + 2
             total = start.outline.degree() + raised
@@ -129,15 +134,28 @@ class LevelSearch:
         self.offer(proved)
         return proved
 
+    def _affordable(self, start: Candidate, trial: float) -> tuple[float, Candidate, Compiled]:
+        """The level `trial`, or a lower one that reaches few enough branches of the kinks."""
+        accuracy, failures = self.budget.level_accuracy(start.outline.degree()), []
+        for level in (trial * share for share in SHRINKINGS):
+            candidate = self.problem.rescaled(start.at_level(level))
+            try:
+                return level, candidate, self.problem.compile(candidate, 1.03, accuracy)
+            except TooManyCases as error:
+                failures.append(error)
+                accuracy = replace(accuracy, most_cases=FEW_CASES)
+        raise failures[0]
+
     def _near(
-        self, start: Candidate, trial: float, recipe: Recipe, at_ceiling: bool
+        self,
+        candidate: Candidate,
+        compiled: Compiled,
+        trial: float,
+        recipe: Recipe,
+        at_ceiling: bool,
     ) -> tuple[Proved, float]:
         """The best level that can be proved with approximations fitted to the level `trial`."""
         problem = self.problem
-        candidate = problem.rescaled(start.at_level(trial))
-        compiled = problem.compile(
-            candidate, 1.03, self.budget.level_accuracy(start.outline.degree())
-        )
         covers = covers_of(self.budget, compiled, candidate.outline)
 
         def draft_at(share: float) -> Draft:

@@ -32,8 +32,9 @@ def test_a_nest_of_kinks_takes_solves_in_proportion_to_its_depth():
     assert setting.relaxed and solves < 5 * 12
 
 
-def test_a_limit_on_a_root_that_is_idle_at_rest_needs_no_approximation():
-    setting, _ = core(awkward.voltage_circle())
+@pytest.mark.parametrize("scale", ["top/max(top, sqrt(u^2 + v^2))", "min(1, top/sqrt(u^2 + v^2))"])
+def test_a_limit_on_a_root_that_is_idle_at_rest_needs_no_approximation(scale):
+    setting, _ = core(awkward.voltage_circle(scale))
     assert setting.branches == ((0,),) and not setting.approximations
 
 

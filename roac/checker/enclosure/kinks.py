@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import chain
 
 from roac.checker.balls import is_nonnegative
 from roac.checker.certificate import Rejected
@@ -93,29 +94,34 @@ def branches_of(kink: Expr) -> Sequence[Branch]:
     return _TableBranches(kink)
 
 
-def _square(expr: Expr) -> Expr:
-    """Without the roots among its factors, where they are always defined."""
+def _factors(expr: Expr) -> tuple[list[Expr], list[Expr], list[Expr]]:
+    """Those that are no roots; then what is under the roots that multiply, and that divide.
+
+    A root counts only if its argument varies, and is never negative by its form.
+    """
     match expr:
-        case Call("sqrt", argument) if is_nonnegative(argument):
-            return argument
         case Product(factors):
-            return Product(tuple(map(_square, factors)))
-    return Power(expr, 2)
-
-
-def _has_root(expr: Expr) -> bool:
-    if isinstance(expr, Product):
-        return any(map(_has_root, expr.factors))
-    return _square(expr) != Power(expr, 2) and bool(names_in(expr))
+            plain, up, down = zip(*map(_factors, factors), strict=True)
+            return [*chain(*plain)], [*chain(*up)], [*chain(*down)]
+        case Call("sqrt", argument) if is_nonnegative(argument) and names_in(argument):
+            return [], [argument], []
+        case Power(Call("sqrt") as root, -1) if under := _factors(root)[1]:
+            return [], [], under
+    return [expr], [], []
 
 
 def _without_roots(name: str, border: Expr) -> dict[str, Expr]:
-    """a > b wherever a >= 0 and a^2 > b^2. That loses nothing if b is never negative."""
+    """a > b wherever both are defined, a >= 0 and a^2 > b^2. That loses nothing if b >= 0."""
     match border:
         case Sum((a, Product((_, b)))) if border == difference(a, b) and is_nonnegative(b):
-            if _has_root(a) or _has_root(b):
-                squares = {name: difference(_square(a), _square(b))}
-                return squares if is_nonnegative(a) else squares | {f"sign at the {name}": a}
+            (rest_a, up_a, down_a), (rest_b, up_b, down_b) = _factors(a), _factors(b)
+            if not (up_a or up_b or down_a or down_b):
+                return {name: border}
+            sign, size = Product((ONE, *rest_a)), Product((ONE, *rest_b))
+            left = Product((Power(sign, 2), *up_a, *down_b))
+            found = {name: difference(left, Product((Power(size, 2), *up_b, *down_a)))}
+            found |= {f"divisor {k + 1} at the {name}": q for k, q in enumerate(down_a + down_b)}
+            return found if is_nonnegative(sign) else found | {f"sign at the {name}": sign}
     return {name: border}
 
 

@@ -26,6 +26,8 @@ from roac.compiler.sos.bases import (
 from roac.compiler.sos.polynomial import Exponents, Poly, keys
 from roac.compiler.sos.program import Group, SosProgram, sum_of
 
+MANY_LIMITS = 20  # with so many noise variables, an identity is always split by its sparsity
+
 
 @dataclass(frozen=True)
 class Putinar:
@@ -122,7 +124,7 @@ class _Plan:
             p.degree(slice(self.states, None)) for p in self.everything if not self.limited_by(p)
         )
         self.cliques = [sorted({k for p in self.everything for k in _variables(p)})]
-        if rule.sparse:
+        if rule.sparse or sum(bool(self.limited_by(p)) for p in given) >= MANY_LIMITS:
             links = links_of(self.target.support())
             for p in given:
                 # A constant multiplier ties together no more variables than the terms do.

@@ -73,6 +73,8 @@ def test_a_term_with_no_upper_bound_may_only_add(rate, sealed):
         "max(-2, sqrt(x^2 + y^2))",
         "max(1, -sqrt(x^2 + y^2))",
         "max(1, sqrt(x + 1))",
+        "min(1, 3/sqrt(x^2 + y^2))",
+        "min(sqrt(x^2 + 1), y/sqrt(x^2 + y^2 + 1)*9)",
         "min(2, y*sqrt(x^2 + 1), sqrt(y^2 + 1))",
     ],
 )
@@ -99,6 +101,14 @@ def test_a_squared_border_still_stops_the_region():
     assert check(by_squares(source, "0.9 - x^2", **setting)).region
     with pytest.raises(Rejected, match="border"):
         check(by_squares(source, "9 - x^2", **setting))
+
+
+def test_a_squared_border_keeps_the_region_from_where_its_divisor_is_zero():
+    source = "state x in [-5, 5]\nx' = -x*min(1, 9/sqrt((x - 1)^2))"
+    setting = {"branches": ((0,),), "squared": True}
+    assert check(by_squares(source, "0.9 - x^2", **setting)).region
+    with pytest.raises(Rejected, match="divisor"):
+        check(by_squares(source, "1.1 - x^2", **setting))
 
 
 def test_a_relaxed_nest_still_has_every_branch_that_can_act():
