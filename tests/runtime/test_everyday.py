@@ -4,6 +4,7 @@ import json
 import runpy
 import sys
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -94,6 +95,11 @@ def test_a_global_claim_holds_every_state(text):
     result = certified(text)
     assert result.is_global and roac.check(result).is_global and result.to_json()["global"]
     assert result.contains(np.full(len(result.states), 1e12))
+
+
+def test_a_global_proof_is_kept_where_no_quadratic_core_exists():
+    result = roac.certify(Path(__file__).parents[1] / "cases" / "two_modes.roa")
+    assert result.converges and result.is_global and roac.check(result).is_global
 
 
 @pytest.mark.slow

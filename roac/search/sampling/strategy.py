@@ -23,7 +23,8 @@ def sampled_layers(problem: Problem, effort: Effort, keeper: Keeper) -> None:
         except Rejected:
             if not may_chatter(problem):
                 raise
-            settle(keeper)
+            if not keeper.held:  # convergence, once proved, is the stronger claim
+                settle(keeper)
     layers_around(problem, effort, keeper)
 
 
