@@ -80,7 +80,7 @@ def test_certify_emits_the_law_and_region_of_the_settings_given(file):
     assert [holds([x]) for x in (-1, -0.9, 0.75, 1.9, 2)] == [0, 1, 1, 1, 0]  # the basin is (-1, 2)
     assert [(law([x]), holds([x])) for x in NOT_FINITE] == [([-0.75], 0)] * 3
     assert "--set ref=3/4" in comment_of(file)
-    assert "the law runs in continuous time" in comment_of(file)
+    assert "The law for u runs in continuous time" in comment_of(file)
 
 
 def test_one_bad_state_holds_every_input_even_if_no_law_reads_it(file):

@@ -97,12 +97,9 @@ def _claim(model: Model, outcome: Outcome) -> Iterator[str]:
         yield f"It settles within {format_ranges(outcome.settling_bounds)}."
     if outcome.equilibrium_faces:
         yield f"Stability is {stability_within(outcome.equilibrium_faces)}."
-    timing = (
-        "the law is applied at every step, with no delay."
-        if model.is_map
-        else "the law runs in continuous time. Sampling and delay are not covered."
-    )
-    yield "Assumes: exact arithmetic, and that " + timing
+    yield "Assumes: The law is computed in exact arithmetic."
+    if model.is_map:  # a flow's timing is among the outcome's assumptions
+        yield "Assumes: The law is applied at every step, to the true states, with no delay."
     for each in model.uncertain:
         kind = "any signal" if each.varies else "a constant"
         low, high = map(format_expression, each.bounds)
