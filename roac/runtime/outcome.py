@@ -129,9 +129,13 @@ class Survey:
 
 @dataclass(frozen=True)
 class Run:
-    """An outcome with its model, its certificate if it is certified, and what data it had."""
+    """An outcome with its model, its certificate if it is certified, and what data it had.
+
+    A design also has its `closed_loop`: the model, with its settings and logs written into it.
+    """
 
     model: Model
     outcome: Outcome
     certificate: Certificate | None = None
     survey: Survey | None = None
+    closed_loop: Model | None = None

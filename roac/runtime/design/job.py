@@ -16,6 +16,7 @@ from roac.runtime.method import engine_stated, numerics
 from roac.runtime.options import Options
 from roac.runtime.outcome import DesignSummary, Run
 from roac.runtime.sound import SoundMethod
+from roac.runtime.storage.closed_loop import standalone
 from roac.search.design.laws import Law
 from roac.search.design.plant import Plant
 from roac.search.design.tuning import MOST_STATES, Tuning
@@ -36,7 +37,8 @@ def design(model: Model, options: Options) -> Run:
             run = _designed(model, options, engine)
         except OutOfTime:
             return out_of_time(model, options, engine)
-    return replace(run, outcome=engine_stated(engine, run.outcome))
+    saved = standalone(run.model, options.data)
+    return replace(run, outcome=engine_stated(engine, run.outcome), closed_loop=saved)
 
 
 def _designed(model: Model, options: Options, engine: Engine) -> Run:

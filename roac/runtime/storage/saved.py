@@ -9,8 +9,14 @@ from typing import Any, TypeVar
 from roac.checker.certificate import Certificate, Rejected
 from roac.codec import decode, encode, require_format
 from roac.errors import InputError
-from roac.files import atomic_writer, read_json, write_json
+from roac.files import read_json, write_json
 from roac.runtime.outcome import Outcome, Run, Survey
+from roac.runtime.storage.closed_loop import (
+    follow_move,
+    read_closed_loop,
+    standalone,
+    write_closed_loop,
+)
 from roac.runtime.storage.strict import strict
 from roac.runtime.storage.vetting import vetted
 
@@ -64,6 +70,7 @@ def set_aside(folder: Path, has_closed_loop: bool = False) -> Path | None:
             path.rename(shelf / path.name)
     except OSError as error:
         raise InputError(f"{folder}: cannot save there: {error.strerror}") from None
+    follow_move(shelf / CLOSED_LOOP, folder)
     return shelf
 
 
@@ -74,8 +81,7 @@ def save_run(folder: Path, run: Run) -> None:
     else:
         (folder / CERTIFICATE).unlink(missing_ok=True)
     if run.outcome.design:
-        with atomic_writer(folder / CLOSED_LOOP) as stream:
-            stream.write(run.model.source.text)
+        write_closed_loop(folder / CLOSED_LOOP, run.closed_loop or standalone(run.model))
     if run.survey:
         write_record(folder / SURVEY, run.survey)
     # A resumed run can void the claim that a page of its earlier result makes.
@@ -105,4 +111,5 @@ def load_run(folder: Path) -> Run:
     elif any(episode.status == "certified" for episode in outcome.episodes):
         raise InputError(f"{folder / RESULT}: an episode is certified, but the run is not")
     survey = read_record(Survey, folder / SURVEY) if (folder / SURVEY).exists() else None
-    return Run(model, outcome, certificate, survey)
+    closed_loop = read_closed_loop(folder / CLOSED_LOOP, model) if outcome.design else None
+    return Run(model, outcome, certificate, survey, closed_loop)
