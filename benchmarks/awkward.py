@@ -20,6 +20,12 @@ def added_kinks(count: int) -> str:
     return f"{PLANE}v' = -v - x + ({kinks})/{20 * count**2}\n"
 
 
+def wide_minimum(count: int) -> str:
+    """A stiffness that is the least of so many lines."""
+    lines = ", ".join(f"{1 + k / count:.5f} - {k / count / 2:.5f}*v^2" for k in range(count))
+    return f"{PLANE}v' = -v - x*min({lines})\n"
+
+
 def disturbances(count: int, factor: str = "1") -> str:
     """With the plain factor, x settles within count / 1000 of 1."""
     names = [f"d{k}" for k in range(count)]

@@ -23,6 +23,7 @@ EXPORT = "export --to sdpa --step multipliers -o {folder}/step.dat-s"
 RUNS = {
     "12 nested kinks": ("certify", awkward.nested_kinks(12)),
     "20 added kinks": ("certify", awkward.added_kinks(20)),
+    "A `min` of 1,000 terms": ("certify", awkward.wide_minimum(1000)),
     "50 disturbances": ("certify", awkward.disturbances(50)),
     "40 chained parameters": ("certify", awkward.chained_parameters(40)),
     "A table of 20,001 points": ("certify", awkward.long_table(20_001)),
@@ -31,14 +32,14 @@ RUNS = {
     "Functions nested 6 deep, 6 states": ("certify", awkward.nested_functions(6, 6)),
     "A dense power of 9, 8 states": ("certify", awkward.dense_power(8, 9)),
     "A dense square, 150 states": ("certify", awkward.dense_power(150, 2)),
-    "A marginal ring of 12": ("certify", awkward.marginal_ring(12)),
+    "A marginal ring of 6": ("certify", awkward.marginal_ring(6)),
     "Rates from 1 to 1e9": ("certify", awkward.stiff_chain(4)),
     "30 uncoupled plants": ("design", awkward.copies(30)),
     "200 uncoupled plants": ("design", awkward.copies(200)),
     "`balance`": ("design", None),
     "`paper4`": ("learn --episodes 100", None),
     "A sextic in 10 variables": ("solve", awkward.dense_program(10, 6)),
-    "Functions nested 6 deep": (EXPORT, awkward.nested_functions(6, 6)),
+    "The same nest of functions": (EXPORT, awkward.nested_functions(6, 6)),
 }
 
 

@@ -7,10 +7,12 @@ from rich.console import RenderableType
 from roac.cli import tables, terminal, wording
 from roac.cli.tables import Fact
 from roac.dsl.printing import format_state
+from roac.runtime import clock
 from roac.runtime.basin import BasinShare, reported_share
 from roac.runtime.outcome import Outcome, Run
 from roac.runtime.words.wording import design_words, level_figure, percent, size_word
 from roac.search.coverage import SPECK
+from roac.watch import OutOfTime
 
 ESTIMATE = "the paper's method found a region for its polynomial model; this is not a proof"
 NO_START = "no start is known to be safe; give `safe` or `start` in a `learn` block"
@@ -37,8 +39,9 @@ def _simulate(run: Run) -> BasinShare | None:
         if report:
             report("simulating the basin", False)
         try:
-            return reported_share(run)
-        except (KeyboardInterrupt, ArithmeticError, ValueError, MemoryError):
+            with clock.watched():
+                return reported_share(run)
+        except (KeyboardInterrupt, OutOfTime, ArithmeticError, ValueError, MemoryError):
             return None  # the result is worth more than this figure
 
 

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 
 import numpy as np
 
 from roac.checker.effort import TooCostly
 from roac.checker.enclosure.form import model_terms
-from roac.checker.enclosure.kinks import branches_of, find_kinks
+from roac.checker.enclosure.kinks import branch_of, count_branches, find_kinks
 from roac.checker.obligations import System
 from roac.checker.polynomials import BallPolynomial
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.expressions import Extremum, Table
+from roac.dsl.expressions import Expr, Extremum, Table
 from roac.dsl.model import Model
 from roac.dsl.numeric import constant_value, evaluate
 
@@ -33,24 +33,39 @@ class TooManyCases(TooCostly):
 
 def branches_reached(model: Model, scopes: Sequence[Scope]) -> Branches:
     """For each kink, those that hold in some scope, and in a table all that lie between."""
-    found = []
-    for kink in find_kinks(model_terms(model)):
-        if isinstance(kink, Table):
-            found.append(_cells_reached(kink, scopes))
-            continue
-        reached = []
-        for number, branch in enumerate(branches_of(kink)):
-            for scope in scopes:
-                values = np.broadcast_arrays(
-                    *(evaluate(condition, scope) for condition in branch.conditions.values())
-                )
-                holds = [v >= -TIE * np.nan_to_num(np.abs(v)).max() for v in values]
-                if np.all(holds, axis=0).any():
-                    reached.append(number)
-        is_ordered = not isinstance(kink, Extremum)
-        kept = range(min(reached), max(reached) + 1) if is_ordered and reached else set(reached)
-        found.append(tuple(sorted(kept)) or (0,))
-    return tuple(found)
+    return tuple(_reached(kink, scopes) for kink in find_kinks(model_terms(model)))
+
+
+def _reached(kink: Expr, scopes: Sequence[Scope]) -> tuple[int, ...]:
+    if isinstance(kink, Table):
+        return _cells_reached(kink, scopes)
+    if isinstance(kink, Extremum):
+        return tuple(sorted({k for scope in scopes for k in _leaders(kink, scope)})) or (0,)
+    reached = []
+    for number in range(count_branches(kink)):
+        conditions = branch_of(kink, number).conditions.values()
+        if any(_holds(_table_of(conditions, scope)) for scope in scopes):
+            reached.append(number)
+    return tuple(range(min(reached), max(reached) + 1)) if reached else (0,)
+
+
+def _table_of(exprs: Iterable[Expr], scope: Scope) -> Floats:
+    """A row for each, and a column for each state of the scope."""
+    rows = np.broadcast_arrays(*(np.ravel(evaluate(expr, scope)) for expr in exprs))
+    return np.array(rows)
+
+
+def _holds(conditions: Floats) -> bool:
+    ties = TIE * np.nan_to_num(np.abs(conditions)).max(axis=1, keepdims=True)
+    return bool((conditions >= -ties).all(axis=0).any())
+
+
+def _leaders(kink: Extremum, scope: Scope) -> list[int]:
+    """Only an operand that comes near the best is compared with every other."""
+    values = _table_of(kink.operands, scope) * (1 if kink.function == "max" else -1)
+    near = values >= values.max(axis=0) - 2 * TIE * np.nan_to_num(np.abs(values)).max()
+    contenders = np.flatnonzero(near.any(axis=1)).tolist()
+    return [k for k in contenders if _holds(np.delete(values[k] - values, k, axis=0))]
 
 
 def _cells_reached(table: Table, scopes: Sequence[Scope]) -> tuple[int, ...]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -12,7 +12,7 @@ from roac import watch
 from roac.errors import TimeLimitError
 
 T = TypeVar("T")
-LEAST_READING = 2.0  # seconds, so that however short the limit, an ordinary model gets a result
+LEAST_SECONDS = 2.0  # so that however short the limit, an ordinary model gets a result
 
 _deadline: ContextVar[float] = ContextVar("the command's deadline", default=math.inf)
 
@@ -32,9 +32,14 @@ def within_limit(time_limit: float | None) -> float | None:
     return None if time_limit is None else min(time_limit, _deadline.get() - watch.now())
 
 
+def watched() -> AbstractContextManager[None]:
+    """For a stage that comes before the command's engine, or after it."""
+    return watch.until(max(_deadline.get(), watch.now() + LEAST_SECONDS))
+
+
 def reading(name: object, read: Callable[[], T]) -> T:
     try:
-        with watch.until(max(_deadline.get(), watch.now() + LEAST_READING)):
+        with watched():
             return read()
     except watch.OutOfTime:
         raise TimeLimitError(f"{name}: the time limit was reached while reading it") from None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -159,9 +160,10 @@ class SoundMethod(Method):
         return Run(self.model, blank_outcome(self, self.name, "undecided", reason=reason, **fields))
 
     def _search(self, is_episode: bool) -> Run:
-        # No limit applies, because a contradiction voids the regions of earlier episodes.
-        if found_fault := self.contradiction():
-            return self._refusal(found_fault[0], advice=found_fault[1], stopped=CONTRADICTED)
+        # A contradiction voids the regions of earlier episodes, so no limit may then hide one.
+        with nullcontext() if self.proved else self.engine.watched():
+            if found_fault := self.contradiction():
+                return self._refusal(found_fault[0], advice=found_fault[1], stopped=CONTRADICTED)
         with self.engine.watched():
             problem = self.problem
             if found := refute(problem):

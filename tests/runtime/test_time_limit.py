@@ -21,6 +21,9 @@ from roac.checker import check as checker
 from roac.checker.check import Session, check
 from roac.cli.app import run
 from roac.compiler.sos.sdp import Block, Sdp
+from roac.runtime.clock import counting
+from roac.runtime.options import Options
+from roac.runtime.sweep.points import Job, certify_point
 from roac.search import driver, engine
 from roac.search.keeper import Keeper
 from tests.runtime.rigs import LEARN, PLANT, measured, rig
@@ -163,6 +166,22 @@ def test_every_command_says_that_time_ran_out(
     assert run([*command.split(), "m.roa", "--time-limit", str(LIMIT)]) == 1
     assert engine.OUT_OF_TIME in "".join(capsys.readouterr())
     assert [path.name for path in tmp_path.iterdir()] == ["m.roa"]
+
+
+def test_each_point_of_a_sweep_has_a_limit_of_its_own(clock):
+    job = Job.of(roac.dsl.parse("param k = 1\n" + SHAPED), Options(time_limit=LIMIT))
+    with counting(LIMIT):
+        clock.time += 2 * LIMIT
+        assert certify_point(job, 0, {"k": "2"}).status == "certified"
+        clock.hang("runtime.sound.refute")
+        assert engine.OUT_OF_TIME in certify_point(job, 1, {"k": "3"}).reason
+
+
+def test_the_summary_does_without_a_basin_that_takes_too_long(clock, tmp_path, capsys):
+    (path := tmp_path / "m.roa").write_text(SHAPED)
+    clock.hang("cli.summary.reported_share")
+    assert run(["certify", str(path), "--time-limit", str(LIMIT)]) == 0
+    assert capsys.readouterr().out.startswith("certified")
 
 
 def test_reading_the_model_counts_towards_the_limit(clock, tmp_path, monkeypatch, capsys):

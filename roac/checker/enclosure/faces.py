@@ -126,8 +126,9 @@ class _Bernstein:
             return self._by_a_variable(polynomial, is_whole)
         total = polynomial.centre[origin] - polynomial.radius[origin]
         for part in parts:
-            others = set(polynomial.support()).difference(part)
-            if (least := self._by_a_variable(polynomial.without(others), False)) is None:
+            halves = (polynomial.centre, polynomial.radius)
+            own = BallPolynomial(*(p.context().from_dict({m: p[m] for m in part}) for p in halves))
+            if (least := self._by_a_variable(own, False)) is None:
                 return None
             total += least
         return total

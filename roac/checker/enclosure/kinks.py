@@ -24,6 +24,7 @@ from roac.dsl.expressions import (
     Product,
     Sum,
     Table,
+    children,
     difference,
     is_kink,
     map_operands,
@@ -55,43 +56,35 @@ class Kink:
     branches: Mapping[int, Branch]
 
 
-class _TableBranches(Sequence[Branch]):
-    """Each is made when it is asked for, since a proof keeps few of a long table's."""
-
-    def __init__(self, table: Table) -> None:
-        self.table = table
-
-    def __len__(self) -> int:
-        return len(self.table.points) + 1
-
-    def __getitem__(self, k: int) -> Branch:  # type: ignore[override]
-        x, points, values = self.table.argument, self.table.points, self.table.values
-        if (k := range(len(self))[k]) == 0:
-            return Branch(values[0], {1: difference(points[0], x)})
-        past = difference(x, points[k - 1])
-        if k == len(points):
-            return Branch(values[-1], {k - 1: past})
-        run, rise = (difference(row[k], row[k - 1]) for row in (points, values))
-        line = Sum((values[k - 1], Product((rise, Power(run, -1), past))))
-        return Branch(line, {k - 1: past, k + 1: difference(points[k], x)})
+def count_branches(kink: Expr) -> int:
+    if isinstance(kink, Call):
+        return 2 if kink.function == "abs" else 3
+    return len(kink.points) + 1 if isinstance(kink, Table) else len(children(kink))
 
 
-def branches_of(kink: Expr) -> Sequence[Branch]:
+def branch_of(kink: Expr, k: int) -> Branch:
+    """One at a time, since a proof keeps few of a long table's."""
     match kink:
         case Call("abs", x):
-            return [Branch(negated(x), {1: negated(x)}), Branch(x, {0: x})]
+            return [Branch(negated(x), {1: negated(x)}), Branch(x, {0: x})][k]
         case Call("sign", x):
             sliding = Branch(None, {0: x, 2: negated(x)})
-            return [Branch(negated(ONE), {1: negated(x)}), sliding, Branch(ONE, {1: x})]
+            return [Branch(negated(ONE), {1: negated(x)}), sliding, Branch(ONE, {1: x})][k]
         case Extremum(function, operands):
-            spend(1000 * len(operands) ** 2)
+            spend(1000 * len(operands))
             lead = difference if function == "max" else lambda a, b: difference(b, a)
-            return [
-                Branch(a, {j: lead(a, b) for j, b in enumerate(operands) if j != i})
-                for i, a in enumerate(operands)
-            ]
+            rivals = {j: lead(operands[k], b) for j, b in enumerate(operands) if j != k}
+            return Branch(operands[k], rivals)
     assert isinstance(kink, Table)
-    return _TableBranches(kink)
+    x, points, values = kink.argument, kink.points, kink.values
+    if k == 0:
+        return Branch(values[0], {1: difference(points[0], x)})
+    past = difference(x, points[k - 1])
+    if k == len(points):
+        return Branch(values[-1], {k - 1: past})
+    run, rise = (difference(row[k], row[k - 1]) for row in (points, values))
+    line = Sum((values[k - 1], Product((rise, Power(run, -1), past))))
+    return Branch(line, {k - 1: past, k + 1: difference(points[k], x)})
 
 
 def _factors(expr: Expr) -> tuple[list[Expr], list[Expr], list[Expr]]:
@@ -180,10 +173,10 @@ class Pieces:
 
     def _add(self, name: str, term: Expr, chosen: Sequence[int]) -> None:
         inner = map_operands(term, lambda e: self._resolved(e, False))
-        every = branches_of(inner)
-        if not chosen or not 0 <= min(chosen) <= max(chosen) < len(every):
-            raise Rejected(f"kink {name} must keep some of its {len(every)} branches")
-        kept = {k: every[k] for k in sorted(chosen)}
+        count = count_branches(inner)
+        if not chosen or not 0 <= min(chosen) <= max(chosen) < count:
+            raise Rejected(f"kink {name} must keep some of its {count} branches")
+        kept = {k: branch_of(inner, k) for k in sorted(chosen)}
         for k, branch in kept.items():
             for other, condition in branch.conditions.items():
                 if other not in kept:
@@ -192,7 +185,7 @@ class Pieces:
                     self.borders |= (
                         _without_roots(label, condition) if is_squared else {label: condition}
                     )
-        only = every[chosen[0]].value if len(kept) == 1 else None
+        only = kept[chosen[0]].value if len(kept) == 1 else None
         self._standing[term] = only or Name(name)
         if only is None:
             self.kinks.append(Kink(name, term, kept))

@@ -8,7 +8,7 @@ import numpy as np
 
 from roac.checker.certificate import Rejected
 from roac.checker.enclosure.form import PolynomialForm, model_terms
-from roac.checker.enclosure.kinks import branches_of, find_kinks
+from roac.checker.enclosure.kinks import count_branches, find_kinks
 from roac.compiler.pipeline import Compiled
 from roac.compiler.sos.polynomial import quadratic_form
 from roac.compiler.sos.putinar import Expansion
@@ -132,7 +132,7 @@ def _approximations(model: Model, compiled: Compiled) -> Iterator[str]:
     setting = compiled.setting
     form = PolynomialForm(model, setting.branches, setting.cleared)
     for kink, kept in zip(find_kinks(model_terms(model)), setting.branches or (), strict=True):
-        yield f"{format_expression(kink)}: {len(kept)} of {len(branches_of(kink))} branches reached"
+        yield f"{format_expression(kink)}: {len(kept)} of {count_branches(kink)} branches reached"
     if setting.cleared:
         divisors = (format_expression(form.written(divisor)) for divisor in form.divisors)
         yield "multiplied out by the divisors " + ", ".join(divisors)
