@@ -45,7 +45,7 @@ RUNS = {
 
 def run(*only: str) -> None:
     print(f"With --time-limit {LIMIT}. The time is the whole process's.\n")
-    print_header("Model", "Command", "Status", "Seconds", "Over the limit", "MB")
+    print_header("Model", "Command", "Status", "Seconds", "Times the limit", "MB")
     for name, (command, text) in RUNS.items():
         if only and not any(words in name for words in only):
             continue

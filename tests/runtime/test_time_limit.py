@@ -231,6 +231,7 @@ def test_a_lack_of_memory_ends_a_search_with_what_it_has(clock, monkeypatch):
     monkeypatch.setattr("roac.search.sampling.layers.Layers.run", greedy)
     result = roac.certify(roac.parse(CUBIC))
     assert (result.status, result.stopped) == ("certified", engine.OUT_OF_MEMORY)
+    assert "memory" in result.advice
     room.append(2**40)
     monkeypatch.setattr(driver, "STRATEGIES", (greedy,))
     with pytest.raises(MemoryError):

@@ -10,7 +10,7 @@ from roac.runtime.words.advice import least_known
 from roac.runtime.words.wording import percent
 from roac.search.coverage import SPECK
 from roac.search.degrees import Degrees
-from roac.search.engine import INTERRUPTED
+from roac.search.engine import INTERRUPTED, OUT_OF_MEMORY
 from roac.search.failures import NoFit, OutOfWork
 from roac.search.keeper import EVERY_STATE, Keeper
 from roac.search.sampling.frontier import frontier
@@ -35,6 +35,8 @@ def to_enlarge(keeper: Keeper, share: float | None) -> str:
 def _more_time(keeper: Keeper) -> str:
     if keeper.stopped == INTERRUPTED:
         return "a run that goes on to its end"
+    if keeper.stopped == OUT_OF_MEMORY:
+        return "more memory"
     return "a longer --time-limit" if keeper.engine.is_timed else "a --time-limit of some minutes"
 
 
