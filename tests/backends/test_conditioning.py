@@ -27,3 +27,10 @@ def test_the_least_eigenvalue_survives_any_scaling(seed):
     assert (solution.objective, x[0]) == pytest.approx((least + 5, least), abs=1e-5)
     assert (matrix @ x - sdp.rhs) / scales == pytest.approx(0, abs=1e-6)
     assert cone_violation(sdp, x) < 1e-6
+
+
+def test_blocks_that_could_grow_without_end_are_limited():
+    matrix = sparse.csr_array([[1.0, -1.0]])
+    sdp = Sdp(0, (Block("a", 1), Block("b", 1)), matrix, np.zeros(1), np.eye(2)[0], maximize=True)
+    restated = conditioned(sdp, np.array([1e3, 1e3]))
+    assert restated.restore(solve(restated.sdp).x) == pytest.approx([4e3, 4e3])

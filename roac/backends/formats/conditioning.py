@@ -9,9 +9,10 @@ from scipy import linalg, sparse
 
 from roac.backends.ordering import canonical
 from roac.backends.presolve import row_scales
-from roac.compiler.sos.sdp import Floats, Sdp, triangle
+from roac.compiler.sos.sdp import Block, Floats, Sdp, triangle
 
 FLATTEST = 1e-6  # a block's diagonal is taken to be at least this share of its largest entry
+GROWTH = 4.0  # the most that the trace may be, as a multiple of the known solution's
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,13 +28,35 @@ class Conditioned:
 
 
 def conditioned(sdp: Sdp, inside: Floats) -> Conditioned:
-    """The same optimum, with rows of unit size, in units in which `inside` is near the identity."""
-    units = sparse.diags_array(_units(sdp, inside), format="csr")
-    scaled = _with_unit_rows(
-        replace(sdp, matrix=sdp.matrix @ units, objective=sdp.objective @ units)
+    """With rows of unit size, in units in which the solution `inside` is near the identity.
+
+    It keeps only the solutions that are not much larger than that one.
+    """
+    sizes = _units(sdp, inside)
+    units = sparse.diags_array(sizes, format="csr")
+    scaled = replace(sdp, matrix=sdp.matrix @ units, objective=sdp.objective @ units)
+    found = _without_free(_with_unit_rows(_bounded(scaled, inside / sizes)))
+    return Conditioned(_with_unit_rows(found.sdp), found.origin[:-1], units @ found.lift[:-1])
+
+
+def _bounded(sdp: Sdp, inside: Floats) -> Sdp:
+    """One more equation and variable limit the trace.
+
+    Multipliers that could grow without end, as on an empty set, would leave the dual no interior.
+    """
+    diagonals = [
+        np.ones(block.order) if block.diagonal else np.equal(*triangle(block.order))
+        for block in sdp.blocks
+    ]
+    trace = np.concatenate([np.zeros(sdp.free), *diagonals])
+    row = sparse.csr_array(trace[None] / max(float(trace @ inside), 1.0))
+    return replace(
+        sdp,
+        blocks=(*sdp.blocks, Block("room in the trace", 1, diagonal=True)),
+        matrix=sparse.block_array([[sdp.matrix, None], [row, sparse.eye_array(1)]], format="csr"),
+        rhs=np.append(sdp.rhs, GROWTH),
+        objective=np.append(sdp.objective, 0.0),
     )
-    found = _without_free(scaled)
-    return Conditioned(_with_unit_rows(found.sdp), found.origin, units @ found.lift)
 
 
 def _units(sdp: Sdp, inside: Floats) -> Floats:
