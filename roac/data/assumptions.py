@@ -46,6 +46,8 @@ def of_route(route: Route) -> Iterator[str]:
         yield SAME_MOMENT
     elif TIME not in log.columns:
         yield f"Within a run, each row of {log.table.path.name} is the step after the row before."
+    if route.column is None and any(rows.any() for rows in log.jumps.values()):
+        yield "The jumps at which runs were cut are the sensors' faults, not the plant's doing."
     if any(log.gauges[c].width for name in route.names for c, _ in log.sources[name].parts):
         yield SMALL_ERRORS
     yield from (_of_input(route, s) for name, s in log.input_sensors.items() if name in names)

@@ -19,6 +19,7 @@ TOLERATED = 1.35  # the factor on a mean's variance that a correlation of 0.15 g
 UNTHINNED = 0.9  # the weight that the bound gives beforehand to keeping every measurement
 BLOCK = 50_000  # samples
 MEMORY = 4  # earlier errors that may foretell the next
+WEAK = 100  # rows; a direction that the forecasts see less of than this is not corrected
 FALSE_ALARM = 1e-3
 
 
@@ -54,6 +55,7 @@ def foreseeable_error(data: Observations, inputs: Sequence[int], noise: float) -
 
     A force that outlasts a window has moved the forecast too, so that part of it is a bias.
     """
+    from scipy.linalg import orth
     from scipy.special import chdtri
 
     assert data.forecasts is not None
@@ -68,17 +70,17 @@ def foreseeable_error(data: Observations, inputs: Sequence[int], noise: float) -
     foreseen = data.forecasts[rows].mean(axis=1)
     foreseen[:, :-1] *= foreseen[:, -1:]
     foreseen /= units[rows, None]
-    errors = errors - actual @ _fit(foreseen @ _fit(foreseen, actual), errors)
+    axes, guides = (
+        orth(a / (np.linalg.norm(a, axis=0) + 1e-300), 1e-9) for a in (actual, foreseen)
+    )
+    seen = guides.T @ axes
+    ridge = WEAK / len(errors) * np.eye(seen.shape[1])
+    errors = errors - axes @ np.linalg.solve(seen.T @ seen + ridge, errors @ guides @ seen)
 
     earlier = np.column_stack([errors[MEMORY - back : -back] for back in range(1, MEMORY + 1)])
-    told = np.mean((earlier @ _fit(earlier, errors[MEMORY:])) ** 2)
+    told = np.mean((earlier @ np.linalg.lstsq(earlier, errors[MEMORY:])[0]) ** 2)
     is_seen = told * len(earlier) > chdtri(MEMORY, FALSE_ALARM) * np.mean(errors**2)
     return units * (math.sqrt(told) if is_seen else 0.0)
-
-
-def _fit(design: Floats, values: Floats) -> Floats:
-    sizes = np.linalg.norm(design, axis=0) + 1e-300
-    return np.asarray((np.linalg.lstsq(design / sizes, values)[0].T / sizes).T)
 
 
 def _units(data: Observations, noise: float) -> tuple[Floats, float]:

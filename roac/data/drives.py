@@ -5,6 +5,7 @@ Every bound here is a difference of the column's variation, the running sum of i
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +23,8 @@ class Drive:
     """By row. At its time, the input is within `off_then` of `then`.
 
     Over the step that follows, `mean` is its mean but for `off_on_average`. Where it changes
-    within that step, it is further from that mean by `spread`, on average.
+    within that step, it is further from that mean by `spread`, on average. It is never
+    further from it than `off_at_most`.
     """
 
     then: Floats
@@ -30,6 +32,7 @@ class Drive:
     mean: Floats
     off_on_average: Floats
     spread: Floats
+    off_at_most: Floats
 
 
 def delays_of(sensor: InputSensor) -> tuple[float, float]:
@@ -51,25 +54,29 @@ def drive_of(timeline: Timeline, column: Floats, sensor: InputSensor) -> Drive:
     halfway = variation + np.abs(ahead) / 2
     nominal = clock.mean(halfway, middle)
     most, least = clock.mean(variation + np.abs(ahead), low), clock.mean(variation, high)
+    off, shares = np.maximum(most - nominal, nominal - least), timeline.lost_shares[timeline.order]
     # A row that was lost may have differed from the one before as much as any nearby do.
-    lost = maximum_filter(np.abs(changes), NEARBY) * timeline.lost_shares[timeline.order]
-    off = np.maximum(most - nominal, nominal - least)
-    off += np.max([clock.mean(lost, delay) for delay in (low, middle, high)], axis=0)
+    lost_share = np.max([clock.mean(shares, delay) for delay in (low, middle, high)], axis=0)
+    lost_change = maximum_filter(np.abs(changes), NEARBY + 2 * math.ceil(high / clock.step))
+    off += lost_share * lost_change
+    last, first = clock.before_next(variation + np.abs(ahead), low), clock.at(variation, high)
+    furthest = np.maximum(last - nominal, nominal - first) + (lost_share > ON_TIME) * lost_change
 
-    ends = clock.at(halfway, middle), clock.at(halfway, middle, is_next=True)
+    ends = clock.at(halfway, middle), clock.before_next(halfway, middle)
     spread = 2 * np.minimum(nominal - ends[0], ends[1] - nominal)
     latest, then = (
         clock.at(variation + np.abs(ahead) * bool(high), low),
         clock.at(variation, middle),
     )
     off_then = np.maximum(latest - then, then - clock.at(variation, high))
-    found = np.empty((5, len(values)))
+    found = np.empty((6, len(values)))
     found[:, timeline.order] = [
         clock.at(values, middle),
         off_then,
         clock.mean(values + ahead / 2, middle),
         off,
         np.maximum(spread, 0),
+        np.maximum(furthest, 0),
     ]
     return Drive(*found)
 
@@ -78,17 +85,22 @@ class _Clock:
     """Reads signals that are held over each step, with the runs laid end to end."""
 
     def __init__(self, timeline: Timeline) -> None:
-        time, self._step = timeline.time[timeline.order], timeline.step or 1.0
+        time, self.step = timeline.time[timeline.order], timeline.step or 1.0
         self.is_last = np.zeros(len(time), dtype=bool)
         self.is_last[timeline.edges[1:] - 1] = True
-        self._steps = np.where(self.is_last, self._step, np.diff(time, append=0))
+        self._steps = np.where(self.is_last, self.step, np.diff(time, append=0))
         self._knots = np.append(0, np.cumsum(self._steps))
 
-    def at(self, signal: Floats, delay: float, is_next: bool = False) -> Floats:
-        """Its value that long before each row, or before the next row."""
-        times = self._knots[1:] if is_next else self._knots[:-1]
-        places = np.searchsorted(self._knots, times - delay + ON_TIME * self._step) - 1
-        return signal[places.clip(0, len(signal) - 1)]
+    def at(self, signal: Floats, delay: float) -> Floats:
+        """Its value that long before each row."""
+        return self._read(signal, self._knots[:-1] - delay + ON_TIME * self.step)
+
+    def before_next(self, signal: Floats, delay: float) -> Floats:
+        """Its last value in each step, when it comes that much later."""
+        return self._read(signal, self._knots[1:] - delay - ON_TIME * self.step)
+
+    def _read(self, signal: Floats, times: Floats) -> Floats:
+        return signal[(np.searchsorted(self._knots, times) - 1).clip(0, len(signal) - 1)]
 
     def mean(self, signal: Floats, delay: float) -> Floats:
         """Its mean over each step, when it comes that much later."""

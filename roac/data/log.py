@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -94,6 +95,18 @@ class Log:
         return {name: breaks.at_limit(self.recorded, self.columns[name]) for name in self.jumps}
 
     @cached_property
+    def is_at_limit(self) -> Mask:
+        return np.any([np.zeros(len(self.table.lines), dtype=bool), *self.limits.values()], axis=0)
+
+    def passing_jumps(self, state: str, size: float) -> Log:
+        """The same log, in which that state's jumps up to this size are taken as real."""
+        found = copy(self)
+        is_large = self.recorded.changes(self.columns[state]) > size
+        found.jumps = self.jumps | {state: self.jumps[state] & is_large}
+        vars(found).pop("timeline", None)
+        return found
+
+    @cached_property
     def is_early(self) -> Mask:
         """The rows at which a late input may still have a value from before the run."""
         longest = max((delays_of(each)[1] for each in self.input_sensors.values()), default=0.0)
@@ -102,7 +115,7 @@ class Log:
     @cached_property
     def timeline(self) -> Timeline:
         """The stretches over which the equations hold, with all their inputs known."""
-        found = self.recorded.without(np.any([self.is_early, *self.limits.values()], axis=0))
+        found = self.recorded.without(self.is_early | self.is_at_limit)
         return found.cut_before(np.any(list(self.jumps.values()), axis=0)) if self.jumps else found
 
     @cached_property

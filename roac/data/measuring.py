@@ -18,6 +18,7 @@ from roac.data.log import Log
 from roac.data.observations import Nodes, Observations
 from roac.data.windows import Windows
 from roac.dsl.model import Unknown
+from roac.dsl.numeric import constant_value
 
 CHUNK = 40_000  # samples at a time, which bounds the memory
 KINKS = 2  # samples; a kink that is placed wrongly costs its spread times this share of a window
@@ -49,6 +50,18 @@ class Route:
             return []
         used = [name for name in log.signals if name in self.equation.names - set(log.held)]
         return [name for name in used if log.changes[name].any()]
+
+    @property
+    def noise(self) -> float:
+        """The term's own, or zero if none is stated."""
+        return constant_value(self.unknown.noise) if self.unknown.noise else 0.0
+
+    @property
+    def has_own_noise(self) -> bool:
+        """Whether one is stated, or must be fitted because no sensor explains the errors."""
+        if self.column is not None or self.unknown.noise:
+            return True
+        return not any(self.log.gauges[c].width for c, _ in self.log.sources[self.state].parts)
 
     @property
     def has_timed_rows(self) -> bool:
@@ -137,7 +150,8 @@ class Route:
         if windows.length == 1:
             return drive.off_then[windows.rows]
         # An equation that is linear in the input needs only its mean over each step.
-        share = min(1, KINKS / windows.length) if is_linear(self.equation.rate, [name]) else 1
-        steps = (drive.off_on_average + share * drive.spread)[windows.rows[:, :-1]]
+        apart = drive.off_on_average + min(1, KINKS / windows.length) * drive.spread
+        apart = apart if is_linear(self.equation.rate, [name]) else drive.off_at_most
+        steps = apart[windows.rows[:, :-1]]
         steps = np.pad(steps, ((0, 0), (1, 1)))
         return np.maximum(steps[:, 1:], steps[:, :-1] * (not self.log.model.is_map))

@@ -13,6 +13,7 @@ from roac.data.doubts import Doubt, Lag, Rest
 from roac.simulation.dynamics import Mask
 
 PLAIN = -1  # in `drift` and `jitter`, the place that stands for no derivative
+LOST = 3  # widths; the bias that pays for the noise of a window that is left out for its states
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,8 @@ class Errors:
     Its value has random errors of width `noise`, and `own` times the term's noise, and a `bias` of
     at most this. Its row of features is off by at most `drift`, and by a random error of width
     `jitter`. Entry [k, l] of those two multiplies the features' derivative in inputs k and l.
+
+    `force_bias` is what a random force may add to the bias. It is no excuse for large residuals.
     """
 
     own: Floats
@@ -29,10 +32,11 @@ class Errors:
     bias: Floats
     drift: Floats
     jitter: Floats
+    force_bias: Floats
 
     @staticmethod
     def none(count: int, inputs: int) -> Errors:
-        shapes = (), (), (inputs + 1,) * 2, (inputs + 1,) * 2
+        shapes = (), (), (inputs + 1,) * 2, (inputs + 1,) * 2, ()
         return Errors(np.ones(count), *(np.zeros((count, *shape)) for shape in shapes))
 
     @staticmethod

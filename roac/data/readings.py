@@ -12,9 +12,9 @@ from roac.compiler.sos.polynomial import Indices
 from roac.compiler.sos.sdp import Floats
 from roac.data import assumptions, remarks
 from roac.data.columns import TIME
-from roac.data.correlation import foreseeable_error, independent_stride, stride_cost
+from roac.data.correlation import independent_stride, stride_cost
 from roac.data.doubts import Doubt, Lag, Rest
-from roac.data.forecasts import forecast
+from roac.data.forces import as_pushed, keeping_kicks
 from roac.data.lengths import SELECTION, best_length
 from roac.data.log import Log
 from roac.data.measuring import Route
@@ -26,8 +26,7 @@ from roac.data.tables import Table
 from roac.data.timing import lags_of
 from roac.data.trials import alone_and_together
 from roac.data.windows import least_length, places_of
-from roac.dsl.model import Model, Unknown
-from roac.dsl.numeric import constant_value
+from roac.dsl.model import Model
 from roac.errors import InputError
 
 
@@ -111,8 +110,8 @@ class Reader:
         )
 
     def _observe(self, route: Route) -> Observations:
-        unknown, log = route.unknown, self.log
-        places = self._windows(route) if route.column is None else self._rows(route)
+        route, places = self._windows(route) if route.column is None else (route, self._rows(route))
+        unknown, log = route.unknown, route.log
         found, factors = route.measure(places)
         assert found.errors
         size = float(np.abs(factors).max())
@@ -122,17 +121,14 @@ class Reader:
         if np.ptp(factors) > 1e-9 * size:
             size = max(size, 1.0)
             self._assumptions.append(assumptions.of_varying_factor(route, size))
+        found.errors.own[:] = has_noise = route.has_own_noise
         if route.column is None and self.model.sensors:
-            columns = (column for column, _ in log.sources[route.state].parts)
-            is_explained = any(log.gauges[column].width for column in columns)
-            found.errors.own[:] = bool(unknown.noise) or not is_explained
             found = replace(found, selection=SELECTION)
-        assert found.errors
-        has_noise, is_pushed = bool(found.errors.own.any()), route.may_be_pushed
         rows = places if route.column is not None else log.timeline.order[places]
-        found, rows = self._thinned(unknown, *self._moving(route, found.scaled(1 / size), rows))
-        if has_noise and is_pushed:
-            found = self._with_forecasts(unknown, found, rows)
+        found, rows = self._thinned(route, *self._moving(route, found.scaled(1 / size), rows))
+        if is_pushed := has_noise and route.may_be_pushed:
+            found, doubts = as_pushed(route, found, rows)
+            self._doubts += doubts
         self._assumptions += assumptions.of_route(route)
         self._assumptions += [assumptions.of_noise(route, rows, is_pushed)] * has_noise
         self._doubts += remarks.about_signals(route)
@@ -158,13 +154,15 @@ class Reader:
         log = self.log
         if not (route.has_timed_rows or (log.drives and route.state)):
             return np.arange(len(log.table.lines))[:, None]
-        rows = log.recorded.order[~log.is_early[log.recorded.order]]
-        if not len(rows):
-            raise Unmeasured("no run is longer than the delay of its inputs")
-        self._remarks += remarks.about_early_rows(log)
+        rows = log.recorded.order
+        if route.state:
+            rows = rows[~(log.is_early | log.is_at_limit)[rows]]
+            self._remarks += (said := list(remarks.about_unused_rows(log)))
+            if not len(rows):
+                raise Unmeasured("; ".join(said))
         return rows[:, None]
 
-    def _windows(self, route: Route) -> Indices:
+    def _windows(self, route: Route) -> tuple[Route, Indices]:
         log, name = self.log, route.unknown.name
         log.require_rising_time()
         least = least_length(log, route.names)
@@ -173,19 +171,20 @@ class Reader:
         if not len(places):
             count = {2: "two", 3: "three"}.get(least, least)
             raise Unmeasured(f"no run has {count} rows in rising time, which a rate needs")
+        route = keeping_kicks(route, places)
+        places = places_of(route.log, route.names, length)
         rows, remark = len(log.table.lines), f"gave {len(places)} estimates of '{name}'"
         if self.model.sensors:
             remark += f", over windows of {length} samples"
         if (left := rows - len(np.unique(places))) > 0:
             remark += f"; {left} at the ends of runs filled no window"
-        self._remarks += [f"{rows} rows {remark}", *remarks.about_breaks(log)]
-        return places
+        self._remarks += [f"{rows} rows {remark}", *remarks.about_breaks(route.log)]
+        return route, places
 
     def _moving(
         self, route: Route, found: Observations, rows: Indices
     ) -> tuple[Observations, Indices]:
         """Readings that stand still have one error, not a new one in each row."""
-        assert found.errors
         columns = [
             self.log.columns[n]
             for n in (*self.log.rates, *self.log.signals)
@@ -196,7 +195,7 @@ class Reader:
         is_new[0] = True
         for column in columns:
             is_new[1:] |= (column[rows[1:]] != column[rows[:-1, :1]]).any(axis=1)
-        if is_new.all() or not found.errors.own.any():
+        if is_new.all() or not route.has_own_noise:
             return found, rows
         self._remarks.append(
             f"where the readings stand still, {(~is_new).sum()} measurements of "
@@ -205,9 +204,10 @@ class Reader:
         return found[is_new], rows[is_new]
 
     def _thinned(
-        self, unknown: Unknown, found: Observations, rows: Indices
+        self, route: Route, found: Observations, rows: Indices
     ) -> tuple[Observations, Indices]:
-        stride = independent_stride(found, self.model.columns_of(unknown), _noise_of(unknown))
+        unknown = route.unknown
+        stride = independent_stride(found, self.model.columns_of(unknown), route.noise)
         if stride > 1:
             self._remarks.append(
                 f"neighbouring errors in '{unknown.name}' are correlated, so one measurement in "
@@ -216,23 +216,3 @@ class Reader:
             self._assumptions.append(assumptions.of_thinning(unknown))
             found = found[::stride]
         return replace(found, selection=found.selection + stride_cost(stride)), rows[::stride]
-
-    def _with_forecasts(self, unknown: Unknown, found: Observations, rows: Indices) -> Observations:
-        log, inputs = self.log, self.model.columns_of(unknown)
-        follows = np.append(False, np.diff(log.timeline.runs[rows[:, 0]]) == 0)
-        signals = np.array([column[rows].mean(axis=1) for column in log.signals.values()])
-        signals = signals.reshape(-1, len(rows)).T
-        starts = None
-        if rows.shape[1] > 1 and not self.model.sensors:
-            starts = np.column_stack([log.columns[name][rows[:, 0]] for name in unknown.inputs])
-        forecasts = forecast(found, inputs, signals, follows, starts)
-        found = replace(found, forecasts=forecasts)
-        if (forecasts[:, 0, -1] == 0).mean() > 0.5:
-            self._doubts.append(remarks.about_short_runs(log, unknown))
-        assert found.errors
-        found.errors.bias[:] += foreseeable_error(found, inputs, _noise_of(unknown))
-        return found
-
-
-def _noise_of(unknown: Unknown) -> float:
-    return constant_value(unknown.noise) if unknown.noise else 0.0

@@ -99,24 +99,33 @@ def about_short_runs(log: Log, unknown: Unknown) -> Doubt:
     )
 
 
+def about_lasting_errors(log: Log, unknown: Unknown, size: float) -> Doubt:
+    return Doubt(
+        f"in {log.table.path.name}, errors of about {size:.2g} in '{unknown.name}' last from one "
+        "window to the next, as those of a slow force or of a model that does not fit do",
+        "check the equation and its parameters, and whether the term depends on more states",
+    )
+
+
 def about_breaks(log: Log) -> Iterator[str]:
     lines = log.table.lines
     for name, rows in log.jumps.items():
         if rows.any():
             where = f"line {lines[rows.argmax()]}{_more(int(rows.sum()))}"
             yield f"'{name}' jumps at {where}; no window spans a jump"
+    yield from about_unused_rows(log)
+
+
+def about_unused_rows(log: Log) -> Iterator[str]:
     for name, rows in log.limits.items():
         if rows.any():
+            first = log.table.lines[rows.argmax()]
             yield (
                 f"'{name}' stays at its least or greatest value, as at a stop or a sensor's limit, "
-                f"in {rows.sum()} rows from line {lines[rows.argmax()]} on; no window holds them"
+                f"in {rows.sum()} rows from line {first} on; they were not used"
             )
-    yield from about_early_rows(log)
-
-
-def about_early_rows(log: Log) -> Iterator[str]:
     if count := int(log.is_early.sum()):
-        yield f"{count} rows were not used: at a run's start, a late input is still unknown"
+        yield f"a late input is unknown at a run's start, which leaves out {count} of the rows"
 
 
 def about_columns(log: Log) -> Iterator[str]:

@@ -51,6 +51,7 @@ class Diagnosis:
         moved = evidence.jitter * math.sqrt(1.4 * evidence.power + 4 * self._surprise)
         unseen = self.norm_bound * (math.sqrt(features.variance * evidence.tail) + moved)
         self._slack = (unseen + math.sqrt(evidence.bias)) / self.noise
+        self._excuse = (unseen + math.sqrt(evidence.excuse)) / self.noise
 
     def _ridge_fits(self, ridges: Floats) -> tuple[Floats, Floats, Floats]:
         """For each ridge: the squared residuals, the fit's norm, and log det(I + K / ridge)."""
@@ -129,7 +130,7 @@ class Diagnosis:
         most_noise = evidence.power + 2 * math.sqrt(evidence.power * surprise) + 2 * surprise
         # Without a ridge, so that a norm_bound which is far too small is not blamed on the noise.
         closest = self._least_squares()._ridge_fits(np.zeros(1))[0][0]
-        is_noisier = math.sqrt(closest) - self._slack > math.sqrt(most_noise)
+        is_noisier = math.sqrt(closest) - self._excuse > math.sqrt(most_noise)
         is_larger = not is_noisier and self._exceeds_norm(most_noise)
         offset = self._offset() if self._first else None
         # An offset is to blame only if the rest then fits; much noise can mimic a small one.

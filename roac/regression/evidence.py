@@ -36,13 +36,15 @@ class Evidence:
         self.count = self.too_far = 0
         self.tail = self.reach = self.size = 0.0
         self.bias = self.jitter = self.power = self.selection = 0.0
+        self.excuse = 0.0  # the part of the bias that may show in the residuals
+        self._recent: Floats | None = None
         self.has_integrals = False
         self.extent = np.array([[np.inf], [-np.inf]]) * np.ones(len(unknown.inputs))
         self.kept: list[Rows] = []
         self.visited: list[Floats] = []
 
     def add(self, data: Observations) -> None:
-        features, count = self.features, self.count + len(data)
+        features, count, self._recent = self.features, self.count + len(data), None
         self.selection += data.selection
         if weight := np.linalg.norm(data.weights):
             self.size = max(self.size, float(np.linalg.norm(data.values) / weight))
@@ -52,7 +54,7 @@ class Evidence:
             part = features.near(whole)
             self.too_far += len(whole) - len(part)
             if len(part):
-                self._sum(features.rows(part, count))
+                self._sum(features.rows(part, count, self._recent))
                 visited = part.nodes.states[:, features.columns]
                 self.extent[0] = np.minimum(self.extent[0], visited.min(axis=0))
                 self.extent[1] = np.maximum(self.extent[1], visited.max(axis=0))
@@ -71,6 +73,8 @@ class Evidence:
         self.tail += float(rows.tails.sum())
         self.reach = max(self.reach, rows.reach)
         self.bias += 1.001 * float(rows.biases @ rows.biases)
+        self.excuse += 1.001 * float(rows.excuses @ rows.excuses)
+        self._recent = rows.recent
         self.jitter = max(self.jitter, float(rows.jitters.max()))
         self.power += float(rows.widths @ rows.widths) / self.features.noise**2
 

@@ -16,7 +16,7 @@ from roac.compiler.scaling import box
 from roac.compiler.sos.bases import monomial_basis
 from roac.compiler.sos.polynomial import monomial_values
 from roac.compiler.sos.sdp import Floats
-from roac.data.observations import Errors, Observations
+from roac.data.observations import LOST, Errors, Observations
 from roac.dsl.expressions import Number
 from roac.dsl.model import Model, Unknown
 from roac.simulation.dynamics import Mask
@@ -29,7 +29,7 @@ BIAS_BUDGET, TAIL_BUDGET = 100, 25
 FAR = 0.5  # a tail beyond this leaves nothing to learn
 SUMMING = 1e-11  # the rounding of a row that is a sum, beside the features' norm
 RECENT = 9  # rows whose weights foretell the next one's
-OUTLYING = 4  # a row that weighs this much less than foretold is given less of an instrument
+OUTLYING = 4  # a row that weighs this much less than foretold may be left out
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +38,7 @@ class Rows:
 
     The `table` lacks the features' `sizes`. `jitters` are for a row whose width is the prior's.
     The rows that are `pushed`, which their noise may have moved, each have one of `instruments`.
+    `excuses` are the biases that may show in the residuals, and `recent` the last rows' weights.
     """
 
     states: Floats
@@ -50,6 +51,8 @@ class Rows:
     reach: float
     pushed: Mask
     instruments: Floats
+    excuses: Floats
+    recent: Floats | None
 
 
 class Features:
@@ -105,7 +108,7 @@ class Features:
         is_far = (self.tails(nodes.states) > FAR).astype(float)
         return data[nodes.summed(is_far, np.ones(len(is_far))) == 0]
 
-    def rows(self, data: Observations, count: int) -> Rows:
+    def rows(self, data: Observations, count: int, recent: Floats | None = None) -> Rows:
         """Of `count` measurements in all. One with a large bias or tail counts for less."""
         nodes, errors = data.nodes, data.errors or Errors.none(len(data), len(self.columns))
         t = self._scaled(nodes.states)
@@ -118,7 +121,8 @@ class Features:
         if data.spans:
             gaps = nodes.summed(nodes.weights - nodes.rough, values) * self.sizes
             drifts += np.linalg.norm(gaps, axis=1) + SUMMING * norms[0]
-        biases = errors.bias + self.norm_bound * drifts
+        excuses = errors.bias + self.norm_bound * drifts
+        biases = excuses + errors.force_bias
         tails = 1.001 * nodes.summed(sizes, np.sqrt(self.tails(nodes.states))) ** 2
         widths = np.maximum(np.hypot(errors.own * self.noise, errors.noise), self.noise)
         jitters = errors.sized(errors.jitter, norms, self.scales)
@@ -126,35 +130,53 @@ class Features:
         pushed = ~np.isnan(forecasts[:, 0, 0])
         # Beside an instrument, the error in a row is only more noise.
         widths = widths + self.norm_bound * jitters * pushed
-        unseen = self.norm_bound**2 * self.variance * tails
-        total = np.sqrt(widths**2 + count * (biases**2 / BIAS_BUDGET + unseen / TAIL_BUDGET))
-        weights = 1 / np.maximum(total / self.noise, nodes.summed(sizes, np.ones(len(t))))
+        totals = nodes.summed(sizes, np.ones(len(t)))
+
+        def weighed(biases: Floats, tails: Floats) -> Floats:
+            unseen = self.norm_bound**2 * self.variance * tails
+            total = np.sqrt(widths**2 + count * (biases**2 / BIAS_BUDGET + unseen / TAIL_BUDGET))
+            return np.asarray(1 / np.maximum(total / self.noise, totals))
+
+        weights = weighed(biases, tails)
+        usual, recent = _foretold(weights[pushed], recent)
+        # A row that would swamp its instrument becomes 0 = 0, and its missing noise is a bias.
+        emptied = errors.force_bias + LOST * widths
+        is_lost = pushed & (weighed(emptied, 0 * tails) > weights)
+        is_lost[pushed] &= OUTLYING * weights[pushed] < usual
+        biases, tails = np.where(is_lost, emptied, biases), tails * ~is_lost
+        weights = weighed(biases, tails)
         return Rows(
             data.states,
-            nodes.summed(nodes.weights, values) * weights[:, None],
-            data.values * weights,
+            nodes.summed(nodes.weights, values) * (weights * ~is_lost)[:, None],
+            data.values * weights * ~is_lost,
             widths * weights,
             biases * weights,
             jitters * ~pushed * self.noise / widths,
             tails * weights**2,
             reach,
             pushed,
-            self._instruments(forecasts[pushed], weights[pushed]),
+            # A row's weight depends on its own states, so the foretold one takes its place.
+            self._foreseen(forecasts[pushed]) * (usual**2 / weights[pushed])[:, None],
+            excuses * weights * ~is_lost,
+            recent,
         )
 
     def _values(self, t: Floats) -> Floats:
         fading = np.exp(-(t * t).sum(axis=1) / 2 * self.is_rbf)
         return monomial_values(self.basis, t) * fading[:, None]
 
-    def _instruments(self, forecasts: Floats, weights: Floats) -> Floats:
-        """A row's weight depends on its own states. So its instrument divides that out again, and
-        has one from the rows before in its place.
-        """
+    def _foreseen(self, forecasts: Floats) -> Floats:
         found = np.zeros((len(forecasts), len(self.basis)))
-        if not len(found):
-            return found
-        for stage in forecasts.transpose(1, 0, 2):
+        for stage in forecasts.transpose(1, 0, 2) if len(found) else ():
             found += stage[:, -1:] * self._values((stage[:, :-1] - self.centre) / self.scales)
-        earlier = np.append(np.full(RECENT, np.median(weights)), weights[:-1])
-        usual = np.median(np.lib.stride_tricks.sliding_window_view(earlier, RECENT), axis=1)
-        return found * np.minimum(usual**2 / weights, OUTLYING**2 * weights)[:, None]
+        return found
+
+
+def _foretold(weights: Floats, recent: Floats | None) -> tuple[Floats, Floats | None]:
+    """For each weight, the median of those before it; and the last of them, to go on from."""
+    if not len(weights):
+        return weights, recent
+    recent = np.full(RECENT, np.median(weights[:RECENT])) if recent is None else recent
+    every = np.append(recent, weights)
+    before = np.lib.stride_tricks.sliding_window_view(every[:-1], RECENT)
+    return np.median(before, axis=1), every[-RECENT:]

@@ -36,6 +36,7 @@ def test_the_true_input_is_within_the_bounds(seed, held, delays):
     assert (abs(acting.mean(axis=1) - drive.mean) <= drive.off_on_average + 1e-9)[known].all()
     apart = abs(acting - drive.mean[:, None]).mean(axis=1)
     assert (apart <= drive.off_on_average + drive.spread + 1e-9)[known].all()
+    assert (abs(acting - drive.mean[:, None]).max(axis=1) <= drive.off_at_most + 1e-9)[known].all()
 
 
 def test_a_delay_of_whole_steps_is_exact():
@@ -43,7 +44,9 @@ def test_a_delay_of_whole_steps_is_exact():
     drive = drive_of(Timeline.of(np.arange(float(ROWS)), None), column, sensor(True, 20, 20))
     assert drive.mean[2:] == pytest.approx(column[:-2])
     assert drive.then[2:] == pytest.approx(column[:-2])
-    assert (drive.off_on_average + drive.spread + drive.off_then)[2:] == pytest.approx(0, abs=1e-9)
+    assert (drive.off_on_average + drive.spread + drive.off_then + drive.off_at_most)[
+        2:
+    ] == pytest.approx(0, abs=1e-9)
 
 
 @pytest.mark.parametrize("limit", [np.inf, 3], ids=["linear", "clipped"])
@@ -61,6 +64,21 @@ def test_an_input_that_jumps_between_samples_is_covered(has_speed, limit):
     assert bound_of(oscillator(f"{DRIVEN}; {sensors}", rate), columns) < (
         0.3 if np.isinf(limit) else 2
     )
+
+
+def test_a_relay_that_switches_within_a_step_is_seen_through_a_limit():
+    """The step's mean and its mean distance are both beyond the limit, and hide the other sign."""
+    time, commands = np.arange(12_000) / 250, []
+
+    def relay(now, x, v):
+        commands.append(-100 * np.sign(x) if len(commands) % 10 == 0 else commands[-1])
+        return np.clip(commands[-10], -3, 3) if len(commands) >= 10 else 0.0
+
+    position, speed, _ = motion(TERM, time, 0.3, relay)
+    rows = {"time": time, "x": position(time), "v": speed(time), "u": np.array(commands)}
+    sensors = "sensor x { noise = 1e-6 }; sensor v { noise = 1e-6 }; sensor u { delay = 0.036 }"
+    text = oscillator(f"{DRIVEN}; {sensors}", "-40*x + clip(u, -3, 3) + d")
+    bound_of(text, {name: column[::10] for name, column in rows.items()})
 
 
 def test_a_late_input_of_a_map():

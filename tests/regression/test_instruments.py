@@ -111,3 +111,41 @@ def test_with_a_sensor_it_says_nothing_and_the_user_is_told():
     batch = batch_of(text, pushed(600) | {"run": np.arange(600) // 3})
     assert learned(batch, text=text)[1] >= 4  # the norm bound alone
     assert batch.doubts[0].remedy == "record longer runs"
+
+
+def test_kicks_that_the_noise_covers_are_not_cut_as_jumps():
+    """They are all one way, so without them the force would no longer average to zero."""
+    kicks = (np.random.default_rng(0).random(30_000) < 0.02) - 0.02
+    v = lfilter([0, 1 - np.exp(-0.01)], [1, -np.exp(-0.01)], kicks)
+    text, log = CART.replace("1.02", "0.25"), {"time": np.arange(len(v)) / 100, "v": v}
+    batch = batch_of(text, log)
+    assert len(batch.terms["d"]) == len(v) // 3
+    log["v"][1000] += 1
+    assert "'v' jumps at line 1001" in " ".join(batch_of(text, log).notes)
+
+
+def test_a_force_that_lasts_is_a_bias_but_no_excuse_for_a_wrong_model():
+    time = np.arange(30_000) / 100
+    log = {"time": time, "v": np.exp(-time / 300) * np.sin(time)}
+    text = CART.replace("1.02", "0.01") + "sensor v { noise = 1e-4 }"
+    batch = batch_of(text, log)
+    assert "or of a model that does not fit" in batch.doubts[0].cause
+    with numerics():
+        assert "contradict the noise" in Diagnosis(learned(batch, text=text)[2]).contradiction()
+
+
+def test_a_white_force_under_a_relay_does_not_last():
+    kicks, v = np.random.default_rng(1).normal(0, 0.1, 60_000), [0.01]
+    for kick in kicks[1:]:
+        v.append(0.95 * v[-1] - 0.05 * np.sign(v[-1]) + kick)
+    text = CART.replace("v' = d", "v' = u + d; input u; control { u = 0 }")
+    batch = batch_of(text, {"time": np.arange(len(v)) / 20, "v": v, "u": -np.sign(v)})
+    assert batch.terms["d"].errors.force_bias.max() < 0.1
+
+
+def test_windows_that_are_lost_at_a_limit_are_paid_for():
+    log = pushed(60_000)
+    batch = batch_of(CART, log | {"v": log["v"].clip(-0.35, 0.35)})
+    slope, bound, _ = learned(batch)
+    assert batch.terms["d"].errors.force_bias.max() > 3
+    assert abs(slope - SLOPE) < bound

@@ -44,7 +44,9 @@ class StoredObservations:
         """Raises ValueError if the arrays do not fit together."""
         count, errors, spans = len(self.values), None, None
         if self.errors:
-            pairs = zip(self.errors, Errors.none(count, inputs).arrays, strict=True)
+            # Format 2 has no `force_bias`.
+            stored = (*self.errors, (0.0,) * count) if len(self.errors) == 5 else self.errors
+            pairs = zip(stored, Errors.none(count, inputs).arrays, strict=True)
             errors = Errors(*(np.reshape(flat, like.shape) for flat, like in pairs))
         if self.spans:
             counts, states, weights, rough = map(np.array, self.spans)
