@@ -13,7 +13,7 @@ from roac.data.observations import Observations
 
 DEGREES = {1: 20, 2: 10, 3: 6, 4: 4}  # the highest for the fit, by its number of inputs
 ROWS_PER_COEFFICIENT = 6
-FITTED_ROWS, TESTED_ROWS = 20_000, 50_000
+TESTED_ROWS = 50_000
 SIGNIFICANT = 3.0  # standard errors of a sample correlation
 TOLERATED = 1.35  # the factor on a mean's variance that a correlation of 0.15 gives
 UNTHINNED = 0.9  # the weight that the bound gives beforehand to keeping every measurement
@@ -93,9 +93,9 @@ def _units(data: Observations, noise: float) -> tuple[Floats, float]:
 
 def _residuals(data: Observations, inputs: Sequence[int]) -> Floats | None:
     """What a polynomial fit leaves of the first rows, or None if there are too few to tell."""
-    count, size = len(data), len(inputs)
+    data, size = data[:TESTED_ROWS], len(inputs)
     degrees = range(DEGREES.get(size, 2), 2, -1) if size in DEGREES else [2]
-    room = min(count, FITTED_ROWS) / ROWS_PER_COEFFICIENT
+    room = len(data) / ROWS_PER_COEFFICIENT
     degree = next((d for d in degrees if math.comb(size + d, d) <= room), None)
     if degree is None:
         return None
@@ -103,15 +103,11 @@ def _residuals(data: Observations, inputs: Sequence[int]) -> Floats | None:
     visited = data.nodes.states[:, inputs]
     low, width = visited.min(axis=0), np.ptp(visited, axis=0) + 1e-300
 
-    def design(part: Observations) -> Floats:
-        tables = []
-        for nodes in (part[rows].nodes for rows in part.blocks(BLOCK)):
-            scaled = 2 * (nodes.states[:, inputs] - low) / width - 1
-            series = np.polynomial.chebyshev.chebvander(scaled, degree)
-            table = math.prod(series[:, k, basis[:, k]] for k in range(size))
-            tables.append(nodes.summed(nodes.weights, np.asarray(table)))
-        return np.concatenate(tables)
-
-    spread, head = data[:: 1 + count // FITTED_ROWS], data[:TESTED_ROWS]
-    fit = np.linalg.lstsq(design(spread), spread.values)[0]
-    return head.values - design(head) @ fit
+    tables = []
+    for nodes in (data[rows].nodes for rows in data.blocks(BLOCK)):
+        scaled = 2 * (nodes.states[:, inputs] - low) / width - 1
+        series = np.polynomial.chebyshev.chebvander(scaled, degree)
+        table = math.prod(series[:, k, basis[:, k]] for k in range(size))
+        tables.append(nodes.summed(nodes.weights, np.asarray(table)))
+    design = np.concatenate(tables)
+    return data.values - design @ np.linalg.lstsq(design, data.values)[0]

@@ -134,13 +134,10 @@ def test_a_force_that_lasts_is_a_bias_but_no_excuse_for_a_wrong_model():
         assert "contradict the noise" in Diagnosis(learned(batch, text=text)[2]).contradiction()
 
 
-def test_a_white_force_under_a_relay_does_not_last():
-    kicks, v = np.random.default_rng(1).normal(0, 0.1, 60_000), [0.01]
-    for kick in kicks[1:]:
-        v.append(0.95 * v[-1] - 0.05 * np.sign(v[-1]) + kick)
-    text = CART.replace("v' = d", "v' = u + d; input u; control { u = 0 }")
-    batch = batch_of(text, {"time": np.arange(len(v)) / 20, "v": v, "u": -np.sign(v)})
-    assert batch.terms["d"].errors.force_bias.max() < 0.1
+def test_a_white_force_does_not_last_though_a_long_log_has_rare_excursions():
+    log = pushed(240_000)
+    log["v"][:40] += 6 * np.exp(SLOPE * log["time"][:40])
+    assert batch_of(CART, log).terms["d"].errors.force_bias.max() < 0.05
 
 
 def test_windows_that_are_lost_at_a_limit_are_paid_for():
