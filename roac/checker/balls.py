@@ -14,7 +14,7 @@ from itertools import pairwise
 from flint import arb, arb_series, ctx, fmpq
 
 from roac.checker.certificate import Rejected
-from roac.checker.effort import spend
+from roac.checker.effort import on_account, spend
 from roac.dsl.expressions import (
     Call,
     Expr,
@@ -120,21 +120,24 @@ def table_pieces(table: Table, argument: arb) -> list[TablePiece]:
 
 def table_entries(table: Table) -> tuple[Sequence[arb], Sequence[arb]]:
     """Its points, which are shown to rise, and its values."""
-    spend(100 * len(table.points))
-    return _entries(replace(table, argument=ZERO), ctx.prec)
+    places, heights, work = _entries(replace(table, argument=ZERO), ctx.prec)
+    spend(100 * len(places) + work)  # each time, so that no verdict depends on the cache
+    return places, heights
 
 
 @lru_cache(maxsize=16)
-def _entries(table: Table, _precision: int) -> tuple[Sequence[arb], Sequence[arb]]:
+def _entries(table: Table, _precision: int) -> tuple[Sequence[arb], Sequence[arb], float]:
     if not table.points or len(table.points) != len(table.values) or names_in(table):
         raise Undefined("a table needs one constant value for each of its constant points")
-    places, heights = (
-        [ball(entry.value) if isinstance(entry, Number) else enclose(entry) for entry in row]
-        for row in (table.points, table.values)
-    )
+    with on_account() as used:
+        places, heights = (
+            [ball(entry.value) if isinstance(entry, Number) else enclose(entry) for entry in row]
+            for row in (table.points, table.values)
+        )
+        work = used()
     if not all(a < b for a, b in pairwise(places)):
         raise Undefined("the points of a table are not shown to rise")
-    return places, heights
+    return places, heights, work
 
 
 def _cells(places: Sequence[arb], argument: arb) -> range:
@@ -145,12 +148,16 @@ def _cells(places: Sequence[arb], argument: arb) -> range:
 
 
 def _table_range(table: Table, argument: arb) -> arb | None:
-    """Over many cells, the hull of the values at their ends is nearly the true range."""
+    """Over many cells. A table is extreme at one of its points, or at an end of the range."""
     places, heights = table_entries(table)
     if len(cells := _cells(places, argument)) < MANY_CELLS:
         return None
     spend(300 * len(cells))
-    ends = heights[cells.start : cells.stop + 1]
+    ends = list(heights[cells.start + 1 : cells.stop])
+    for k, end in ((cells[0], argument.lower()), (cells[-1], argument.upper())):
+        share = (end - places[k]) / (places[k + 1] - places[k])
+        share = share.max(0).min(1) if share.is_finite() else arb(0).union(1)
+        ends.append(heights[k] + share * (heights[k + 1] - heights[k]))
     return min(end.lower() for end in ends).union(max(end.upper() for end in ends))
 
 

@@ -1,7 +1,7 @@
 """The checker's entry point: the only place where the word "certified" is granted.
 
 It follows the theorem in docs/certificates.md: the equilibrium, each entry of the region in turn,
-and then the figures. A check into which a deadline has broken grants and remembers nothing.
+and then the figures. A check into which a deadline has broken grants nothing, and keeps no entry.
 """
 
 from __future__ import annotations

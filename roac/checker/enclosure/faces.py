@@ -32,7 +32,7 @@ from roac.dsl.expressions import (
 )
 from roac.dsl.model import Model
 
-MAX_VISITS = 5_000  # polynomials bounded for one face, which is otherwise not called sealed
+MAX_VISITS = 5_000  # polynomials that a search bounds for one face; a check has its allowance
 FEW_VARIABLES = 8
 Range = tuple[BallPolynomial, BallPolynomial | None]  # with no upper end, from 0 upwards
 
@@ -59,7 +59,7 @@ def sides(model: Model) -> list[Side]:
 def open_sides(model: Model, sealed: Collection[str]) -> list[Side]:
     """Those that are not named, once the named ones are shown to be sealed."""
     for side in sides(model):
-        if side.name in sealed and not is_sealed(model, side):
+        if side.name in sealed and not is_sealed(model, side, math.inf):
             raise Rejected(f"solutions may cross the {side.name}")
     return [side for side in sides(model) if side.name not in sealed]
 
@@ -69,7 +69,7 @@ def nonnegative_names(model: Model) -> list[str]:
     return [each.name for each in bounded if each.bounds and is_nonnegative(each.bounds[0])]
 
 
-def is_sealed(model: Model, side: Side) -> bool:
+def is_sealed(model: Model, side: Side, most_visits: float = MAX_VISITS) -> bool:
     state = model.states[side.state]
     if model.is_map:
         rise = difference(Sum((Name(state.name), state.rate)), side.bound)
@@ -79,12 +79,12 @@ def is_sealed(model: Model, side: Side) -> bool:
         rise = substitute(state.rate, {state.name: side.bound})
     inflow = negated(rise) if side.outwards > 0 else rise
     try:
-        return vanishes(rise) or _is_never_negative(model, inflow)
+        return vanishes(rise) or _is_never_negative(model, inflow, most_visits)
     except Undefined:  # the equation has no value on this face
         return False
 
 
-def _is_never_negative(model: Model, expr: Expr) -> bool:
+def _is_never_negative(model: Model, expr: Expr, most_visits: float) -> bool:
     """As a polynomial in the model's names and its atoms, each anywhere within its range."""
     [reduced], atoms = find_atoms([expr])
     names = [each.name for each in model.variables] + [unknown.name for unknown in model.unknowns]
@@ -102,25 +102,25 @@ def _is_never_negative(model: Model, expr: Expr) -> bool:
         elif isinstance(atom.term, Call) and atom.term.function in ("sin", "cos", "tanh"):
             ranges[k] = ring.constant(-1), ring.constant(1)
     values = {name: ring.variable(k) for k, name in enumerate(names)}
-    least = _Bernstein(ranges).least(ring.expand(reduced, values), is_whole=True)
+    least = _Bernstein(ranges, most_visits).least(ring.expand(reduced, values), is_whole=True)
     return least is not None and least >= 0
 
 
 class _Bernstein:
     """Bounds polynomials by their coefficients in bases that are nonnegative on the ranges."""
 
-    def __init__(self, ranges: Mapping[int, Range]) -> None:
-        self.ranges, self.visits = ranges, 0
+    def __init__(self, ranges: Mapping[int, Range], most_visits: float) -> None:
+        self.ranges, self.visits_left = ranges, most_visits
 
     def least(self, polynomial: BallPolynomial, is_whole: bool) -> fmpq | None:
         """A lower bound, or None. If nothing is to be added to it, any negative one gives None.
 
         Parts with no variable in common are bounded apart, or each variable would double the work.
         """
-        self.visits += 1
+        self.visits_left -= 1
         origin = (0,) * polynomial.ring.size
         parts = _independent(polynomial)
-        if self.visits > MAX_VISITS:
+        if self.visits_left < 0:
             return None
         if len(parts) == 1:
             return self._by_a_variable(polynomial, is_whole)

@@ -13,7 +13,8 @@ from benchmarks import awkward
 from roac.checker.balls import enclose, working_precision
 from roac.checker.certificate import Rejected
 from roac.checker.check import check
-from roac.checker.enclosure.faces import is_sealed, sides
+from roac.checker.effort import on_account
+from roac.checker.enclosure.faces import is_sealed, open_sides, sides
 from roac.checker.enclosure.kinks import Pieces
 from roac.checker.subdivision import functions
 from roac.checker.subdivision.taylor import Taylor
@@ -133,3 +134,30 @@ def test_a_long_tables_enclosures_hold_its_values(size, middle, radius, seed):
     line = found.terms[0, 0] + found.terms[1, 0] * (2 * x - low - high) / (high - low)
     assert np.abs(true - line).max() <= found.radius[0] + 1e-9
     assert found.radius[0] <= np.ptp(true - line) / 2 + 1e-6
+
+
+def test_a_long_tables_range_stops_where_its_argument_does():
+    points = [-100, *(k / 100 for k in range(-110, 111)), 100]
+    table = parse_expression(f"interp(x, {points}, {[-5, *[1] * 221, -5]})", ("x",))
+    found = enclose(table, {"x": arb(-1.5).union(arb(1.5))})
+    least = 1 - 6 * 0.4 / 98.9
+    assert least - 1e-6 < found.lower() < least + 1e-12
+    assert enclose(table, {"x": arb(0, 200)}).contains(-5)
+
+
+def test_a_tables_cost_does_not_depend_on_having_seen_it_before():
+    table, costs = parse_expression("interp(x, [0, exp(1.234)], [sin(2), 1])", ("x",)), []
+    for _ in range(2):
+        with on_account() as used:
+            enclose(table, {"x": arb(1)})
+            costs.append(used())
+    assert costs[0] == costs[1]
+
+
+def test_a_check_may_take_longer_over_a_face_than_a_search_would():
+    """Certificates from before the search had its limit name such faces."""
+    declared = "".join(f"disturbance d{k} in [0.01, 0.02]\n" for k in range(12))
+    pairs = " + ".join(f"d{i}*d{j}" for i in range(12) for j in range(i))
+    model = parse(f"state x, y in [0, 2]\n{declared}x' = -x + y*({pairs})\ny' = -y")
+    assert not is_sealed(model, sides(model)[0])
+    assert open_sides(model, ["lower bound of x"]) == sides(model)[1:]
