@@ -18,7 +18,7 @@ from roac.dsl.model import Model
 from roac.errors import InputError, RoacError
 from roac.files import read_json
 
-FORMAT = 2
+FORMAT = 3
 MAX_FILE_BYTES = 32 * 2**20
 MAX_FEATURE_DEGREE = 60
 MAX_SCALE_EXPONENT = 200

@@ -61,7 +61,7 @@ SUMS = (*PIECE, "setting", "learned", "d", "statistics")
 @pytest.mark.parametrize(
     ("path", "value", "message"),
     [
-        (("format",), 3, "newer"),
+        (("format",), 4, "newer"),
         (("pieces",), [], "one proof for each"),
         (("region", 0), "1 - x^", "region"),
         (("model", "source"), "state x", "no equation"),

@@ -1,4 +1,4 @@
-"""Certificates of format 2 open and verify, and none is taken for a plant that it does not fit."""
+"""Stored certificates open and verify, and none is taken for a plant that it does not fit."""
 
 import json
 
@@ -17,11 +17,14 @@ STORED = {
     "shape": ({"shape_level": 3.999927}, "4*x^2", "3.9*x^2"),
     "global": ({"is_global": True}, "- x^3", "- x^3 + 1e-20*x^5"),
     "sealed": ({"equilibrium": (0,), "settling_set": None}, "x' = -x*(1 - x)", "x+ = -x/2"),
+    "squared": ({"equilibrium": (0,)}, "2 - max(1, sqrt(x^2))", "2 - max(1, 3*sqrt(x^2))"),
+    "relaxed": ({"equilibrium": (0,)}, "max(x, 2*x), 3*x", "max(x, 2*x), -3*x"),
 }
 
 
 def path_of(name):
-    return TESTS / "fixtures" / "format2" / f"certificate_{name}.json"
+    [path] = (TESTS / "fixtures").glob(f"format[23]/certificate_{name}.json")
+    return path
 
 
 @pytest.mark.parametrize("name", STORED)

@@ -229,6 +229,14 @@ def test_a_map_of_format_2_opens():
     assert (outcome.exact, outcome.objective) == (True, pytest.approx(LEAST, rel=1e-4))
 
 
+def test_a_map_of_format_3_opens():
+    stem = FIXTURES.with_name("format3") / "settling"
+    run = import_solution(stem.with_suffix(".dat-s"), stem.with_suffix(".sol"), Engine())
+    low, high = run.outcome.settling_bounds["x"]
+    assert run.outcome.status == "certified"
+    assert -0.3 < low <= -0.1 < 0.1 <= high < 0.3
+
+
 def test_a_truncated_solution(stored):
     path, solution = stored
     solution.write_text(solution.read_text()[:-200])

@@ -114,3 +114,9 @@ def test_a_worker_needs_none_of_the_files(tmp_path):
     shutil.rmtree(tmp_path)
     point = certify_point(job, 0, {"k": "2"})
     assert (point.status, point.run.outcome.learned["d"].samples) == ("certified", 160)
+
+
+def test_a_sweep_of_format_3_is_reused(model, tmp_path):
+    folder = shutil.copytree(FIXTURE.parents[1] / "format3" / "sweep", tmp_path / "sweep")
+    found = roac.sweep(model, GRID, out=folder)
+    assert (statuses(found), found.to_json()["reused"]) == (["refuted", "certified"], 2)

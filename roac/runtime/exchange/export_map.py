@@ -22,7 +22,7 @@ from roac.errors import InputError, RoacError
 from roac.files import read_json, write_json
 from roac.runtime.outcome import Outcome
 
-FORMAT = 2
+FORMAT = 3
 SUFFIX = ".map.json"
 LARGEST_MAP = 2**30
 
