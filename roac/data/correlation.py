@@ -10,6 +10,7 @@ import numpy as np
 from roac.compiler.sos.bases import monomial_basis
 from roac.compiler.sos.sdp import Floats
 from roac.data.observations import Observations
+from roac.data.trials import axes_of
 
 DEGREES = {1: 20, 2: 10, 3: 6, 4: 4}  # the highest for the fit, by its number of inputs
 ROWS_PER_COEFFICIENT = 6
@@ -55,7 +56,6 @@ def foreseeable_error(data: Observations, inputs: Sequence[int], noise: float) -
 
     A force that outlasts a window has moved the forecast too, so that part of it is a bias.
     """
-    from scipy.linalg import orth
     from scipy.special import chdtri
 
     assert data.forecasts is not None
@@ -70,9 +70,7 @@ def foreseeable_error(data: Observations, inputs: Sequence[int], noise: float) -
     foreseen = data.forecasts[rows].mean(axis=1)
     foreseen[:, :-1] *= foreseen[:, -1:]
     foreseen /= units[rows, None]
-    axes, guides = (
-        orth(a / (np.linalg.norm(a, axis=0) + 1e-300), 1e-9) for a in (actual, foreseen)
-    )
+    axes, guides = axes_of(actual), axes_of(foreseen)
     seen = guides.T @ axes
     ridge = WEAK / len(errors) * np.eye(seen.shape[1])
     errors = errors - axes @ np.linalg.solve(seen.T @ seen + ridge, errors @ guides @ seen)

@@ -51,24 +51,21 @@ def drive_of(timeline: Timeline, column: Floats, sensor: InputSensor) -> Drive:
     low, high = delays_of(sensor)
     middle = (low + high) / 2
 
-    halfway = variation + np.abs(ahead) / 2
-    nominal = clock.mean(halfway, middle)
-    most, least = clock.mean(variation + np.abs(ahead), low), clock.mean(variation, high)
-    off, shares = np.maximum(most - nominal, nominal - least), timeline.lost_shares[timeline.order]
+    halfway, reached = variation + np.abs(ahead) / 2, variation + np.abs(ahead)
+    nominal, first = clock.mean(halfway, middle), clock.at(variation, high)
+    off = np.maximum(clock.mean(reached, low) - nominal, nominal - clock.mean(variation, high))
+    furthest = np.maximum(clock.before_next(reached, low) - nominal, nominal - first)
     # A row that was lost may have differed from the one before as much as any nearby do.
+    shares = timeline.lost_shares[timeline.order]
     lost_share = np.max([clock.mean(shares, delay) for delay in (low, middle, high)], axis=0)
     lost_change = maximum_filter(np.abs(changes), NEARBY + 2 * math.ceil(high / clock.step))
     off += lost_share * lost_change
-    last, first = clock.before_next(variation + np.abs(ahead), low), clock.at(variation, high)
-    furthest = np.maximum(last - nominal, nominal - first) + (lost_share > ON_TIME) * lost_change
+    furthest += (lost_share > ON_TIME) * lost_change
 
     ends = clock.at(halfway, middle), clock.before_next(halfway, middle)
     spread = 2 * np.minimum(nominal - ends[0], ends[1] - nominal)
-    latest, then = (
-        clock.at(variation + np.abs(ahead) * bool(high), low),
-        clock.at(variation, middle),
-    )
-    off_then = np.maximum(latest - then, then - clock.at(variation, high))
+    latest, then = clock.at(reached if high else variation, low), clock.at(variation, middle)
+    off_then = np.maximum(latest - then, then - first)
     found = np.empty((6, len(values)))
     found[:, timeline.order] = [
         clock.at(values, middle),

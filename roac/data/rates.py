@@ -17,7 +17,7 @@ from roac.compiler.sos.sdp import Floats
 from roac.data.balances import Balance
 from roac.data.doubts import SIGNIFICANT, WRONG_SCALE
 from roac.data.measuring import Route
-from roac.data.trials import label_of, trial_windows, usual_rows
+from roac.data.trials import axes_of, label_of, trial_windows, usual_rows
 from roac.data.windows import Windows
 
 LEAST, ENOUGH = 12, 24  # windows
@@ -90,10 +90,9 @@ def _sums(route: Route, windows: Windows) -> Floats:
 
 def _explained(design: Floats, values: Floats) -> float:
     """The norm of a linear fit, or zero if chance explains it, whether the noise is even or not."""
-    from scipy.linalg import orth
     from scipy.special import fdtri
 
-    axes = orth(design / (np.linalg.norm(design, axis=0) + 1e-300), 1e-9)
+    axes = axes_of(design)
     fit, (count, size) = values @ axes, axes.shape
     if count < 2 * size:
         return 0.0

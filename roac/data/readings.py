@@ -185,17 +185,16 @@ class Reader:
         self, route: Route, found: Observations, rows: Indices
     ) -> tuple[Observations, Indices]:
         """Readings that stand still have one error, not a new one in each row."""
-        columns = [
-            self.log.columns[n]
-            for n in (*self.log.rates, *self.log.signals)
-            if n in self.log.columns
-        ]
+        if not route.has_own_noise:
+            return found, rows
+        log = self.log
+        columns = [log.columns[name] for name in (*log.rates, *log.signals) if name in log.columns]
         columns += [] if route.column is None else [route.column]
         is_new = np.zeros(len(rows), dtype=bool)
         is_new[0] = True
         for column in columns:
             is_new[1:] |= (column[rows[1:]] != column[rows[:-1, :1]]).any(axis=1)
-        if is_new.all() or not route.has_own_noise:
+        if is_new.all():
             return found, rows
         self._remarks.append(
             f"where the readings stand still, {(~is_new).sum()} measurements of "

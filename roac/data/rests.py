@@ -20,7 +20,6 @@ from roac.data.measuring import Route
 from roac.data.observations import PLAIN
 from roac.data.sensors import Gauge
 from roac.data.windows import least_length, whole_delays
-from roac.dsl.numeric import constant_value
 from roac.dsl.printing import format_state
 
 LEAST_ROWS, MOST_ROWS = 24, 100_000
@@ -78,14 +77,10 @@ def _rest(route: Route, places: Indices, spare: int) -> Iterator[Rest]:
     room = MARGIN * errors.bias[0] + DEVIATIONS * errors.noise[0]
     # A random force may hide in noisy readings, but not in one that stands still.
     if all(np.ptp(log.columns[n][rows]) > STILL * log.gauges[n].resolution for n in names):
-        if log.model.sensors and not unknown.noise:
-            force = 0.0
-        elif unknown.noise:
-            force = constant_value(unknown.noise)
-        else:
+        if not (log.model.sensors or unknown.noise):
             return
         share = math.sqrt(2 * least_length(log, route.names) / len(places))
-        room += DEVIATIONS * force * max(abs(weight), 1) * (1 if log.model.sensors else share)
+        room += DEVIATIONS * route.noise * max(abs(weight), 1) * (1 if log.model.sensors else share)
     reaches = MARGIN * errors.drift[0, :, PLAIN] + DEVIATIONS * errors.jitter[0, :, PLAIN]
     if abs(weight) <= 2 * reaches[PLAIN]:
         return

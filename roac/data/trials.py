@@ -66,3 +66,10 @@ def usual_rows(design: Floats, values: Floats) -> Mask:
         kept = sizes <= OUTLIER * usual
         sizes = np.abs(values - design @ np.linalg.lstsq(design[kept], values[kept])[0])
     return kept
+
+
+def axes_of(design: Floats) -> Floats:
+    """An orthonormal basis for its columns, whatever their units."""
+    from scipy.linalg import orth
+
+    return np.asarray(orth(design / (np.linalg.norm(design, axis=0) + 1e-300), 1e-9))

@@ -16,7 +16,6 @@ FALSE_ALARM = 1e-4
 RIDGES = 10.0 ** -np.arange(8)
 SIGNIFICANT = 4.2  # standard errors of the term's value at the equilibrium
 NEIGHBOURS = 0.05  # of the residuals, over which their size is averaged
-WILD = 300  # times the measured values; a term that could be so large is fitting something else
 
 
 class Diagnosis:
@@ -69,12 +68,9 @@ class Diagnosis:
         best = np.argmin(misfit + ridges * norms**2 + information)
         return float(f"{2 * max(norms[best], ridges[best] ** -0.5):.2g}")
 
-    def is_wild(self, norm: float) -> bool:
-        return norm * math.sqrt(self.evidence.features.variance) > WILD * self.evidence.size > 0
-
     def misfit(self) -> str | None:
         """If only a wild term comes near the data, no norm_bound is the remedy."""
-        if not self.is_wild(self.suggested_norm()):
+        if not self.evidence.is_wild(self.suggested_norm()):
             return None
         inputs = ", ".join(self.evidence.unknown.inputs)
         return (

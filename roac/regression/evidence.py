@@ -18,6 +18,7 @@ from roac.regression.sums import Instrumented, Sums, information_of
 BLOCK = 4096  # rows summed at once; with it, the sums meet the accuracy that the checker allows for
 KEPT = 1000  # of a batch's rows, for their residuals
 MOST_BATCHES = 40  # likewise
+WILD = 300  # times the measured values; a term that could be so large is fitting something else
 DETERMINANTS = 0.1  # nats, for the rounding of the three that are worked out here
 
 
@@ -77,6 +78,9 @@ class Evidence:
         self._recent = rows.recent
         self.jitter = max(self.jitter, float(rows.jitters.max()))
         self.power += float(rows.widths @ rows.widths) / self.features.noise**2
+
+    def is_wild(self, norm: float) -> bool:
+        return norm * math.sqrt(self.features.variance) > WILD * self.size > 0
 
     def sums(self, first: int = 0) -> tuple[Sums, float, float]:
         """Those that the bound rests on, for the features from `first` on. With them come the

@@ -81,7 +81,7 @@ def _blaming_norm(evidence: Evidence, outcome: Outcome) -> Outcome:
     """A huge norm_bound raises the least noise that is assumed, which drowns any measurement."""
     features, name = evidence.features, evidence.unknown.name
     is_raised = features.noise > 1.01 * evidence.prior.noise
-    if not (evidence.count and is_raised and Diagnosis(evidence).is_wild(features.norm_bound)):
+    if not (evidence.count and is_raised and evidence.is_wild(features.norm_bound)):
         return outcome
     return replace(
         outcome,

@@ -50,13 +50,12 @@ class Move:
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
-    """`merit` is as in `Problem.merit`. `move` is the exact step that led here."""
+    """`merit` is as in `Problem.merit`."""
 
     candidate: Candidate
     merit: float
     edge: Outline
     point: Floats
-    move: Move | None = None
 
 
 class Growth:
@@ -188,7 +187,7 @@ class Growth:
             move = Move(point + share * (predicted - point), objective, None if self.fit else trust)
             trial = self._solve(self.exact, move, EXACT)
             if trial is not None and (found := self._measured(trial)).merit > to_beat:
-                return promise, replace(found, move=move)
+                return promise, found
             if trial is not None and move.trust:
                 break  # the merit's model was too hopeful, which only a shorter reach mends
         return promise, None

@@ -65,17 +65,20 @@ def response(dynamics: Dynamics, centre: Floats, scale: Floats) -> Floats:
         found = _Excursions(motion, [*constants(motion), *hostile(motion)[:1]])
     reaches = [np.zeros(len(centre)), *found.reaches[~found.has_ended]]
     if motion.decay > 0 and not motion.is_marginal:  # a slow mode outlasts the simulation
-        pushes = np.array([dynamics.velocity(centre[None], c)[0] for c in dynamics.corners])
-        rests = np.linalg.lstsq(motion.slopes, np.nan_to_num(pushes / scale).T)[0].T
+        rests = np.linalg.lstsq(motion.slopes, np.nan_to_num(_pushes(motion) / scale).T)[0].T
         reaches += list(np.abs(rests) * scale) * bool(found.is_growing.any())
     return np.asarray(np.max(reaches, axis=0))
 
 
+def _pushes(motion: Motion) -> Floats:
+    """The rates at the centre, for each extreme of the parameters."""
+    dynamics = motion.dynamics
+    return np.array([dynamics.velocity(motion.centre[None], c)[0] for c in dynamics.corners])
+
+
 def _is_pushed(motion: Motion) -> bool:
     """Whether some signal moves the centre by more than a start would be nudged."""
-    dynamics = motion.dynamics
-    rates = np.array([dynamics.velocity(motion.centre[None], c)[0] for c in dynamics.corners])
-    return bool((np.abs(rates) > 1e-9 * motion.pace * motion.scale).any())
+    return bool((np.abs(_pushes(motion)) > 1e-9 * motion.pace * motion.scale).any())
 
 
 class _Excursions:

@@ -9,7 +9,7 @@ from itertools import count
 import numpy as np
 
 from roac.compiler.sos.sdp import Floats
-from roac.simulation.dynamics import Dynamics, Mask, Rows
+from roac.simulation.dynamics import Dynamics, Mask
 from roac.simulation.goals import attractor, centre_itself, contracting_core, rests_with_centre
 from roac.simulation.motion import Motion
 from roac.simulation.signals import mixture, trial_signals
@@ -29,8 +29,8 @@ class Fates:
     """A start is `good` if it arrives safely under every signal, and `bad` if it does not.
 
     It is neither if the work ran out first. A bad one is `unsafe` if it left the bounds, met an
-    unsafe set or ran away, and otherwise ends somewhere else. `ends`, `times` and `culprits`, which
-    number the `signals`, are those of its bad trajectory, or else of its longest.
+    unsafe set or ran away, and otherwise ends somewhere else. `ends` and `times` are those of its
+    bad trajectory, or else of its longest.
     """
 
     good: Mask
@@ -38,8 +38,6 @@ class Fates:
     unsafe: Mask
     ends: Floats
     times: Floats
-    culprits: Rows
-    signals: Sequence[Signal]
     work: float
 
     @property
@@ -86,9 +84,7 @@ def fates(
     chosen = culprits * len(starts) + np.arange(len(starts))
     ends, times = simulation.states[chosen], simulation.times[chosen]
     good = np.asarray(arrived.reshape(shape).all(axis=0))
-    return Fates(
-        good, lost[chosen], unsafe[chosen], ends, times, culprits, signals, simulation.work
-    )
+    return Fates(good, lost[chosen], unsafe[chosen], ends, times, simulation.work)
 
 
 def unfinished(dynamics: Dynamics, found: Fates, scale: Floats) -> float:

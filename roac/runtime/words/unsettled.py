@@ -34,9 +34,8 @@ def when_unsettled(problem: Problem, failure: str) -> tuple[str, str]:
             failure,
             f"narrow {names}: samples suggest a proof for about {share:.0%} of the range",
         )
-    return failure, when_repelled(
-        problem, {}
-    ) or f"check that the equilibrium attracts with {names} fixed"
+    remedy = when_repelled(problem, {})
+    return failure, remedy or f"check that the equilibrium attracts with {names} fixed"
 
 
 def _provable_share(problem: Problem) -> float:
