@@ -11,7 +11,7 @@ from scipy.integrate import solve_ivp
 import roac
 from benchmarks.measuring import print_header, print_row
 from roac.data.observations import Batch, Observations
-from roac.dsl import parse
+from roac.dsl.parser import parse
 from roac.runtime.method import numerics
 from roac.runtime.sound import SoundMethod
 from roac.search.engine import Engine

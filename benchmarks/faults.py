@@ -11,7 +11,7 @@ from benchmarks.hostile.logs import DAMPINGS, FAULTS, logged
 from benchmarks.hostile.oracle import counterexamples
 from benchmarks.hostile.plant import Plant
 from benchmarks.measuring import print_header, print_row
-from roac.dsl import parse
+from roac.dsl.parser import parse
 from roac.runtime.certify import informed_method
 from roac.runtime.method import numerics
 from roac.runtime.options import Options

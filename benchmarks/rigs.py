@@ -8,7 +8,7 @@ from joblib import Parallel, delayed
 import roac
 from benchmarks.measuring import print_header, print_row
 from benchmarks.simulated_rig import Rig
-from roac.dsl import parse
+from roac.dsl.parser import parse
 from roac.runtime.certify import informed_method
 from roac.runtime.method import numerics
 from roac.runtime.options import Options

@@ -6,7 +6,7 @@ The function has a cusp, so Lemma 2 gives no bound, and the error falls very slo
 
 from roac.checker.enclosure.atoms import find_atoms
 from roac.compiler.interpolation import interpolate
-from roac.dsl import parse_expression
+from roac.dsl.parser import parse_expression
 
 for text, degrees in (("sqrt(abs(x - 3))", (4, 80)), ("sqrt(x + 3)", (4, 12))):
     [atom] = find_atoms([parse_expression(text, ["x"])])[1]

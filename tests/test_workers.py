@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from roac import workers
-from roac.dsl import parse
+from roac.dsl.parser import parse
 from roac.errors import InputError
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="workers are forked on Linux only")

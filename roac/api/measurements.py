@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from roac.api.values import PathLike
 from roac.compiler.sos.sdp import Floats
 from roac.data.columns import Columns
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
 from roac.errors import InputError
 from roac.runtime.learning import experiments
 from roac.simulation.dynamics import Function, plant_terms

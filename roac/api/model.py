@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from roac import dsl
 from roac.api.values import PathLike, Value, as_overrides, as_path
-from roac.dsl.model import Model as Parsed
+from roac.dsl import parser
+from roac.dsl.model.system import Model as Parsed
 from roac.errors import InputError
 from roac.runtime import clock
 
@@ -51,7 +51,9 @@ class Model:
     def with_parameters(self, parameters: Mapping[str, Value]) -> Model:
         """The same model with other values for some parameters, as `--set` gives."""
         overrides = {**self._parsed.overrides, **as_overrides(parameters)}
-        return Model(dsl.parse(self.text, self.name, overrides, self._parsed.folder), self._symbols)
+        return Model(
+            parser.parse(self.text, self.name, overrides, self._parsed.folder), self._symbols
+        )
 
     def __repr__(self) -> str:
         names = ", ".join(self.states or self._parsed.indeterminates)
@@ -60,7 +62,7 @@ class Model:
 
 def load(path: PathLike, *, parameters: Mapping[str, Value] | None = None) -> Model:
     """The model in a `.roa` file. `parameters` overrides the values that it declares."""
-    return Model(dsl.load(as_path(path, "model"), as_overrides(parameters)))
+    return Model(parser.load(as_path(path, "model"), as_overrides(parameters)))
 
 
 def parse(
@@ -69,7 +71,7 @@ def parse(
     """The model in `.roa` text, whose `data` paths are relative to the working directory."""
     if not isinstance(text, str):
         raise InputError(f"expected .roa text, not {type(text).__name__}; roac.load reads files")
-    return Model(dsl.parse(text, name, as_overrides(parameters)))
+    return Model(parser.parse(text, name, as_overrides(parameters)))
 
 
 def as_model(model: Model | PathLike) -> Model:

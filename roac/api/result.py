@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from roac.api.model import Model
 from roac.api.values import PathLike, as_path
-from roac.dsl import parse_expression
+from roac.dsl.parser import parse_expression
 from roac.errors import InputError
 from roac.runtime.basin import BasinShare, basin_share
 from roac.runtime.outcome import DesignSummary, Episode, LearnedSummary, Run

@@ -9,14 +9,13 @@ from typing import TypeAlias
 
 import sympy
 
-from roac import dsl
 from roac.api.model import Model
 from roac.api.values import value_text
-from roac.dsl import symbolic
-from roac.dsl.expressions import FUNCTIONS
-from roac.dsl.lines import KEYWORDS
+from roac.dsl import parser, symbolic
+from roac.dsl.model.expressions import FUNCTIONS
 from roac.dsl.printing import format_expression
-from roac.dsl.tokens import tokenize
+from roac.dsl.text.lines import KEYWORDS
+from roac.dsl.text.tokens import tokenize
 from roac.errors import InputError
 
 Term: TypeAlias = sympy.Expr | float | Fraction
@@ -68,7 +67,7 @@ def from_sympy(
         lines += ["lyapunov {", *block, "}"]
     if laws := writer.laws(control or {}):
         lines += ["control {", *laws, "}"]
-    parsed = dsl.parse("\n".join([*lines, extra]), name)
+    parsed = parser.parse("\n".join([*lines, extra]), name)
     symbols = [writer.symbols.get(state, sympy.Symbol(state)) for state in parsed.state_names]
     return Model(parsed, symbols)
 

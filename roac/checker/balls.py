@@ -15,7 +15,7 @@ from flint import arb, arb_series, ctx, fmpq
 
 from roac.checker.certificate import Rejected
 from roac.checker.effort import on_account, spend
-from roac.dsl.expressions import (
+from roac.dsl.model.expressions import (
     Call,
     Expr,
     Extremum,

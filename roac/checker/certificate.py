@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from roac.codec import decode, encode, require_format
-from roac.dsl import parse
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
+from roac.dsl.parser import parse
 from roac.errors import InputError, RoacError
 from roac.files import read_json
 

@@ -19,9 +19,9 @@ from roac.checker.pieces import Centre, find_centre, is_constant, verify_piece
 from roac.checker.polynomials import Ring
 from roac.checker.subdivision.heights import Height
 from roac.checker.subdivision.layers import LayerProof
-from roac.dsl import parse_expression
-from roac.dsl.expressions import Expr, difference
-from roac.dsl.model import Model
+from roac.dsl.model.expressions import Expr, difference
+from roac.dsl.model.system import Model
+from roac.dsl.parser import parse_expression
 from roac.watch import require_unbroken
 
 KEPT_HEIGHTS = 16

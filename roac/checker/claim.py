@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from roac.checker.certificate import Prior
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
 from roac.dsl.printing import format_expression
 
 

@@ -15,8 +15,8 @@ from roac.checker.polynomials import BallPolynomial, Ring
 from roac.checker.squares import verify
 from roac.checker.subdivision.heights import Height
 from roac.checker.subdivision.sets import require_within
-from roac.dsl.expressions import Expr, Name, Number, Sum, difference, substitute
-from roac.dsl.model import Model
+from roac.dsl.model.expressions import Expr, Name, Number, Sum, difference, substitute
+from roac.dsl.model.system import Model
 
 
 @dataclass(frozen=True)

@@ -18,9 +18,9 @@ from roac.checker.enclosure.vanishing import vanishes
 from roac.checker.obligations import REGION, Obligation, Sign, System, obligations
 from roac.checker.polynomials import BallPolynomial
 from roac.checker.squares import verify
-from roac.dsl import parse_expression
-from roac.dsl.expressions import Expr, difference, names_in
-from roac.dsl.model import Model
+from roac.dsl.model.expressions import Expr, difference, names_in
+from roac.dsl.model.system import Model
+from roac.dsl.parser import parse_expression
 
 
 @dataclass(frozen=True)

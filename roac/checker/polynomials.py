@@ -15,7 +15,7 @@ from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 from roac.checker.balls import enclose, rational
 from roac.checker.certificate import Monomial, Rejected, Scaling, Term
 from roac.checker.effort import reserve, spend, words_each
-from roac.dsl.expressions import Expr, Name, Number, Power, Product, Sum, names_in
+from roac.dsl.model.expressions import Expr, Name, Number, Power, Product, Sum, names_in
 
 MAX_EXPONENT = 200
 MAX_BINARY_EXPONENT = 4000

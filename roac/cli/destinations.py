@@ -10,7 +10,7 @@ from roac.cli import terminal
 from roac.errors import InputError
 
 if TYPE_CHECKING:
-    from roac.dsl.model import Model
+    from roac.dsl.model.system import Model
     from roac.runtime.outcome import Run
 
 

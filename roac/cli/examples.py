@@ -69,7 +69,7 @@ def _description(path: Path) -> str:
 
 
 def _find(name: str, known: list[Path]) -> Path:
-    from roac.dsl.mistakes import did_you_mean
+    from roac.dsl.text.mistakes import did_you_mean
 
     for path in known:
         if name in (path.name, path.stem):

@@ -19,7 +19,7 @@ from roac.runtime import clock
 from roac.runtime.options import DEFAULTS, FLAGS, Options
 
 if TYPE_CHECKING:
-    from roac.dsl.model import Model as Parsed
+    from roac.dsl.model.system import Model as Parsed
 
 Command = Callable[..., int]
 SOLVER_FLAGS = ("solver", "time_limit")
@@ -75,7 +75,7 @@ def overrides(settings: Sequence[str] | None) -> dict[str, str]:
 
 
 def load_model(path: Path, settings: Sequence[str] | None) -> Parsed:
-    from roac.dsl import load
+    from roac.dsl.parser import load
 
     return clock.reading(path, lambda: load(path, overrides(settings)))
 

@@ -23,7 +23,7 @@ def tolerate_any_text() -> None:
 
 def harmless(text: str) -> str:
     """`text` without characters that a terminal would act on, apart from line breaks."""
-    from roac.dsl.source import printable
+    from roac.dsl.model.source import printable
 
     return "\n".join(map(printable, text.split("\n")))
 

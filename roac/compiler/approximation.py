@@ -22,7 +22,7 @@ from roac.checker.enclosure.remainders import RemainderFails
 from roac.checker.enclosure.system import SystemBuilder
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.expressions import Expr, is_transcendental, names_in, walk
+from roac.dsl.model.expressions import Expr, is_transcendental, names_in, walk
 from roac.dsl.printing import format_expression
 
 NODES = chebyshev.chebpts1(96)

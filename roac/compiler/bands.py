@@ -11,7 +11,7 @@ from roac.checker.enclosure.ellipsoids import Ellipsoid
 from roac.checker.enclosure.kernels import Assumed
 from roac.compiler.sos.polynomial import exponent_table
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.model import Unknown
+from roac.dsl.model.system import Unknown
 
 BLOCK = 256  # points at a time, which keeps the features in the cache
 UNSHRUNK = 1e-3

@@ -15,9 +15,9 @@ from roac.checker.enclosure.kinks import branch_of, count_branches, find_kinks
 from roac.checker.obligations import System
 from roac.checker.polynomials import BallPolynomial
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.expressions import Expr, Extremum, Table
-from roac.dsl.model import Model
-from roac.dsl.numeric import constant_value, evaluate
+from roac.dsl.model.expressions import Expr, Extremum, Table
+from roac.dsl.model.numeric import constant_value, evaluate
+from roac.dsl.model.system import Model
 
 Branches = tuple[tuple[int, ...], ...]
 Scope = Mapping[str, float | Floats]

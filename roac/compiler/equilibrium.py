@@ -21,9 +21,9 @@ from roac.checker.enclosure.faces import sides
 from roac.checker.pieces import closed_forms
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.expressions import Call, Expr, Number, map_children, names_in, walk
-from roac.dsl.model import Model
-from roac.dsl.numeric import constant_value
+from roac.dsl.model.expressions import Call, Expr, Number, map_children, names_in, walk
+from roac.dsl.model.numeric import constant_value
+from roac.dsl.model.system import Model
 from roac.dsl.printing import format_expression, format_number
 from roac.errors import InputError
 

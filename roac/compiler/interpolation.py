@@ -12,8 +12,8 @@ from numpy.polynomial import Chebyshev, chebyshev
 
 from roac.checker.balls import enclose
 from roac.checker.enclosure.atoms import ARGUMENT
-from roac.dsl.expressions import Call, Expr, Power, Product, Sum, names_in
-from roac.dsl.numeric import evaluate
+from roac.dsl.model.expressions import Call, Expr, Power, Product, Sum, names_in
+from roac.dsl.model.numeric import evaluate
 
 ELLIPSES = (1.1, 1.25, 1.5, 2.0, 3.0, 5.0, 8.0, 14.0)  # values of rho
 TILES = 24

@@ -19,7 +19,7 @@ from roac.compiler.sos.bases import monomial_basis, products
 from roac.compiler.sos.polynomial import Poly, exponent_table, monomial_values
 from roac.compiler.sos.rounding import decimal, exact_terms
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.model import Model, Unknown
+from roac.dsl.model.system import Model, Unknown
 
 # The envelope has degree 2k + 2, so more inputs afford a lower Taylor degree k.
 TAYLOR_DEGREES = {1: 12, 2: 8, 3: 5, 4: 3}

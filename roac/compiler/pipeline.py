@@ -25,8 +25,8 @@ from roac.compiler.scaling import Frame
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.rounding import decimal, exact_terms
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.model import Model
-from roac.dsl.numeric import constant_value, evaluate
+from roac.dsl.model.numeric import constant_value, evaluate
+from roac.dsl.model.system import Model
 
 # A larger remainder is worth the doubled work of trying both its signs; beyond the plane, twice it.
 CORNER_ERROR = 0.02

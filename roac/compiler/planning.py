@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from roac.checker.enclosure.atoms import Atom
 from roac.checker.enclosure.form import PolynomialForm
 from roac.compiler.branches import Branches
-from roac.dsl.expressions import Expr, Name, Power, Product, Sum, names_in
-from roac.dsl.model import Model
+from roac.dsl.model.expressions import Expr, Name, Power, Product, Sum, names_in
+from roac.dsl.model.system import Model
 
 LEAST_ATOM_DEGREE, HIGHEST_ATOM_DEGREE = 3, 24
 REDUCED_ATOM_DEGREE = 14

@@ -18,9 +18,9 @@ from roac.compiler.equilibrium import Equilibrium
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.expressions import Expr
-from roac.dsl.model import Model
-from roac.dsl.numeric import constant_value
+from roac.dsl.model.expressions import Expr
+from roac.dsl.model.numeric import constant_value
+from roac.dsl.model.system import Model
 
 Axes = tuple[tuple[Fraction, ...], ...]
 MARGINAL = 1e-9  # an eigenvalue's real part, beside the Jacobian's size

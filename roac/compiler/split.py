@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from roac.dsl.expressions import Expr, Sum
-from roac.dsl.model import Model
+from roac.dsl.model.expressions import Expr, Sum
+from roac.dsl.model.system import Model
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,9 @@ from roac.compiler.scaling import box
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.sdp import Floats
 from roac.compiler.split import split_field
-from roac.dsl.expressions import Expr, Name, Power, Product, Sum, is_polynomial, names_in
-from roac.dsl.model import Model
-from roac.dsl.numeric import constant_value, evaluate
+from roac.dsl.model.expressions import Expr, Name, Power, Product, Sum, is_polynomial, names_in
+from roac.dsl.model.numeric import constant_value, evaluate
+from roac.dsl.model.system import Model
 from roac.dsl.printing import format_expression
 
 DEFAULT_DEGREE = 4

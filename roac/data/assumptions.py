@@ -13,8 +13,8 @@ from roac.data.columns import TIME
 from roac.data.drives import delays_of
 from roac.data.log import Log
 from roac.data.measuring import Route
-from roac.dsl import open_rates
-from roac.dsl.model import InputSensor, Unknown
+from roac.dsl.model.system import InputSensor, Unknown
+from roac.dsl.parser import open_rates
 from roac.errors import InputError
 
 DIFFERENCING = (

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from roac.compiler.sos.sdp import Floats
 from roac.data.tables import Table, read_table
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
 from roac.errors import InputError
 
 Columns = Mapping[str, ArrayLike]

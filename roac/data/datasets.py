@@ -15,8 +15,8 @@ from roac.data.observations import Batch
 from roac.data.readings import readers_of
 from roac.data.repeats import COARSE_STRETCH, STRETCH, Repeats
 from roac.data.tables import Table
-from roac.dsl.model import Model
-from roac.dsl.numeric import constant_value
+from roac.dsl.model.numeric import constant_value
+from roac.dsl.model.system import Model
 from roac.errors import InputError
 from roac.simulation.dynamics import Mask
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from roac.compiler.sos.sdp import Floats
 from roac.data.timeline import NEARBY, Timeline
-from roac.dsl.model import InputSensor
-from roac.dsl.numeric import constant_value
+from roac.dsl.model.numeric import constant_value
+from roac.dsl.model.system import InputSensor
 
 ON_TIME = 1e-6  # of a step; a delay this near to whole steps is whole
 

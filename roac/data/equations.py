@@ -9,8 +9,17 @@ from typing import Any
 import numpy as np
 
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.expressions import Call, Expr, Name, Product, Sum, children, map_children, names_in
-from roac.dsl.numeric import compile_expression
+from roac.dsl.model.expressions import (
+    Call,
+    Expr,
+    Name,
+    Product,
+    Sum,
+    children,
+    map_children,
+    names_in,
+)
+from roac.dsl.model.numeric import compile_expression
 
 Scope = Mapping[str, Any]
 MOST_UNTOLD = 5

@@ -10,7 +10,7 @@ from roac.compiler.sos.sdp import Floats
 from roac.data.measuring import Route
 from roac.data.observations import Observations
 from roac.data.windows import least_length, places_of
-from roac.dsl.numeric import constant_value
+from roac.dsl.model.numeric import constant_value
 
 # Fixed beforehand, so that the bound can pay for a choice among them.
 LENGTHS = (2, 3, 5, 8, 12, 17, 24, 36, 54, 80, 120, 180, 270, 400, 600, 900, 1400, 2100, 3200, 4800)

@@ -17,10 +17,10 @@ from roac.data.sensors import gauges_of
 from roac.data.sources import Source, sources_of
 from roac.data.tables import Table
 from roac.data.timeline import Timeline
-from roac.dsl import open_rates
-from roac.dsl.expressions import Expr, names_in
-from roac.dsl.model import InputSensor, Model
-from roac.dsl.numeric import constant_value
+from roac.dsl.model.expressions import Expr, names_in
+from roac.dsl.model.numeric import constant_value
+from roac.dsl.model.system import InputSensor, Model
+from roac.dsl.parser import open_rates
 from roac.errors import InputError
 from roac.simulation.dynamics import Mask
 

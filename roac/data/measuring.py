@@ -17,8 +17,8 @@ from roac.data.equations import Equation, is_linear
 from roac.data.log import Log
 from roac.data.observations import Nodes, Observations
 from roac.data.windows import Windows
-from roac.dsl.model import Unknown
-from roac.dsl.numeric import constant_value
+from roac.dsl.model.numeric import constant_value
+from roac.dsl.model.system import Unknown
 
 CHUNK = 40_000  # samples at a time, which bounds the memory
 KINKS = 2  # samples; a kink that is placed wrongly costs its spread times this share of a window

@@ -26,7 +26,7 @@ from roac.data.tables import Table
 from roac.data.timing import lags_of
 from roac.data.trials import alone_and_together
 from roac.data.windows import least_length, places_of
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
 from roac.errors import InputError
 
 

@@ -9,7 +9,7 @@ from roac.data.drives import delays_of
 from roac.data.log import Log
 from roac.data.measuring import Route
 from roac.data.rates import Agreement
-from roac.dsl.model import Unknown
+from roac.dsl.model.system import Unknown
 
 NOTED_LAG, NOTED_SCALE = 0.02, 0.005  # of a step, and of the scale; less is allowed for in silence
 SUSPECT_UNITS = ("deg", "°", "ms", "us", "μs", "min", "rpm", "mm", "cm")

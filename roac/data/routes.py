@@ -8,8 +8,8 @@ from roac.data.equations import MOST_UNTOLD, Equation, is_linear
 from roac.data.log import Log
 from roac.data.measuring import Route
 from roac.data.sources import sources_of
-from roac.dsl.expressions import Name, Sum, names_in
-from roac.dsl.model import Unknown
+from roac.dsl.model.expressions import Name, Sum, names_in
+from roac.dsl.model.system import Unknown
 
 
 class Unmeasured(Exception):

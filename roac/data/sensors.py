@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.model import Model
-from roac.dsl.numeric import constant_value
+from roac.dsl.model.numeric import constant_value
+from roac.dsl.model.system import Model
 from roac.simulation.dynamics import Mask
 
 

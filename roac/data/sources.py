@@ -7,8 +7,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from roac.data.equations import is_linear
-from roac.dsl.expressions import Expr, names_in
-from roac.dsl.numeric import evaluate
+from roac.dsl.model.expressions import Expr, names_in
+from roac.dsl.model.numeric import evaluate
 
 HIGHEST_ORDER = 2
 

@@ -16,7 +16,7 @@ from roac.data.doubts import SIGNIFICANT, Lag
 from roac.data.equations import Equation
 from roac.data.log import Log
 from roac.data.trials import alone_and_together, label_of, trial_windows, usual_rows
-from roac.dsl.expressions import names_in
+from roac.dsl.model.expressions import names_in
 
 LEAST, ENOUGH = 6, 24  # windows
 SHOWN = 400

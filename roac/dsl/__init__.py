@@ -1,6 +1,1 @@
-"""Text to `Model`: grammar, name resolution and diagnostics."""
-
-from roac.dsl.parser import load, open_rates, parse, parse_expression
-from roac.dsl.rewriting import with_control
-
-__all__ = ["load", "open_rates", "parse", "parse_expression", "with_control"]
+"""The language: the model, the reading of its text, and the wording of mistakes."""

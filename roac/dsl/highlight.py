@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 from pygments import token
 from pygments.lexer import RegexLexer, bygroups, words
 
-from roac.dsl.expressions import FUNCTIONS, KINKS
-from roac.dsl.lines import BLOCKS, KEYWORDS, PROGRAM_KEYWORDS
-from roac.dsl.tokens import MINUS_SIGNS, NAME, NUMBER, PRIMES
+from roac.dsl.model.expressions import FUNCTIONS, KINKS
+from roac.dsl.text.lines import BLOCKS, KEYWORDS, PROGRAM_KEYWORDS
+from roac.dsl.text.tokens import MINUS_SIGNS, NAME, NUMBER, PRIMES
 
 _CALLED = (*FUNCTIONS, *KINKS, "diff", "lie", "rbf", "polynomial", "matern")
 # What follows a state's name on the left of its equation.

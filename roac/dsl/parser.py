@@ -8,18 +8,19 @@ from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
-from roac.dsl import equations, programs, searches, sensors, system, unknowns, values
 from roac.dsl.decoding import decode, normalise_lines
-from roac.dsl.definitions import define, read_laws
-from roac.dsl.expressions import Expr
-from roac.dsl.limits import MAX_FILE_BYTES, MAX_POLYNOMIAL_LENGTH
-from roac.dsl.mistakes import Mistakes, did_you_mean
-from roac.dsl.model import Input, InputSensor, Model, Sensor
-from roac.dsl.polynomials import read_expanded
-from roac.dsl.scope import PrintedScope, Scope
-from roac.dsl.source import Source, Span, printable
-from roac.dsl.symbols import DESCRIPTIONS, Kind, Symbol, declare_symbols
-from roac.dsl.syntax import Block, Outline, read_expression, read_outline
+from roac.dsl.model.expressions import Expr
+from roac.dsl.model.limits import MAX_FILE_BYTES, MAX_POLYNOMIAL_LENGTH
+from roac.dsl.model.source import Source, Span, printable
+from roac.dsl.model.system import Input, InputSensor, Model, Sensor
+from roac.dsl.reading import equations, programs, searches, sensors, unknowns, values
+from roac.dsl.reading import statements as system
+from roac.dsl.reading.definitions import define, read_laws
+from roac.dsl.reading.polynomials import read_expanded
+from roac.dsl.reading.scope import PrintedScope, Scope
+from roac.dsl.reading.symbols import DESCRIPTIONS, Kind, Symbol, declare_symbols
+from roac.dsl.text.mistakes import Mistakes, did_you_mean
+from roac.dsl.text.syntax import Block, Outline, read_expression, read_outline
 from roac.errors import InputError
 from roac.files import read_bytes
 

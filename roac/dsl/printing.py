@@ -6,8 +6,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from roac.dsl.constants import exceeds
-from roac.dsl.expressions import (
+from roac.dsl.model.expressions import (
     Application,
     Call,
     Derivative,
@@ -21,7 +20,8 @@ from roac.dsl.expressions import (
     Sum,
     Table,
 )
-from roac.dsl.limits import MAX_DIGITS
+from roac.dsl.model.limits import MAX_DIGITS
+from roac.dsl.reading.constants import exceeds
 
 _DIGITS_BOUND = 10 ** (MAX_DIGITS - 1)
 

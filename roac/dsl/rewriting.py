@@ -7,11 +7,11 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from roac.dsl.mistakes import Mistakes
-from roac.dsl.model import Model
-from roac.dsl.source import Span
-from roac.dsl.syntax import Syntax, read_outline
-from roac.dsl.tokens import tokenize
+from roac.dsl.model.source import Span
+from roac.dsl.model.system import Model
+from roac.dsl.text.mistakes import Mistakes
+from roac.dsl.text.syntax import Syntax, read_outline
+from roac.dsl.text.tokens import tokenize
 
 
 def with_control(model: Model, laws: Mapping[str, str]) -> str:

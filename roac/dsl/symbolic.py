@@ -9,9 +9,7 @@ from itertools import pairwise
 
 import sympy
 
-from roac.dsl import kinks
-from roac.dsl.arithmetic import Arithmetic
-from roac.dsl.expressions import (
+from roac.dsl.model.expressions import (
     FUNCTIONS,
     Call,
     Derivative,
@@ -25,9 +23,11 @@ from roac.dsl.expressions import (
     Sum,
     Table,
 )
-from roac.dsl.limits import MAX_DEPTH
-from roac.dsl.mistakes import Mistake
-from roac.dsl.source import Span
+from roac.dsl.model.limits import MAX_DEPTH
+from roac.dsl.model.source import Span
+from roac.dsl.reading import kinks
+from roac.dsl.reading.arithmetic import Arithmetic
+from roac.dsl.text.mistakes import Mistake
 from roac.errors import InputError
 
 _TO_SYMPY = {name: getattr(sympy, "Abs" if name == "abs" else name) for name in FUNCTIONS}

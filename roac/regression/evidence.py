@@ -11,7 +11,7 @@ from roac.compiler.sos.bases import monomial_basis, products
 from roac.compiler.sos.polynomial import keys
 from roac.compiler.sos.sdp import Floats
 from roac.data.observations import Observations
-from roac.dsl.model import Model, Unknown
+from roac.dsl.model.system import Model, Unknown
 from roac.regression.features import Features, Rows
 from roac.regression.sums import Instrumented, Sums, information_of
 

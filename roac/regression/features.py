@@ -17,8 +17,8 @@ from roac.compiler.sos.bases import monomial_basis
 from roac.compiler.sos.polynomial import monomial_values
 from roac.compiler.sos.sdp import Floats
 from roac.data.observations import LOST, Errors, Observations
-from roac.dsl.expressions import Number
-from roac.dsl.model import Model, Unknown
+from roac.dsl.model.expressions import Number
+from roac.dsl.model.system import Model, Unknown
 from roac.simulation.dynamics import Mask
 
 FEATURES = 290

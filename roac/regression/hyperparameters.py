@@ -13,8 +13,8 @@ from roac.compiler.scaling import box
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
 from roac.data.observations import Observations
-from roac.dsl.model import Model, Unknown
-from roac.dsl.numeric import constant_value
+from roac.dsl.model.numeric import constant_value
+from roac.dsl.model.system import Model, Unknown
 from roac.errors import InputError
 
 SET_ASIDE = 4  # one row in this many

@@ -12,7 +12,7 @@ from roac.compiler.sos.bases import monomial_basis
 from roac.compiler.sos.polynomial import Poly, monomial_values
 from roac.compiler.sos.sdp import Floats
 from roac.data.observations import Observations
-from roac.dsl.model import Model, Unknown
+from roac.dsl.model.system import Model, Unknown
 from roac.regression.hyperparameters import unit_kernel
 
 DEFAULT_MEAN_DEGREE = 3

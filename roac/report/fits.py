@@ -13,7 +13,7 @@ from roac.checker.pieces import find_centre
 from roac.compiler.equilibrium import find_equilibrium
 from roac.compiler.sos.sdp import Floats
 from roac.compiler.substitution import substitute_interpolants
-from roac.dsl.numeric import evaluate
+from roac.dsl.model.numeric import evaluate
 from roac.dsl.printing import format_expression
 from roac.runtime.method import numerics
 from roac.runtime.outcome import Run

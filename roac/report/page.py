@@ -13,8 +13,8 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 
 from roac.dsl.highlight import RoaLexer
+from roac.dsl.model.source import printable
 from roac.dsl.printing import format_state
-from roac.dsl.source import printable
 from roac.files import atomic_writer
 from roac.report import statements
 from roac.report.output import rendered

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
 from roac.dsl.printing import format_expression, format_state
 from roac.runtime.outcome import Run
 from roac.runtime.words.wording import (

@@ -16,7 +16,7 @@ from matplotlib.figure import FigureBase
 from matplotlib.legend import Legend
 from matplotlib.text import Text
 
-from roac.dsl.source import printable
+from roac.dsl.model.source import printable
 
 BLUE, ORANGE, VERMILION, PURPLE = "#0072b2", "#e69f00", "#d55e00", "#cc79a7"
 INK, GREY, DARK_GREEN = "#1b1f24", "#7d858f", "#00543d"

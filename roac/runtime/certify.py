@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from roac.checker.certificate import StoredModel
 from roac.data.datasets import read_data
-from roac.dsl.model import Model
-from roac.dsl.numeric import constant_value
+from roac.dsl.model.numeric import constant_value
+from roac.dsl.model.system import Model
 from roac.runtime.method import Method, engine_stated, numerics
 from roac.runtime.options import Options
 from roac.runtime.outcome import Outcome, Run

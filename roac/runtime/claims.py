@@ -9,7 +9,7 @@ from roac.checker.claim import Claim
 from roac.compiler.equilibrium import offset_names
 from roac.compiler.regions import format_terms, in_offsets
 from roac.compiler.scaling import Frame
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
 from roac.runtime.outcome import Outcome
 from roac.runtime.words import wording
 from roac.simulation.region import Region

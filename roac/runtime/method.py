@@ -20,8 +20,8 @@ from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
 from roac.data.doubts import Doubt, Lag, Rest
 from roac.data.observations import Batch, Observations
-from roac.dsl.expressions import Expr
-from roac.dsl.model import Model, Unknown
+from roac.dsl.model.expressions import Expr
+from roac.dsl.model.system import Model, Unknown
 from roac.regression.hyperparameters import choose_prior
 from roac.runtime.claims import with_volumes
 from roac.runtime.outcome import LearnedSummary, Outcome, Run

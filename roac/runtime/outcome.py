@@ -8,7 +8,7 @@ from typing import Any
 from roac.checker.certificate import Certificate, StoredModel
 from roac.codec import decode, encode, require_format
 from roac.data.doubts import Lag
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
 from roac.regression.profiles import Profile
 
 FORMAT = 1

@@ -16,8 +16,8 @@ from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
 from roac.compiler.substitution import substitute_interpolants, to_poly
 from roac.data.observations import Observations
-from roac.dsl.expressions import names_in
-from roac.dsl.model import Model, Unknown
+from roac.dsl.model.expressions import names_in
+from roac.dsl.model.system import Model, Unknown
 from roac.dsl.printing import format_expression, format_number
 from roac.errors import InputError
 from roac.regression.process import ROOT_BETA, PaperProcess

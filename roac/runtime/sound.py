@@ -15,7 +15,7 @@ from roac.checker.claim import Claim
 from roac.compiler.learned import LearnedTerm
 from roac.compiler.sos.sdp import Floats
 from roac.data.observations import Observations
-from roac.dsl.model import Model, Unknown
+from roac.dsl.model.system import Model, Unknown
 from roac.regression.diagnosis import Diagnosis
 from roac.regression.evidence import Evidence
 from roac.runtime.caveats import beyond_data, contradiction, stuck, with_caveats

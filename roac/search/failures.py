@@ -7,7 +7,7 @@ A plain `Rejected` says only that no proof was found.
 from __future__ import annotations
 
 from roac.checker.certificate import Rejected
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
 
 
 class UnfitV(Rejected):

@@ -15,7 +15,7 @@ from roac import watch
 from roac.checker.certificate import Rejected
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.model import Lyapunov
+from roac.dsl.model.system import Lyapunov
 from roac.dsl.printing import format_expression, format_number
 from roac.search.keeper import Keeper
 from roac.search.levels import require_least_at_equilibrium

@@ -23,8 +23,8 @@ from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
 from roac.compiler.spaces import Flatness
 from roac.compiler.templates import SPARSE_FROM
-from roac.dsl.expressions import Expr, names_in
-from roac.dsl.model import Model
+from roac.dsl.model.expressions import Expr, names_in
+from roac.dsl.model.system import Model
 from roac.search.engine import Engine
 from roac.search.newton import shape_level_by_rays
 from roac.simulation.dynamics import Dynamics, Mask

@@ -26,7 +26,7 @@ from roac.compiler.sos.putinar import Putinar
 from roac.compiler.sos.rounding import MarginProblem, exact_terms
 from roac.compiler.spaces import Space, lyapunov_space
 from roac.compiler.templates import Recipe
-from roac.dsl import parse_expression
+from roac.dsl.parser import parse_expression
 from roac.search.degrees import gram_order
 from roac.search.engine import Engine
 from roac.search.problem import Candidate, Problem

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from roac.compiler.pipeline import parameter_corners
 from roac.compiler.scaling import box
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.expressions import Expr
-from roac.dsl.model import Model
-from roac.dsl.numeric import Evaluator, compile_expression
+from roac.dsl.model.expressions import Expr
+from roac.dsl.model.numeric import Evaluator, compile_expression
+from roac.dsl.model.system import Model
 
 Function = Callable[[Floats], Floats]
 Mask = NDArray[np.bool_]

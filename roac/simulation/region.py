@@ -11,9 +11,9 @@ from roac.checker.balls import working_precision
 from roac.compiler.scaling import Frame, in_frame
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.sdp import Floats
-from roac.dsl import parse_expression
-from roac.dsl.expressions import Expr, names_in
-from roac.dsl.model import Model
+from roac.dsl.model.expressions import Expr, names_in
+from roac.dsl.model.system import Model
+from roac.dsl.parser import parse_expression
 from roac.simulation.dynamics import Dynamics, Mask, state_function
 from roac.simulation.rays import Box, Outline, first_exit, outline, volume
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from roac.compiler.sos.sdp import Floats
-from roac.dsl import mistakes
+from roac.dsl.text import mistakes
 from roac.simulation.dynamics import Function, Given, Rows
 from roac.simulation.motion import Motion
 from roac.simulation.simulator import Signal, constant

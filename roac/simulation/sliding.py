@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.expressions import Call, Expr, Name, map_children
-from roac.dsl.numeric import compile_expression
+from roac.dsl.model.expressions import Call, Expr, Name, map_children
+from roac.dsl.model.numeric import compile_expression
 from roac.simulation.dynamics import Dynamics, Given, columns
 
 PROBE = 1e-5  # of the delay: the time over which a surface's rate is differenced

@@ -21,7 +21,7 @@ from roac.checker.inclusions import as_obligations, containments
 from roac.checker.obligations import ON_FACE
 from roac.checker.pieces import derive, find_centre
 from roac.compiler.sos.putinar import Putinar
-from roac.dsl import parse, parse_expression
+from roac.dsl.parser import parse, parse_expression
 from roac.search.engine import Engine
 from roac.search.prover import prove_task
 

@@ -7,8 +7,8 @@ from flint import arb, ctx
 from mpmath import mpf
 
 from roac.checker.balls import Undefined, enclose, is_nonnegative, taylor, working_precision
-from roac.dsl import parse_expression
-from roac.dsl.expressions import FUNCTIONS, Name
+from roac.dsl.model.expressions import FUNCTIONS, Name
+from roac.dsl.parser import parse_expression
 
 
 def series(text, at, length=6):

@@ -9,7 +9,7 @@ import pytest
 import roac
 from roac.checker.certificate import Certificate, Rejected
 from roac.checker.check import check
-from roac.dsl import parse
+from roac.dsl.parser import parse
 from tests.checker.certificates import MODELS, TESTS, content, result, verdict, with_source
 
 NAMES = [*MODELS, "vanderpol_level", "flat_origin"]

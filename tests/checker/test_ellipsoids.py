@@ -15,7 +15,7 @@ from roac.checker.certificate import Rejected
 from roac.checker.check import check
 from roac.checker.ellipsoids import Ellipsoid
 from roac.checker.polynomials import BallPolynomial, Ring
-from roac.dsl import parse_expression
+from roac.dsl.parser import parse_expression
 
 RING, NAMES = Ring(5), ("a", "b", "c", "d", "e")
 

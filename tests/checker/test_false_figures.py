@@ -9,7 +9,7 @@ from roac.checker.certificate import Rejected
 from roac.checker.check import check
 from roac.checker.enclosure.faces import is_sealed, sides
 from roac.checker.inclusions import printable
-from roac.dsl import parse
+from roac.dsl.parser import parse
 from tests.checker.forging import by_boxes, by_squares, with_figures
 
 FLOOR = ("lower bound of x",)

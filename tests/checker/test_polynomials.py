@@ -7,7 +7,7 @@ from flint import arb, fmpq
 
 from roac.checker.certificate import Rejected, Term
 from roac.checker.polynomials import Ring, monomials
-from roac.dsl import parse_expression
+from roac.dsl.parser import parse_expression
 
 RING = Ring(2)
 X, Y = RING.variable(0), RING.variable(1)

@@ -21,8 +21,8 @@ from roac.checker.enclosure.remainders import prove_remainder
 from roac.checker.polynomials import Ring, monomials
 from roac.checker.subdivision.features import FeatureSums
 from roac.checker.subdivision.tree import Open, Undecided, cover
-from roac.dsl import parse
-from roac.dsl.expressions import Call, Derivative, Name
+from roac.dsl.model.expressions import Call, Derivative, Name
+from roac.dsl.parser import parse
 from tests.checker.certificates import TESTS, verdict, written
 
 PLAIN, RISK = "state x; x' = -x", Fraction(1, 20)

@@ -9,7 +9,7 @@ from roac.checker.certificate import Rejected
 from roac.checker.check import check
 from roac.checker.subdivision.formulas import Formulas, repeated_signs
 from roac.checker.subdivision.taylor import Taylor
-from roac.dsl import parse_expression
+from roac.dsl.parser import parse_expression
 from tests.checker.forging import by_boxes, by_squares
 
 LINE, SMALL, LARGE = "state x in [-2, 2]; ", "0.01 - x^2", "1 - x^2"

@@ -18,7 +18,7 @@ from roac.checker.subdivision.taylor import Taylor
 from roac.checker.subdivision.unknowns import Band
 from roac.compiler.learned import LearnedTerm
 from roac.data.observations import Observations
-from roac.dsl import parse
+from roac.dsl.parser import parse
 from roac.regression.evidence import Evidence
 from roac.regression.hyperparameters import choose_prior
 from roac.runtime.method import numerics

@@ -10,8 +10,8 @@ from roac.compiler.equilibrium import find_equilibrium
 from roac.compiler.pipeline import compile_system
 from roac.compiler.scaling import Frame
 from roac.compiler.surrogate import surrogate
-from roac.dsl import parse
-from roac.dsl.numeric import evaluate
+from roac.dsl.model.numeric import evaluate
+from roac.dsl.parser import parse
 
 ANGLES = np.linspace(0, 2 * np.pi, 60)
 CIRCLE = np.column_stack([np.cos(ANGLES), np.sin(ANGLES)])

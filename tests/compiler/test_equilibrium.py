@@ -5,7 +5,7 @@ import pytest
 
 from roac.compiler.equilibrium import find_equilibrium
 from roac.compiler.scaling import Frame, aligned, marginal_modes, natural_scales
-from roac.dsl import parse
+from roac.dsl.parser import parse
 from roac.errors import InputError
 
 

@@ -8,8 +8,8 @@ from roac.compiler.equilibrium import find_equilibrium
 from roac.compiler.interpolation import interpolate
 from roac.compiler.split import split_field
 from roac.compiler.substitution import substitute_interpolants
-from roac.dsl import parse, parse_expression
-from roac.dsl.numeric import evaluate
+from roac.dsl.model.numeric import evaluate
+from roac.dsl.parser import parse, parse_expression
 from roac.errors import InputError
 
 

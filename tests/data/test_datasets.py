@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from roac.dsl import load, parse
+from roac.dsl.parser import load, parse
 from roac.errors import InputError
 from tests.runtime.rigs import SETTINGS, batch_of, measured, rig, term, write_csv
 

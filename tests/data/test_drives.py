@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from roac.data.drives import drive_of
 from roac.data.timeline import Timeline
-from roac.dsl import parse
+from roac.dsl.parser import parse
 from roac.errors import InputError
 from tests.data.logs import DRIVEN, ENCODER, friction, motion, oscillator
 from tests.data.test_rigs import FORCED, MAP, TERM, bound_of

@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 
 from roac.data.datasets import read_data
 from roac.data.sensors import Gauge
-from roac.dsl import parse
+from roac.dsl.parser import parse
 from roac.errors import InputError
 from roac.runtime.method import numerics
 from roac.runtime.sound import SoundMethod

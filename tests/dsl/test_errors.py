@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from roac.dsl import load, parse
 from roac.dsl.decoding import decode
-from roac.dsl.source import SourceError
+from roac.dsl.model.source import SourceError
+from roac.dsl.parser import load, parse
 from roac.errors import InputError
 
 BAD = sorted(Path(__file__).with_name("bad").glob("*.roa"))

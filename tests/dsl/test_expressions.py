@@ -10,11 +10,11 @@ import sympy
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from roac.dsl import parse_expression
-from roac.dsl.expressions import FUNCTIONS, Call, Name, Number, Power, Product
-from roac.dsl.numeric import compile_expression, constant_value, evaluate
-from roac.dsl.polynomials import read_expanded
+from roac.dsl.model.expressions import FUNCTIONS, Call, Name, Number, Power, Product
+from roac.dsl.model.numeric import compile_expression, constant_value, evaluate
+from roac.dsl.parser import parse_expression
 from roac.dsl.printing import format_expression, format_number
+from roac.dsl.reading.polynomials import read_expanded
 from roac.dsl.symbolic import from_sympy, to_sympy
 from roac.errors import InputError
 

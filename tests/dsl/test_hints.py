@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pytest
 
-from roac.dsl import parse, parse_expression
-from roac.dsl.numeric import evaluate
-from roac.dsl.source import SourceError
+from roac.dsl.model.numeric import evaluate
+from roac.dsl.model.source import SourceError
+from roac.dsl.parser import parse, parse_expression
 
 
 def hint(rate):

@@ -3,9 +3,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from roac.dsl import parse, parse_expression
-from roac.dsl.expressions import Call, Extremum, Name, Number
-from roac.dsl.numeric import constant_value, evaluate
+from roac.dsl.model.expressions import Call, Extremum, Name, Number
+from roac.dsl.model.numeric import constant_value, evaluate
+from roac.dsl.parser import parse, parse_expression
 from roac.dsl.printing import format_expression
 from roac.dsl.symbolic import from_sympy, to_sympy
 from roac.errors import InputError

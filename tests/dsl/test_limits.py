@@ -2,9 +2,10 @@ import pickle
 
 import pytest
 
-from roac.dsl import limits, load, parse, parse_expression
-from roac.dsl.expressions import substitute
-from roac.dsl.numeric import evaluate
+from roac.dsl.model import limits
+from roac.dsl.model.expressions import substitute
+from roac.dsl.model.numeric import evaluate
+from roac.dsl.parser import load, parse, parse_expression
 from roac.dsl.printing import format_expression
 from roac.errors import InputError
 

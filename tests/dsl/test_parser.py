@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from roac.dsl import load, open_rates, parse, parse_expression
-from roac.dsl.expressions import Derivative, Name, Number
-from roac.dsl.model import DataFile, Decision, Kernel, Learn, Lyapunov
+from roac.dsl.model.expressions import Derivative, Name, Number
+from roac.dsl.model.system import DataFile, Decision, Kernel, Learn, Lyapunov
+from roac.dsl.parser import load, open_rates, parse, parse_expression
 from roac.errors import InputError
 
 ROOT = Path(__file__).parents[2]
@@ -192,7 +192,7 @@ def test_a_program():
 
 def test_parsing_imports_no_numerical_library():
     script = (
-        "import sys, roac.dsl; roac.dsl.parse(sys.argv[1]);"
+        "import sys, roac.dsl.parser; roac.dsl.parser.parse(sys.argv[1]);"
         "print([name for name in ('numpy', 'sympy') if name in sys.modules])"
     )
     run = subprocess.run([sys.executable, "-c", script, PENDULUM], capture_output=True, text=True)

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
-from roac.dsl import open_rates, parse, parse_expression, with_control
-from roac.dsl.expressions import KINKS, Name
-from roac.dsl.model import Design, Input, Sensor, Uncertain
-from roac.dsl.numeric import evaluate
+from roac.dsl.model.expressions import KINKS, Name
+from roac.dsl.model.numeric import evaluate
+from roac.dsl.model.system import Design, Input, Sensor, Uncertain
+from roac.dsl.parser import open_rates, parse, parse_expression
 from roac.dsl.printing import format_expression
+from roac.dsl.rewriting import with_control
 
 WORDS = [*KINKS, "input", "control", "design", "disturbance", "sensor", "vanishes", "inf", "false"]
 PLANT = """# Two actuators.

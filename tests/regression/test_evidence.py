@@ -10,7 +10,7 @@ from roac.checker.enclosure.confidence import SUM_ACCURACY
 from roac.checker.polynomials import monomials
 from roac.compiler.learned import LearnedTerm
 from roac.data.observations import Observations
-from roac.dsl import parse
+from roac.dsl.parser import parse
 from roac.regression.diagnosis import Diagnosis
 from roac.regression.evidence import BLOCK, Evidence
 from roac.regression.hyperparameters import choose_prior

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 from roac.compiler.learned import LearnedTerm
-from roac.dsl import parse
+from roac.dsl.parser import parse
 from roac.regression.diagnosis import Diagnosis
 from roac.regression.evidence import Evidence
 from roac.regression.hyperparameters import choose_prior

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from roac.checker.certificate import StoredModel
-from roac.dsl import parse
+from roac.dsl.parser import parse
 from roac.report.pictures import figure_of, pictures_of
 from roac.report.plots import draw
 from roac.report.scene import Scene

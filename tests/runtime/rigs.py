@@ -4,7 +4,7 @@ import numpy as np
 
 from roac.compiler.equilibrium import find_equilibrium
 from roac.data.datasets import read_data
-from roac.dsl import parse
+from roac.dsl.parser import parse
 from roac.runtime.method import numerics
 
 KERNEL = "kernel = rbf(variance = 1, lengthscale = 2)"

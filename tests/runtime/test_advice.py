@@ -13,7 +13,7 @@ from roac.checker.effort import TooCostly
 from roac.cli.summary import show_run
 from roac.compiler.approximation import NoApproximation
 from roac.compiler.equilibrium import find_equilibrium
-from roac.dsl import parse
+from roac.dsl.parser import parse
 from roac.runtime.method import numerics
 from roac.runtime.words import advice
 from roac.runtime.words.enlarging import to_enlarge

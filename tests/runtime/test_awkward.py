@@ -10,7 +10,7 @@ from benchmarks import awkward
 from roac.checker.effort import TooCostly
 from roac.compiler import pipeline
 from roac.compiler.equilibrium import find_equilibrium
-from roac.dsl import parse
+from roac.dsl.parser import parse
 from roac.runtime.method import numerics
 from roac.search.core import small_core
 from roac.search.design.plant import Plant

@@ -9,8 +9,8 @@ from scipy.integrate import solve_ivp
 
 import roac
 from benchmarks.chain import chain
-from roac.dsl import parse_expression
-from roac.dsl.numeric import evaluate
+from roac.dsl.model.numeric import evaluate
+from roac.dsl.parser import parse_expression
 from roac.search import engine, keeper, prover
 
 CASES = Path(__file__).parent.parent / "cases"

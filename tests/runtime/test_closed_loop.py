@@ -7,7 +7,7 @@ import pytest
 
 import roac
 from roac.cli.app import run as command
-from roac.dsl import load, parse
+from roac.dsl.parser import load, parse
 from roac.dsl.rewriting import with_data, with_overrides_written
 from tests.api.models import write_measurements
 

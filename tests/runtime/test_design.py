@@ -10,8 +10,8 @@ import pytest
 
 import roac
 from roac.cli.app import run
-from roac.dsl import parse, parse_expression
-from roac.dsl.numeric import evaluate
+from roac.dsl.model.numeric import evaluate
+from roac.dsl.parser import parse, parse_expression
 from roac.runtime.design.emit import source_of
 
 # No law recovers any state outside (-2, 1).

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from roac.dsl import parse, parse_expression
-from roac.dsl.numeric import evaluate
+from roac.dsl.model.numeric import evaluate
+from roac.dsl.parser import parse, parse_expression
 from roac.runtime.explain.passes import explain
 from roac.runtime.options import Options
 from tests.runtime.rigs import measured, rig

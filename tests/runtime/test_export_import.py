@@ -11,7 +11,7 @@ import pytest
 from roac.backends.answers import sdp_from_json
 from roac.backends.names import SCRIPT_SOLVER_NAMES
 from roac.checker.check import check
-from roac.dsl import load, parse
+from roac.dsl.parser import load, parse
 from roac.errors import InputError
 from roac.runtime.exchange.export_map import read_map, write_map
 from roac.runtime.exchange.exports import STEPS, NoRegion, export

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import roac
-from roac.dsl import load
+from roac.dsl.parser import load
 from roac.runtime.options import Options
 from roac.runtime.sweep import local as sweep_local
 from roac.runtime.sweep.points import Job, certify_point

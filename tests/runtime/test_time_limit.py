@@ -147,7 +147,7 @@ def test_learning_keeps_its_episodes_and_never_breaks_into_a_rig(clock):
 @pytest.mark.parametrize(
     ("command", "text", "stage"),
     [
-        ("certify", CUBIC, "dsl.load"),
+        ("certify", CUBIC, "dsl.parser.load"),
         ("explain", CUBIC, "runtime.explain.explanation.split_field"),
         ("export --to sdpa -o step.dat-s", CUBIC, "search.problem.compile_system"),
         ("export --to sdpa -o step.dat-s", PROGRAM, "search.programs.programs.lower"),
@@ -169,7 +169,7 @@ def test_every_command_says_that_time_ran_out(
 
 
 def test_each_point_of_a_sweep_has_a_limit_of_its_own(clock):
-    job = Job.of(roac.dsl.parse("param k = 1\n" + SHAPED), Options(time_limit=LIMIT))
+    job = Job.of(roac.dsl.parser.parse("param k = 1\n" + SHAPED), Options(time_limit=LIMIT))
     with counting(LIMIT):
         clock.time += 2 * LIMIT
         assert certify_point(job, 0, {"k": "2"}).status == "certified"
@@ -185,7 +185,7 @@ def test_the_summary_does_without_a_basin_that_takes_too_long(clock, tmp_path, c
 
 
 def test_reading_the_model_counts_towards_the_limit(clock, tmp_path, monkeypatch, capsys):
-    load = roac.dsl.load
+    load = roac.dsl.parser.load
 
     def slowly(*arguments):
         clock.time += LIMIT - 1
@@ -197,12 +197,12 @@ def test_reading_the_model_counts_towards_the_limit(clock, tmp_path, monkeypatch
 
     left, path = [], tmp_path / "m.roa"
     path.write_text(CUBIC)
-    monkeypatch.setattr("roac.dsl.load", slowly)
+    monkeypatch.setattr("roac.dsl.parser.load", slowly)
     monkeypatch.setattr("roac.runtime.sound.refute", refute)
     assert_undecided(roac.certify(path, time_limit=LIMIT))
     run(["certify", str(path), "--time-limit", str(LIMIT), "--json"])
     assert json.loads(capsys.readouterr().out)["stopped"] == engine.OUT_OF_TIME and left == [1, 1]
-    clock.hang("dsl.load")
+    clock.hang("dsl.parser.load")
     with pytest.raises(roac.TimeLimitError, match="while reading"):
         roac.certify(path, time_limit=LIMIT)
 

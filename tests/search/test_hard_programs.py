@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import sympy
 
-from roac.dsl import parse
+from roac.dsl.parser import parse
 from roac.errors import InputError
 from roac.search.engine import Engine
 from roac.search.programs.programs import solve_file, solve_program

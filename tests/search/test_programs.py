@@ -7,7 +7,7 @@ import pytest
 import sympy
 
 from roac.backends.solution import Solution, Status
-from roac.dsl import parse, parse_expression
+from roac.dsl.parser import parse, parse_expression
 from roac.dsl.symbolic import to_sympy
 from roac.errors import InputError
 from roac.search.engine import Engine

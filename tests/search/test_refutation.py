@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from roac.checker.balls import working_precision
 from roac.compiler.equilibrium import find_equilibrium
-from roac.dsl import parse, parse_expression
-from roac.dsl.expressions import FUNCTIONS
-from roac.dsl.numeric import evaluate
+from roac.dsl.model.expressions import FUNCTIONS
+from roac.dsl.model.numeric import evaluate
+from roac.dsl.parser import parse, parse_expression
 from roac.search.engine import Engine
 from roac.search.problem import Problem
 from roac.search.refutation.chetaev import is_positive_nearby

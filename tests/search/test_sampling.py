@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize, nnls
 
-from roac.dsl import parse_expression
-from roac.dsl.numeric import evaluate
+from roac.dsl.model.numeric import evaluate
+from roac.dsl.parser import parse_expression
 from roac.search.sampling.basis import Basis
 from roac.search.sampling.projection import project
 

@@ -11,7 +11,7 @@ from roac.backends.equilibration import equilibrate
 from roac.backends.rays import survives_scaling
 from roac.backends.solution import Solution, Status
 from roac.compiler.sos.sdp import Block
-from roac.dsl import parse
+from roac.dsl.parser import parse
 from roac.search.engine import Engine
 from roac.search.programs.programs import solve_file, solve_program
 from tests.backends.problems import make

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from roac.dsl import parse
+from roac.dsl.parser import parse
 from roac.simulation.aftermath import Oscillation, Rest, aftermath
 from roac.simulation.dynamics import Dynamics
 from roac.simulation.excursions import GROWING, STUCK, UNSAFE, driven_out, response

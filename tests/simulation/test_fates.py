@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from roac.dsl import parse
+from roac.dsl.parser import parse
 from roac.simulation.dynamics import Dynamics
 from roac.simulation.excursions import driven_out
 from roac.simulation.fates import fates

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from roac.dsl import parse
+from roac.dsl.parser import parse
 from roac.runtime.basin import basin_share
 from roac.runtime.method import numerics
 from roac.simulation.audit import converging_share

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from roac.dsl import parse
+from roac.dsl.parser import parse
 from roac.simulation.dynamics import Dynamics
 from roac.simulation.simulator import Simulation, constant
 from roac.simulation.trajectories import paths, traces, trajectory

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from roac.checker.balls import is_nonnegative
 from roac.checker.effort import spend
-from roac.dsl.expressions import (
+from roac.dsl.model.expressions import (
     Call,
     Expr,
     Name,

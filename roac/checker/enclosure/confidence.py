@@ -12,7 +12,7 @@ from roac.checker.balls import ball
 from roac.checker.certificate import Monomial, Rejected, Statistics
 from roac.checker.enclosure.kernels import Assumed, derivative_norm
 from roac.checker.polynomials import monomials
-from roac.dsl.model import Model, Unknown
+from roac.dsl.model.system import Model, Unknown
 
 RIDGE = 16  # times 1 / norm_bound^2; any choice that is made before the data are seen is valid
 SUM_ACCURACY = 2e-12  # of each statistic, relative to its Cauchy-Schwarz bound

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 
-from roac.dsl.expressions import Expr, Power, Product, Sum, is_polynomial
+from roac.dsl.model.expressions import Expr, Power, Product, Sum, is_polynomial
 
 Quotient = tuple[Expr, Counter[Expr]]  # a numerator, and the divisors under it with their powers
 

@@ -25,7 +25,7 @@ from roac.checker.enclosure.confidence import (
     require_possible,
 )
 from roac.checker.enclosure.kernels import Assumed, assumed, feature_weight
-from roac.dsl.model import Unknown
+from roac.dsl.model.system import Unknown
 
 Floats = NDArray[np.float64]
 ROUNDING = 2.0**-41

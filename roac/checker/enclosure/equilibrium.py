@@ -12,9 +12,9 @@ from flint import arb, arb_mat
 from roac.checker.balls import Undefined, enclose, taylor
 from roac.checker.certificate import Coordinate, Rejected
 from roac.checker.enclosure.vanishing import vanishes
-from roac.dsl import parse_expression
-from roac.dsl.expressions import Expr, Number, Product, Sum, names_in, substitute
-from roac.dsl.model import Model
+from roac.dsl.model.expressions import Expr, Number, Product, Sum, names_in, substitute
+from roac.dsl.model.system import Model
+from roac.dsl.parser import parse_expression
 
 RELATIVE_RADIUS = 2.0**-100
 ABSOLUTE_RADIUS = 2.0**-130

@@ -20,7 +20,7 @@ from roac.checker.effort import spend
 from roac.checker.enclosure.atoms import find_atoms
 from roac.checker.enclosure.vanishing import vanishes
 from roac.checker.polynomials import BallPolynomial, Ring
-from roac.dsl.expressions import (
+from roac.dsl.model.expressions import (
     Call,
     Expr,
     Name,
@@ -30,7 +30,7 @@ from roac.dsl.expressions import (
     substitute,
     walk,
 )
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
 
 MAX_VISITS = 5_000  # polynomials that a search bounds for one face; a check has its allowance
 FEW_VARIABLES = 8

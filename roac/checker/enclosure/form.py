@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from roac.checker.enclosure.atoms import find_atoms
 from roac.checker.enclosure.denominators import clear_denominators
 from roac.checker.enclosure.kinks import Pieces
-from roac.dsl.expressions import Expr, negated, substitute
-from roac.dsl.model import Model
+from roac.dsl.model.expressions import Expr, negated, substitute
+from roac.dsl.model.system import Model
 
 
 def model_terms(model: Model) -> list[Expr]:

@@ -10,8 +10,8 @@ from flint import arb
 
 from roac.checker.balls import ball, enclose
 from roac.checker.certificate import Monomial, Prior, Rejected
-from roac.dsl.expressions import Expr
-from roac.dsl.model import Unknown
+from roac.dsl.model.expressions import Expr
+from roac.dsl.model.system import Unknown
 
 NOISE_FLOOR = Fraction(3, 10_000)  # times the largest value that the term can take
 

@@ -14,7 +14,7 @@ from itertools import chain
 from roac.checker.balls import is_nonnegative
 from roac.checker.certificate import Rejected
 from roac.checker.effort import spend
-from roac.dsl.expressions import (
+from roac.dsl.model.expressions import (
     Call,
     Expr,
     Extremum,

@@ -26,7 +26,7 @@ from roac.checker.enclosure.confidence import (
 )
 from roac.checker.enclosure.kernels import Assumed, assumed, derivative_norm, feature_weight
 from roac.checker.polynomials import BallPolynomial, Ring
-from roac.dsl.model import Unknown
+from roac.dsl.model.system import Unknown
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from roac.checker.balls import Undefined, ball, taylor
 from roac.checker.certificate import Approximation, Rejected
 from roac.checker.effort import spend
 from roac.checker.enclosure.atoms import ARGUMENT
-from roac.dsl.expressions import Expr
+from roac.dsl.model.expressions import Expr
 
 MAX_DEGREE = 60
 MAX_CELLS = 20_000

@@ -30,8 +30,8 @@ from roac.checker.enclosure.remainders import prove_remainder
 from roac.checker.enclosure.vanishing import vanishes
 from roac.checker.obligations import Case, Face, Obligation, Sign, System
 from roac.checker.polynomials import BallPolynomial, Ring
-from roac.dsl.expressions import Call, Expr, is_polynomial, names_in, substitute, walk
-from roac.dsl.model import Model, Unknown
+from roac.dsl.model.expressions import Call, Expr, is_polynomial, names_in, substitute, walk
+from roac.dsl.model.system import Model, Unknown
 
 MAX_CORNER_VARIABLES = 4
 NEGLIGIBLE = Fraction(1, 10**9)

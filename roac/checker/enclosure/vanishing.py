@@ -34,7 +34,7 @@ from roac.checker.enclosure.forms import (
     content,
     frozen,
 )
-from roac.dsl.expressions import (
+from roac.dsl.model.expressions import (
     Call,
     Expr,
     Extremum,

@@ -15,7 +15,7 @@ from roac.checker.balls import enclose, is_nonnegative, table_entries
 from roac.checker.certificate import Rejected
 from roac.checker.subdivision import functions
 from roac.checker.subdivision.taylor import Taylor, as_float
-from roac.dsl.expressions import (
+from roac.dsl.model.expressions import (
     Call,
     Expr,
     Extremum,

@@ -18,7 +18,7 @@ from roac.checker.certificate import Rejected, Scaling
 from roac.checker.effort import spend
 from roac.checker.polynomials import Ring, monomials
 from roac.checker.subdivision.taylor import TINY, Floats, Mask, Taylor, as_float, pairs, upwards
-from roac.dsl.expressions import Expr
+from roac.dsl.model.expressions import Expr
 
 MAX_MONOMIALS = 1300
 MAX_DEGREE = 40

@@ -16,7 +16,7 @@ from roac.checker.subdivision.sets import Sieve, hull, keep, narrowed, require_n
 from roac.checker.subdivision.taylor import MAX_VARIABLES, Floats, Taylor
 from roac.checker.subdivision.tree import Open, Test, cover
 from roac.checker.subdivision.unknowns import enclose_unknown
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
 
 PROBES = 128
 

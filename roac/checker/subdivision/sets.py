@@ -13,8 +13,8 @@ from roac.checker.subdivision.convexity import least
 from roac.checker.subdivision.heights import Height
 from roac.checker.subdivision.taylor import MAX_VARIABLES, Floats, Mask, Taylor, as_float
 from roac.checker.subdivision.tree import Open, Undecided, cover
-from roac.dsl.expressions import Expr
-from roac.dsl.model import State, Uncertain
+from roac.dsl.model.expressions import Expr
+from roac.dsl.model.system import State, Uncertain
 
 SLOPE_BLAME = 0.3  # a slope is no overestimate, but halving it still brings a decision nearer
 LEAST_BLAME = 0.05  # shared out by width, so that no box becomes a needle

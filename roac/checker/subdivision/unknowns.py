@@ -18,7 +18,7 @@ from roac.checker.enclosure.kernels import assumed, derivative_norm
 from roac.checker.subdivision import series
 from roac.checker.subdivision.features import FeatureSums
 from roac.checker.subdivision.taylor import Floats, Taylor, as_float, upwards
-from roac.dsl.model import Model, Unknown
+from roac.dsl.model.system import Model, Unknown
 
 Term = Callable[[Mapping[str, Taylor]], Taylor]
 

@@ -12,7 +12,7 @@ from flint import arb, fmpq
 from roac.checker.certificate import Monomial, Rejected
 from roac.checker.polynomials import BallPolynomial, Ring
 from roac.compiler.sos.bases import TooLarge, monomial_basis
-from roac.dsl.expressions import (
+from roac.dsl.model.expressions import (
     Application,
     Derivative,
     Expr,
@@ -23,9 +23,9 @@ from roac.dsl.expressions import (
     is_transcendental,
     walk,
 )
-from roac.dsl.limits import MAX_DEGREE
-from roac.dsl.model import Decision, Model, State
-from roac.dsl.source import Span
+from roac.dsl.model.limits import MAX_DEGREE
+from roac.dsl.model.source import Span
+from roac.dsl.model.system import Decision, Model, State
 
 # A decision variable's name, and the monomial of its template that the coefficient belongs to.
 Key = tuple[str, Monomial]

@@ -8,10 +8,10 @@ from fractions import Fraction
 
 from roac.checker.polynomials import BallPolynomial, Ring
 from roac.compiler.programs.affine import CONSTANT, Affine, Expander
-from roac.dsl.expressions import Expr, Node
-from roac.dsl.model import Model, Requirement
+from roac.dsl.model.expressions import Expr, Node
+from roac.dsl.model.source import Span, printable
+from roac.dsl.model.system import Model, Requirement
 from roac.dsl.printing import format_expression, format_number
-from roac.dsl.source import Span, printable
 from roac.errors import InputError
 
 LONGEST_NAME = 80

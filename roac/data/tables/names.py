@@ -10,7 +10,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from roac.data.tables.problems import Problem, quote
-from roac.dsl.tokens import INVISIBLE, PRIMES
+from roac.dsl.text.tokens import INVISIBLE, PRIMES
 
 _TO_PLAIN = str.maketrans(dict.fromkeys(PRIMES, "'") | dict.fromkeys(INVISIBLE + '"“”„', ""))
 _BASE_UNIT = r"(?:[mμunkc]?(?:s|m|g|rad|V|A|N|Nm|Hz|Pa|W|J)|sec|seconds|min|deg|degrees|°C?|K|rpm)"

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from roac.data.tables.problems import Problem, quote
-from roac.dsl.tokens import INVISIBLE, MINUS_SIGNS
+from roac.dsl.text.tokens import INVISIBLE, MINUS_SIGNS
 
 _TO_PLAIN = str.maketrans(
     dict.fromkeys(MINUS_SIGNS, "-")

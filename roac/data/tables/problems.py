@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from roac.dsl.source import printable
+from roac.dsl.model.source import printable
 
 MAX_FILE_BYTES = 256 * 2**20
 MAX_LINES = 5_000_000

@@ -5,9 +5,19 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import reduce
 
-from roac.dsl.expressions import Call, Expr, Extremum, Name, Power, Product, Sum, Table, names_in
-from roac.dsl.model import Input
-from roac.dsl.numeric import constant_value
+from roac.dsl.model.expressions import (
+    Call,
+    Expr,
+    Extremum,
+    Name,
+    Power,
+    Product,
+    Sum,
+    Table,
+    names_in,
+)
+from roac.dsl.model.numeric import constant_value
+from roac.dsl.model.system import Input
 from roac.errors import InputError
 
 OWN_FUNCTIONS = frozenset({"least", "most", "power", "reciprocal", "sign"})

@@ -12,8 +12,8 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from roac.dsl.model import Model
-from roac.dsl.numeric import constant_value
+from roac.dsl.model.numeric import constant_value
+from roac.dsl.model.system import Model
 from roac.dsl.printing import format_expression, format_state
 from roac.errors import InputError
 from roac.files import atomic_writer

@@ -11,8 +11,8 @@ from flint import arb
 
 from roac.checker.balls import Undefined, enclose, working_precision
 from roac.compiler.scaling import input_limits
-from roac.dsl.expressions import Call, Expr, Number, map_children
-from roac.dsl.model import Model
+from roac.dsl.model.expressions import Call, Expr, Number, map_children
+from roac.dsl.model.system import Model
 from roac.errors import InputError
 from roac.search.design.plant import opened
 from roac.search.design.set_point import holding_inputs

@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from roac.data.datasets import read_data
-from roac.dsl import parse, with_control
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
+from roac.dsl.parser import parse
+from roac.dsl.rewriting import with_control
 from roac.errors import InputError
 from roac.runtime.certify import finished, informed_method, out_of_time
 from roac.runtime.method import engine_stated, numerics

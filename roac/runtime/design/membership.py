@@ -9,8 +9,8 @@ from roac.checker.balls import enclose, working_precision
 from roac.checker.certificate import Certificate, Layer, Piece, Scaling
 from roac.checker.enclosure.faces import sides
 from roac.checker.polynomials import Ring
-from roac.dsl import parse_expression
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
+from roac.dsl.parser import parse_expression
 from roac.runtime.design.code import literal
 
 

@@ -19,7 +19,7 @@ from roac.codec import encode
 from roac.compiler.programs.decomposition import terms_of
 from roac.compiler.sos.sdp import Sdp
 from roac.data.columns import Columns
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
 from roac.errors import InputError
 from roac.runtime.certify import informed_method
 from roac.runtime.exchange.export_map import (

@@ -22,7 +22,7 @@ from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.proof_plan import round_proofs
 from roac.compiler.sos.sdp import Floats, Sdp
 from roac.compiler.templates import Recipe
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
 from roac.errors import TimeLimitError
 from roac.runtime.exchange.export_map import ExportMap, ProgramStep, SoundStep, read_map, read_out
 from roac.runtime.exchange.paper_steps import paper_outcome

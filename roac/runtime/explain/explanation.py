@@ -18,7 +18,7 @@ from roac.compiler.sos.program import SosProgram
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
 from roac.compiler.split import split_field
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
 from roac.dsl.printing import format_expression
 from roac.runtime.method import Method
 from roac.runtime.outcome import FORMAT

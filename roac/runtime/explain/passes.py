@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
 from roac.errors import TimeLimitError
 from roac.runtime.certify import informed_method
 from roac.runtime.explain.explanation import Explanation

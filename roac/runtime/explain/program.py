@@ -7,7 +7,7 @@ from fractions import Fraction
 from roac.compiler.programs.lowering import Part
 from roac.compiler.programs.requirements import Implication, UserProgram
 from roac.compiler.regions import format_terms
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
 from roac.runtime.explain.explanation import SHOWN_TERMS, Explanation, closing_sections, sdp_size
 from roac.search.engine import Engine
 from roac.search.programs.programs import ProgramSearch

@@ -14,7 +14,7 @@ from roac.compiler.sos.polynomial import quadratic_form
 from roac.compiler.sos.putinar import Expansion
 from roac.compiler.spaces import lyapunov_space
 from roac.compiler.templates import SPARSE_FROM, Recipe, RegionTemplate
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
 from roac.dsl.printing import format_expression, format_number
 from roac.runtime.explain.explanation import (
     Explanation,

@@ -11,7 +11,7 @@ import numpy as np
 from roac.checker.certificate import Rejected, StoredModel
 from roac.data.datasets import read_data
 from roac.data.observations import Batch
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
 from roac.errors import InputError
 from roac.runtime.certify import finished, new_method, out_of_time
 from roac.runtime.learning.experiments import Laboratory, Plant

@@ -18,9 +18,9 @@ from roac.data.readings import observe
 from roac.data.sensors import gauges_of
 from roac.data.tables import Table
 from roac.data.windows import LEAST_FILTERED
-from roac.dsl.limits import MAX_SAMPLES
-from roac.dsl.model import Model
-from roac.dsl.numeric import constant_value
+from roac.dsl.model.limits import MAX_SAMPLES
+from roac.dsl.model.numeric import constant_value
+from roac.dsl.model.system import Model
 from roac.simulation.dynamics import Dynamics, Function, plant_terms
 from roac.simulation.trajectories import trajectory
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from roac.compiler.scaling import Frame, natural_scales
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
 from roac.dsl.printing import format_state
 from roac.runtime.learning.experiments import sample_times
 from roac.runtime.method import Method

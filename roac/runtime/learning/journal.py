@@ -13,7 +13,7 @@ from roac.compiler.sos.polynomial import Poly, exponent_table
 from roac.compiler.spaces import Flatness
 from roac.data.doubts import Doubt, Lag, Rest
 from roac.data.observations import Batch
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
 from roac.errors import InputError
 from roac.runtime.learning.measured import StoredObservations
 from roac.runtime.outcome import Episode, Outcome

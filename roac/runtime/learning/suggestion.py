@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from roac.data.datasets import read_data
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
 from roac.errors import InputError
 from roac.regression.hyperparameters import left_out
 from roac.runtime.certify import finished, new_method, out_of_time

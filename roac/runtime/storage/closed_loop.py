@@ -8,8 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from roac.data.columns import Columns
-from roac.dsl import load, parse
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
+from roac.dsl.parser import load, parse
 from roac.dsl.rewriting import with_data, with_overrides_written
 from roac.errors import InputError
 from roac.files import atomic_writer

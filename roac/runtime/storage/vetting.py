@@ -7,7 +7,7 @@ from typing import Any
 
 from roac.checker.certificate import Certificate, Rejected
 from roac.checker.check import check
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
 from roac.dsl.printing import format_expression
 from roac.runtime.claims import stating, with_volumes
 from roac.runtime.method import numerics

@@ -9,8 +9,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from roac.backends.solve import require_solver
-from roac.dsl import parse
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
+from roac.dsl.parser import parse
 from roac.errors import InputError, SetupError
 from roac.runtime.options import Options
 from roac.runtime.sweep.cluster import run_on_cluster

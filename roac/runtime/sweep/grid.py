@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
-from roac.dsl import parse_expression
-from roac.dsl.expressions import Expr, Number
-from roac.dsl.numeric import constant_value
+from roac.dsl.model.expressions import Expr, Number
+from roac.dsl.model.numeric import constant_value
+from roac.dsl.parser import parse_expression
 from roac.dsl.printing import format_expression, format_number
 from roac.errors import InputError
 

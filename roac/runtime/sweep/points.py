@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 
 from roac import workers
 from roac.checker.certificate import StoredModel
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
 from roac.errors import InputError, RoacError
 from roac.files import read_bytes
 from roac.runtime import clock

@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 from roac.codec import encode
-from roac.dsl.source import printable
+from roac.dsl.model.source import printable
 from roac.runtime.sweep.points import Findings, Point
 
 FORMAT = 1

@@ -11,7 +11,7 @@ from roac.checker.enclosure.faces import is_sealed, sides
 from roac.compiler.approximation import NoApproximation
 from roac.compiler.branches import TooManyCases
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
 from roac.dsl.printing import format_state
 from roac.runtime.words.instability import when_repelled
 from roac.runtime.words.unsettled import when_unsettled

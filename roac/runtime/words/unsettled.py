@@ -6,9 +6,9 @@ from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
-from roac.dsl.expressions import Number
-from roac.dsl.model import Model
-from roac.dsl.numeric import constant_value
+from roac.dsl.model.expressions import Number
+from roac.dsl.model.numeric import constant_value
+from roac.dsl.model.system import Model
 from roac.runtime.words.instability import near_scale, when_repelled
 from roac.search.engine import OutOfTime
 from roac.search.problem import Problem

@@ -9,7 +9,7 @@ from decimal import ROUND_FLOOR, Context
 from roac.checker.balls import working_precision
 from roac.checker.claim import Claim
 from roac.checker.enclosure.kernels import assumed
-from roac.dsl.model import Model
+from roac.dsl.model.system import Model
 from roac.dsl.printing import format_state
 
 

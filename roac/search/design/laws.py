@@ -12,7 +12,7 @@ from roac.compiler.regions import format_terms
 from roac.compiler.sos.polynomial import Exponents, exponent_table, monomial_values
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.expressions import Expr
+from roac.dsl.model.expressions import Expr
 from roac.dsl.printing import format_expression
 from roac.search.design.plant import Plant
 from roac.simulation.dynamics import Dynamics, state_function

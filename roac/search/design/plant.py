@@ -9,9 +9,9 @@ import numpy as np
 
 from roac.compiler.scaling import input_limits
 from roac.compiler.sos.sdp import Floats
-from roac.dsl import open_rates
-from roac.dsl.model import Model
-from roac.dsl.numeric import constant_value
+from roac.dsl.model.numeric import constant_value
+from roac.dsl.model.system import Model
+from roac.dsl.parser import open_rates
 from roac.errors import InputError
 from roac.search.design.set_point import holding_inputs, written_inputs
 from roac.search.sampling.window import Window

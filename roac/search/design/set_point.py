@@ -13,9 +13,9 @@ from roac.checker.enclosure.equilibrium import nominal_rates
 from roac.compiler.scaling import input_limits
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
-from roac.dsl import parse_expression
-from roac.dsl.expressions import Expr, Number, substitute
-from roac.dsl.model import Model
+from roac.dsl.model.expressions import Expr, Number, substitute
+from roac.dsl.model.system import Model
+from roac.dsl.parser import parse_expression
 from roac.dsl.printing import format_expression, format_state
 from roac.errors import InputError
 from roac.simulation.dynamics import Dynamics

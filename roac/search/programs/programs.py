@@ -24,9 +24,9 @@ from roac.compiler.programs.shifting import shifted
 from roac.compiler.programs.units import choose_units
 from roac.compiler.sos.bases import TooLarge
 from roac.compiler.sos.sdp import Sdp
-from roac.dsl import load
-from roac.dsl.limits import MAX_DEGREE
-from roac.dsl.model import Model
+from roac.dsl.model.limits import MAX_DEGREE
+from roac.dsl.model.system import Model
+from roac.dsl.parser import load
 from roac.errors import InputError
 from roac.search.engine import OUT_OF_TIME, Engine, OutOfTime
 from roac.search.programs.answers import NUMERICAL_VERDICT, ONLY_NUMERICAL, Judge

@@ -11,7 +11,7 @@ import numpy as np
 from roac.checker.certificate import Monomial
 from roac.checker.polynomials import monomials
 from roac.compiler.regions import format_terms
-from roac.dsl.expressions import Expr, Name, Power, Product, Sum, substitute
+from roac.dsl.model.expressions import Expr, Name, Power, Product, Sum, substitute
 from roac.search.refutation.derivatives import MINUS_ONE, ONE, partial
 from roac.search.refutation.witnesses import Refutation, Suspect, combination, not_attracting
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from fractions import Fraction
 
 from roac.checker.balls import Undefined
-from roac.dsl.expressions import Call, Expr, Name, Number, Power, Product, Sum, names_in
+from roac.dsl.model.expressions import Call, Expr, Name, Number, Power, Product, Sum, names_in
 
 ZERO, ONE, MINUS_ONE, HALF = (Number(Fraction(n, 2)) for n in (0, 2, -2, 1))
 

@@ -11,7 +11,7 @@ from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpq_series
 from roac.checker.balls import Undefined, contenders, enclose, rational, table_pieces
 from roac.checker.effort import spend
 from roac.checker.enclosure.vanishing import vanishes
-from roac.dsl.expressions import (
+from roac.dsl.model.expressions import (
     Call,
     Expr,
     Extremum,

@@ -12,8 +12,8 @@ from roac.checker.balls import enclose
 from roac.checker.certificate import Rejected
 from roac.checker.effort import allowance
 from roac.checker.enclosure.equilibrium import enclose_equilibrium
-from roac.dsl.expressions import Call, walk
-from roac.dsl.model import Model
+from roac.dsl.model.expressions import Call, walk
+from roac.dsl.model.system import Model
 from roac.search.problem import Problem
 from roac.search.refutation.chetaev import growing_function
 from roac.search.refutation.conservation import first_integral, kept_volume

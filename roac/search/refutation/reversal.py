@@ -16,8 +16,8 @@ from flint import fmpq_mat
 from roac.checker.balls import rational
 from roac.compiler.regions import format_terms
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.expressions import Expr, Name, Sum, substitute
-from roac.dsl.numeric import compile_expression
+from roac.dsl.model.expressions import Expr, Name, Sum, substitute
+from roac.dsl.model.numeric import compile_expression
 from roac.search.refutation.witnesses import Refutation, Suspect, combination, not_attracting
 
 MOST_FLIPPED, MOST_MIXED = 8, 4  # states, for changes of sign and for any reflection

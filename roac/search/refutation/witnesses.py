@@ -15,9 +15,9 @@ from roac.checker.balls import enclose
 from roac.checker.enclosure.equilibrium import jacobian, nominal_rates
 from roac.checker.enclosure.vanishing import vanishes
 from roac.compiler.sos.sdp import Floats
-from roac.dsl import parse_expression
-from roac.dsl.expressions import Expr, Name, Number, Product, Sum, substitute
-from roac.dsl.numeric import evaluate
+from roac.dsl.model.expressions import Expr, Name, Number, Product, Sum, substitute
+from roac.dsl.model.numeric import evaluate
+from roac.dsl.parser import parse_expression
 from roac.search.problem import Problem
 
 Parameters = Mapping[str, Expr]

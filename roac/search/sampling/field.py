@@ -12,7 +12,7 @@ import numpy as np
 
 from roac.checker.enclosure.faces import is_sealed, sides
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.numeric import constant_value
+from roac.dsl.model.numeric import constant_value
 from roac.search.problem import Problem
 from roac.simulation.dynamics import Mask
 

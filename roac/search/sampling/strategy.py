@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from roac.checker.certificate import Rejected
-from roac.dsl.expressions import Call, walk
-from roac.dsl.model import Model
+from roac.dsl.model.expressions import Call, walk
+from roac.dsl.model.system import Model
 from roac.search.core import small_core
 from roac.search.keeper import Keeper
 from roac.search.problem import Problem

@@ -8,7 +8,7 @@ from flint import arb
 from roac.checker.certificate import Certificate, Coordinate, Rejected
 from roac.checker.check import check
 from roac.checker.enclosure.equilibrium import enclose_equilibrium
-from roac.dsl import parse
+from roac.dsl.parser import parse
 
 FIXTURES = Path(__file__).parents[2] / "fixtures" / "format1"
 DOTTIE = "0.739085133215160641655312087673873404013411758900757"

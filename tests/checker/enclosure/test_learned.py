@@ -16,7 +16,7 @@ from roac.checker.enclosure.confidence import RIDGE
 from roac.checker.enclosure.kernels import assumed
 from roac.checker.enclosure.learned import envelope, posterior, truncation_bound
 from roac.checker.polynomials import Ring, monomials
-from roac.dsl import parse
+from roac.dsl.parser import parse
 
 NOISE, NORM, VARIANCE, RISK = 0.05, 2, 1.5, Fraction(1, 20)
 PRIOR = Prior(Fraction(9), (Fraction(9),), Fraction(9))

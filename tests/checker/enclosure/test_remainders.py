@@ -8,7 +8,7 @@ from mpmath import mpf
 from roac.checker.certificate import Approximation, Rejected
 from roac.checker.enclosure.atoms import find_atoms
 from roac.checker.enclosure.remainders import prove_remainder
-from roac.dsl import parse_expression
+from roac.dsl.parser import parse_expression
 
 
 def prove(text, order, error, low=-1, high=1, coefficients=()):

@@ -12,7 +12,7 @@ from roac.checker.certificate import Reduction, Rejected
 from roac.checker.enclosure.denominators import clear_denominators
 from roac.checker.enclosure.economy import economised
 from roac.checker.polynomials import BallPolynomial, Ring
-from roac.dsl import parse_expression
+from roac.dsl.parser import parse_expression
 from roac.dsl.printing import format_expression
 from roac.dsl.symbolic import to_sympy
 from tests.checker.certificates import content, verdict, with_source

@@ -18,9 +18,9 @@ from roac.checker.enclosure.faces import is_sealed, open_sides, sides
 from roac.checker.enclosure.kinks import Pieces
 from roac.checker.subdivision import functions
 from roac.checker.subdivision.taylor import Taylor
-from roac.dsl import parse, parse_expression
-from roac.dsl.expressions import Name, Number, Table
-from roac.dsl.numeric import evaluate
+from roac.dsl.model.expressions import Name, Number, Table
+from roac.dsl.model.numeric import evaluate
+from roac.dsl.parser import parse, parse_expression
 from tests.checker.forging import by_squares
 
 SMALL = st.integers(-3, 3)

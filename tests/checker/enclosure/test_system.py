@@ -10,7 +10,7 @@ from roac.checker.enclosure.atoms import ARGUMENT, find_atoms
 from roac.checker.enclosure.equilibrium import enclose_equilibrium
 from roac.checker.enclosure.system import enclose_system
 from roac.checker.pieces import closed_forms, derive
-from roac.dsl import parse_expression
+from roac.dsl.parser import parse_expression
 from roac.dsl.symbolic import to_sympy
 from tests.checker.certificates import content, result, written
 

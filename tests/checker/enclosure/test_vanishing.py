@@ -10,8 +10,18 @@ from hypothesis import strategies as st
 
 from roac.checker.balls import Undefined, enclose
 from roac.checker.enclosure.vanishing import vanishes
-from roac.dsl import parse_expression
-from roac.dsl.expressions import FUNCTIONS, Call, Extremum, Name, Number, Pi, Power, Product, Sum
+from roac.dsl.model.expressions import (
+    FUNCTIONS,
+    Call,
+    Extremum,
+    Name,
+    Number,
+    Pi,
+    Power,
+    Product,
+    Sum,
+)
+from roac.dsl.parser import parse_expression
 
 FIXTURES = Path(__file__).parents[2] / "fixtures" / "format1"
 IDENTITIES = [

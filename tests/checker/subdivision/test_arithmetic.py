@@ -14,8 +14,8 @@ from roac.checker.subdivision.convexity import least
 from roac.checker.subdivision.formulas import Formulas
 from roac.checker.subdivision.heights import Height
 from roac.checker.subdivision.taylor import Taylor, pairs
-from roac.dsl import parse_expression
-from roac.dsl.expressions import FUNCTIONS, Name
+from roac.dsl.model.expressions import FUNCTIONS, Name
+from roac.dsl.parser import parse_expression
 from tests.checker.subdivision.boxes import BOXES, holds, is_finite, places, quadratic, random_boxes
 
 NAMES = ("x", "y", "z")

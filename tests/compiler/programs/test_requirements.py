@@ -10,8 +10,8 @@ from roac.compiler.programs.decomposition import factorise
 from roac.compiler.programs.elimination import ONE, Elimination, simple_fraction
 from roac.compiler.programs.requirements import read_program
 from roac.compiler.programs.units import choose_units
-from roac.dsl import parse
-from roac.dsl.source import SourceError
+from roac.dsl.model.source import SourceError
+from roac.dsl.parser import parse
 
 SYSTEM = "state x in [-1, 1]\nstate y\nx' = y\n"
 

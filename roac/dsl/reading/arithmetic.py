@@ -8,8 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from roac.dsl import constants
-from roac.dsl.expressions import (
+from roac.dsl.model.expressions import (
     Call,
     Derivative,
     Expr,
@@ -21,11 +20,12 @@ from roac.dsl.expressions import (
     Sum,
     map_children,
 )
-from roac.dsl.expressions import children as children_of
-from roac.dsl.limits import MAX_EXPONENT, MAX_NODES
-from roac.dsl.mistakes import FatalMistake, Mistake
-from roac.dsl.sizes import Size, size_of
-from roac.dsl.source import Span
+from roac.dsl.model.expressions import children as children_of
+from roac.dsl.model.limits import MAX_EXPONENT, MAX_NODES
+from roac.dsl.model.source import Span
+from roac.dsl.reading import constants
+from roac.dsl.reading.sizes import Size, size_of
+from roac.dsl.text.mistakes import FatalMistake, Mistake
 
 _CONSTANT = Size()
 

@@ -7,8 +7,8 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
-from roac.dsl.limits import MAX_ERRORS
-from roac.dsl.source import Diagnostic, Source, SourceError, Span
+from roac.dsl.model.limits import MAX_ERRORS
+from roac.dsl.model.source import Diagnostic, Source, SourceError, Span
 
 
 class Mistake(Exception):

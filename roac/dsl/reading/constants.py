@@ -8,7 +8,7 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import TypeVar
 
-from roac.dsl.expressions import (
+from roac.dsl.model.expressions import (
     Call,
     Expr,
     Extremum,
@@ -21,9 +21,9 @@ from roac.dsl.expressions import (
     children,
     names_in,
 )
-from roac.dsl.limits import MAX_DIGITS, MAX_MAGNITUDE
-from roac.dsl.mistakes import Mistake
-from roac.dsl.source import Span
+from roac.dsl.model.limits import MAX_DIGITS, MAX_MAGNITUDE
+from roac.dsl.model.source import Span
+from roac.dsl.text.mistakes import Mistake
 
 _Real = TypeVar("_Real", float, Fraction)
 _DIGITS_BOUND = 10**MAX_DIGITS

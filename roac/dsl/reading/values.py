@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-from roac.dsl.expressions import (
+from roac.dsl.model.expressions import (
     Call,
     Derivative,
     Expr,
@@ -16,12 +16,12 @@ from roac.dsl.expressions import (
     is_transcendental,
     walk,
 )
-from roac.dsl.limits import MAX_DEGREE
-from roac.dsl.mistakes import Mistake, count, did_you_mean
-from roac.dsl.scope import Scope
-from roac.dsl.source import Span
-from roac.dsl.symbols import DESCRIPTIONS, Kind
-from roac.dsl.syntax import Syntax
+from roac.dsl.model.limits import MAX_DEGREE
+from roac.dsl.model.source import Span
+from roac.dsl.reading.scope import Scope
+from roac.dsl.reading.symbols import DESCRIPTIONS, Kind
+from roac.dsl.text.mistakes import Mistake, count, did_you_mean
+from roac.dsl.text.syntax import Syntax
 
 Reader = Callable[[Scope, Syntax, str], Any]
 EQUATION_KINDS: tuple[Kind, ...] = ("state", "input", "disturbance", "uncertain", "unknown")

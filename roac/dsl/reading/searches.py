@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from fractions import Fraction
 
-from roac.dsl import limits, values
-from roac.dsl.expressions import Expr
-from roac.dsl.mistakes import Mistake
-from roac.dsl.model import Design, Learn, Lyapunov, State
-from roac.dsl.scope import Scope
-from roac.dsl.syntax import Block, Syntax
-from roac.dsl.system import check_within
+from roac.dsl.model import limits
+from roac.dsl.model.expressions import Expr
+from roac.dsl.model.system import Design, Learn, Lyapunov, State
+from roac.dsl.reading import values
+from roac.dsl.reading.scope import Scope
+from roac.dsl.reading.statements import check_within
+from roac.dsl.text.mistakes import Mistake
+from roac.dsl.text.syntax import Block, Syntax
 
 
 def read_chebyshev(scope: Scope, block: Block | None) -> int | None:

@@ -7,9 +7,9 @@ import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from roac.dsl.limits import MAX_TOKENS
-from roac.dsl.mistakes import FatalMistake
-from roac.dsl.source import Span
+from roac.dsl.model.limits import MAX_TOKENS
+from roac.dsl.model.source import Span
+from roac.dsl.text.mistakes import FatalMistake
 
 MINUS_SIGNS = "−–—‐‑‒﹣－"
 PRIMES = "′’‘ʼʹ´`＇"

@@ -11,8 +11,8 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Literal
 
-from roac.dsl.expressions import Expr, Node
-from roac.dsl.source import Source
+from roac.dsl.model.expressions import Expr, Node
+from roac.dsl.model.source import Source
 
 
 @dataclass(frozen=True)

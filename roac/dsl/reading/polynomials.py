@@ -6,12 +6,12 @@ import re
 from collections.abc import Collection
 from fractions import Fraction
 
-from roac.dsl import limits
-from roac.dsl.constants import approximate, literal_value, within_digits
-from roac.dsl.expressions import Expr, Name, Number, Power, Product, Sum
-from roac.dsl.mistakes import Mistake
-from roac.dsl.source import Span
-from roac.dsl.tokens import NUMBER
+from roac.dsl.model import limits
+from roac.dsl.model.expressions import Expr, Name, Number, Power, Product, Sum
+from roac.dsl.model.source import Span
+from roac.dsl.reading.constants import approximate, literal_value, within_digits
+from roac.dsl.text.mistakes import Mistake
+from roac.dsl.text.tokens import NUMBER
 
 _BETWEEN_TERMS = re.compile(r" ([-+]) (?![-+0-9./e]*\))")
 _OFFSET = re.compile(r"\((\w+) ([-+]) ([^ ]+)\)")

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from fractions import Fraction
 
-from roac.dsl import values
-from roac.dsl.expressions import Expr, Name, Number, Sum, children, is_kink, walk
-from roac.dsl.scope import Scope
-from roac.dsl.source import Span
-from roac.dsl.syntax import Outline, Syntax
-from roac.dsl.unknowns import check_affine
+from roac.dsl.model.expressions import Expr, Name, Number, Sum, children, is_kink, walk
+from roac.dsl.model.source import Span
+from roac.dsl.reading import values
+from roac.dsl.reading.scope import Scope
+from roac.dsl.reading.unknowns import check_affine
+from roac.dsl.text.syntax import Outline, Syntax
 
 _SIGNS = {"equation": "'", "next": "+"}
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from roac.dsl.mistakes import Mistakes
-from roac.dsl.tokens import Token
+from roac.dsl.text.mistakes import Mistakes
+from roac.dsl.text.tokens import Token
 
 OPERATORS = frozenset({"+", "-", "*", "/", "^", "=", "==", "<", "<=", ">", ">=", ","})
 KEYWORDS = (

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal
 
-from roac.dsl.expressions import FUNCTIONS
-from roac.dsl.limits import MAX_NAMES, MAX_STATES
-from roac.dsl.mistakes import FatalMistake, Mistake, Mistakes
-from roac.dsl.source import Span
-from roac.dsl.syntax import Outline, Syntax
+from roac.dsl.model.expressions import FUNCTIONS
+from roac.dsl.model.limits import MAX_NAMES, MAX_STATES
+from roac.dsl.model.source import Span
+from roac.dsl.text.mistakes import FatalMistake, Mistake, Mistakes
+from roac.dsl.text.syntax import Outline, Syntax
 
 Kind = Literal[
     "state", "input", "disturbance", "param", "uncertain", "let", "unknown", "var", "decision"

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from roac.dsl import values
-from roac.dsl.expressions import Expr
-from roac.dsl.mistakes import Mistake
-from roac.dsl.model import InputSensor, Sensor
-from roac.dsl.scope import Scope
-from roac.dsl.source import Span
-from roac.dsl.syntax import Outline, Syntax
+from roac.dsl.model.expressions import Expr
+from roac.dsl.model.source import Span
+from roac.dsl.model.system import InputSensor, Sensor
+from roac.dsl.reading import values
+from roac.dsl.reading.scope import Scope
+from roac.dsl.text.mistakes import Mistake
+from roac.dsl.text.syntax import Outline, Syntax
 
 
 def read_sensors(scope: Scope, outline: Outline) -> list[Sensor | InputSensor]:

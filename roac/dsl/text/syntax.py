@@ -11,11 +11,17 @@ from typing import Any, NamedTuple
 
 import lark
 
-from roac.dsl import slips
-from roac.dsl.lines import KEYWORDS, PROGRAM_KEYWORDS, Statement, opens_equation, split_statements
-from roac.dsl.mistakes import Mistake, Mistakes
-from roac.dsl.source import Span
-from roac.dsl.tokens import Token, tokenize
+from roac.dsl.model.source import Span
+from roac.dsl.text import slips
+from roac.dsl.text.lines import (
+    KEYWORDS,
+    PROGRAM_KEYWORDS,
+    Statement,
+    opens_equation,
+    split_statements,
+)
+from roac.dsl.text.mistakes import Mistake, Mistakes
+from roac.dsl.text.tokens import Token, tokenize
 
 _INNER_KEYWORDS = frozenset({"in", "with", "degree", "is", "sos", "on"})
 _OPERATORS = frozenset({"+", "-", "*", "/", "<", "<=", ">", ">=", "=="})

@@ -6,10 +6,10 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from roac.dsl import limits
-from roac.dsl.expressions import Call, Expr, Extremum, Power, Product, Sum, Table
-from roac.dsl.mistakes import Mistake
-from roac.dsl.source import Span
+from roac.dsl.model import limits
+from roac.dsl.model.expressions import Call, Expr, Extremum, Power, Product, Sum, Table
+from roac.dsl.model.source import Span
+from roac.dsl.text.mistakes import Mistake
 
 
 class Size(NamedTuple):

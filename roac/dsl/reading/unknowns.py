@@ -6,13 +6,23 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-from roac.dsl import values
-from roac.dsl.expressions import Call, Expr, Extremum, Name, Power, Product, Table, children, walk
-from roac.dsl.mistakes import Mistake, did_you_mean
-from roac.dsl.model import Kernel, Unknown
-from roac.dsl.scope import Scope
-from roac.dsl.source import Span
-from roac.dsl.syntax import Outline, Syntax
+from roac.dsl.model.expressions import (
+    Call,
+    Expr,
+    Extremum,
+    Name,
+    Power,
+    Product,
+    Table,
+    children,
+    walk,
+)
+from roac.dsl.model.source import Span
+from roac.dsl.model.system import Kernel, Unknown
+from roac.dsl.reading import values
+from roac.dsl.reading.scope import Scope
+from roac.dsl.text.mistakes import Mistake, did_you_mean
+from roac.dsl.text.syntax import Outline, Syntax
 
 _KERNEL_FIELDS = {"lengthscale": "lengthscales", "nu": "smoothness"}
 

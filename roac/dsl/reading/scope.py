@@ -7,14 +7,14 @@ from collections.abc import Collection, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 
-from roac.dsl import hints, kinks
-from roac.dsl.arithmetic import Arithmetic
-from roac.dsl.constants import literal_value
-from roac.dsl.expressions import FUNCTIONS, KINKS, Application, Expr, Name, Number, Pi
-from roac.dsl.mistakes import AlreadyReported, Mistake, Mistakes, count, did_you_mean
-from roac.dsl.source import Span
-from roac.dsl.symbols import DESCRIPTIONS, Kind, Symbol
-from roac.dsl.syntax import Syntax
+from roac.dsl.model.expressions import FUNCTIONS, KINKS, Application, Expr, Name, Number, Pi
+from roac.dsl.model.source import Span
+from roac.dsl.reading import hints, kinks
+from roac.dsl.reading.arithmetic import Arithmetic
+from roac.dsl.reading.constants import literal_value
+from roac.dsl.reading.symbols import DESCRIPTIONS, Kind, Symbol
+from roac.dsl.text.mistakes import AlreadyReported, Mistake, Mistakes, count, did_you_mean
+from roac.dsl.text.syntax import Syntax
 
 
 class Scope:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from roac.dsl.expressions import (
+from roac.dsl.model.expressions import (
     Call,
     Expr,
     Extremum,

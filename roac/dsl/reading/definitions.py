@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
-from roac.dsl import kinks, values
-from roac.dsl.expressions import Expr, Name
-from roac.dsl.model import Input
-from roac.dsl.scope import Scope
-from roac.dsl.source import Span
-from roac.dsl.symbols import Symbol
-from roac.dsl.syntax import Outline, Syntax
+from roac.dsl.model.expressions import Expr, Name
+from roac.dsl.model.source import Span
+from roac.dsl.model.system import Input
+from roac.dsl.reading import kinks, values
+from roac.dsl.reading.scope import Scope
+from roac.dsl.reading.symbols import Symbol
+from roac.dsl.text.syntax import Outline, Syntax
 
 
 def read_laws(scope: Scope, outline: Outline) -> dict[str, Syntax]:

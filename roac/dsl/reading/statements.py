@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from fractions import Fraction
 
-from roac.dsl import values
-from roac.dsl.equations import read_rates
-from roac.dsl.expressions import Expr, Number
-from roac.dsl.mistakes import Mistake
-from roac.dsl.model import DataFile, Input, State, Uncertain
-from roac.dsl.scope import Scope
-from roac.dsl.source import Span
-from roac.dsl.symbols import Symbol
-from roac.dsl.syntax import Block, Outline
+from roac.dsl.model.expressions import Expr, Number
+from roac.dsl.model.source import Span
+from roac.dsl.model.system import DataFile, Input, State, Uncertain
+from roac.dsl.reading import values
+from roac.dsl.reading.equations import read_rates
+from roac.dsl.reading.scope import Scope
+from roac.dsl.reading.symbols import Symbol
+from roac.dsl.text.mistakes import Mistake
+from roac.dsl.text.syntax import Block, Outline
 
 _ZERO = Number(Fraction(0))
 

@@ -7,12 +7,12 @@ import unicodedata
 from collections.abc import Collection, Sequence
 from itertools import pairwise
 
-from roac.dsl.expressions import FUNCTIONS
-from roac.dsl.limits import MAX_DEPTH, MAX_NAME_LENGTH
-from roac.dsl.lines import BLOCKS, KEYWORDS, OPERATORS, PROGRAM_KEYWORDS, opens_equation
-from roac.dsl.mistakes import Mistake, did_you_mean
-from roac.dsl.source import Span
-from roac.dsl.tokens import Token
+from roac.dsl.model.expressions import FUNCTIONS
+from roac.dsl.model.limits import MAX_DEPTH, MAX_NAME_LENGTH
+from roac.dsl.model.source import Span
+from roac.dsl.text.lines import BLOCKS, KEYWORDS, OPERATORS, PROGRAM_KEYWORDS, opens_equation
+from roac.dsl.text.mistakes import Mistake, did_you_mean
+from roac.dsl.text.tokens import Token
 
 _CLOSING = {"(": ")", "[": "]"}
 _COMPARISONS = ("<=", ">=", "<", ">", "==")

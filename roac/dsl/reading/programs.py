@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from roac.dsl import values
-from roac.dsl.expressions import Application, Derivative, Expr, Name, walk
-from roac.dsl.mistakes import Mistake
-from roac.dsl.model import Decision, Program, Requirement, State
-from roac.dsl.scope import Scope
-from roac.dsl.source import Span
-from roac.dsl.syntax import Block, Syntax
+from roac.dsl.model.expressions import Application, Derivative, Expr, Name, walk
+from roac.dsl.model.source import Span
+from roac.dsl.model.system import Decision, Program, Requirement, State
+from roac.dsl.reading import values
+from roac.dsl.reading.scope import Scope
+from roac.dsl.text.mistakes import Mistake
+from roac.dsl.text.syntax import Block, Syntax
 
 
 def read_program(scope: Scope, block: Block | None, states: Sequence[State]) -> Program | None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Literal
 
-from roac.dsl.source import Span
+from roac.dsl.model.source import Span
 
 FUNCTIONS = ("sin", "cos", "tan", "exp", "log", "sqrt", "abs", "tanh", "atan", "sinh", "cosh")
 # Unlike the `FUNCTIONS`, these are not reserved: a declared name hides one.

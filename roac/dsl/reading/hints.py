@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Collection
 
-from roac.dsl.expressions import FUNCTIONS, KINKS
-from roac.dsl.mistakes import Mistake, did_you_mean
-from roac.dsl.syntax import Syntax
+from roac.dsl.model.expressions import FUNCTIONS, KINKS
+from roac.dsl.text.mistakes import Mistake, did_you_mean
+from roac.dsl.text.syntax import Syntax
 
 TWO_ARGUMENT_ANGLE = (
     "for the angle of (x, y), write 2*atan(y/(sqrt(x^2 + y^2) + x)); it holds except at the "

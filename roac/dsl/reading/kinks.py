@@ -8,12 +8,12 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import Literal
 
-from roac.dsl import constants
-from roac.dsl.arithmetic import Arithmetic
-from roac.dsl.expressions import Call, Expr, Extremum, Number, Table
-from roac.dsl.mistakes import Mistake, count
-from roac.dsl.source import Span
-from roac.dsl.syntax import Syntax
+from roac.dsl.model.expressions import Call, Expr, Extremum, Number, Table
+from roac.dsl.model.source import Span
+from roac.dsl.reading import constants
+from roac.dsl.reading.arithmetic import Arithmetic
+from roac.dsl.text.mistakes import Mistake, count
+from roac.dsl.text.syntax import Syntax
 
 _FORMS = {
     "min": "min(a, b, ...)",

@@ -1,0 +1,1 @@
+"""What a model is, and what can be worked out from it. Nothing here reads text."""
