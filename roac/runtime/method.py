@@ -27,9 +27,9 @@ from roac.runtime.claims import with_volumes
 from roac.runtime.outcome import LearnedSummary, Outcome, Run
 from roac.runtime.words.advice import after_refutation
 from roac.search.engine import Engine
-from roac.search.newton import shape_level
 from roac.search.problem import Candidate, Problem
 from roac.search.refutation.witnesses import Refutation
+from roac.search.squares.newton import shape_level
 from roac.simulation.dynamics import Dynamics
 from roac.simulation.region import Region
 

@@ -23,11 +23,11 @@ from roac.errors import InputError
 from roac.regression.process import ROOT_BETA, PaperProcess
 from roac.runtime.method import Method, blank_outcome, with_sizes
 from roac.runtime.outcome import Outcome, Run
-from roac.search.degrees import Degrees
 from roac.search.engine import INTERRUPTED, OUT_OF_TIME, Engine, OutOfTime
-from roac.search.paper import PaperSearch, paper_start
+from roac.search.paper.algorithm import PaperSearch, paper_start
 from roac.search.problem import Problem
 from roac.search.refutation.refute import refute
+from roac.search.squares.degrees import Degrees
 from roac.simulation.audit import converging_share
 from roac.simulation.dynamics import Dynamics, plant_terms
 from roac.simulation.region import Region

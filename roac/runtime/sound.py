@@ -26,7 +26,7 @@ from roac.runtime.words import advice
 from roac.runtime.words.enlarging import to_enlarge
 from roac.search.driver import search
 from roac.search.engine import Engine
-from roac.search.figures import with_figures
+from roac.search.figures.inclusions import with_figures
 from roac.search.keeper import Keeper, with_entries
 from roac.search.problem import Problem
 from roac.search.refutation.refute import refute

@@ -10,12 +10,12 @@ from roac.backends.memory import NoRoom
 from roac.checker.certificate import Rejected
 from roac.compiler.sos.bases import TooLarge
 from roac.search.engine import INTERRUPTED, OUT_OF_MEMORY, OUT_OF_TIME, OutOfTime
-from roac.search.everywhere import everywhere
-from roac.search.given import given_level
+from roac.search.given.strategy import given_level
 from roac.search.keeper import Keeper
 from roac.search.problem import Problem
-from roac.search.rounds import sos_rounds
 from roac.search.sampling.strategy import layers_around, sampled_layers
+from roac.search.squares.everywhere import everywhere
+from roac.search.squares.rounds import sos_rounds
 from roac.search.strategy import Effort, Strategy
 
 HASTE_SECONDS = 1.0

@@ -26,7 +26,7 @@ from roac.compiler.templates import SPARSE_FROM
 from roac.dsl.model.expressions import Expr, names_in
 from roac.dsl.model.system import Model
 from roac.search.engine import Engine
-from roac.search.newton import shape_level_by_rays
+from roac.search.shapes import shape_level_by_rays
 from roac.simulation.dynamics import Dynamics, Mask
 from roac.simulation.rays import Box, Outline, along, directions, first_exit, lowest, outline
 

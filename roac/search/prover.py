@@ -21,13 +21,13 @@ from roac.checker.pieces import derive, is_cover
 from roac.checker.polynomials import BallPolynomial
 from roac.compiler.pipeline import Compiled
 from roac.compiler.regions import format_terms, in_offsets, transformed
+from roac.compiler.sos.bases import gram_order
 from roac.compiler.sos.polynomial import Poly, keys
 from roac.compiler.sos.putinar import Putinar
 from roac.compiler.sos.rounding import MarginProblem, exact_terms
 from roac.compiler.spaces import Space, lyapunov_space
 from roac.compiler.templates import Recipe
 from roac.dsl.parser import parse_expression
-from roac.search.degrees import gram_order
 from roac.search.engine import Engine
 from roac.search.problem import Candidate, Problem
 

@@ -12,11 +12,11 @@ from roac.compiler import pipeline
 from roac.compiler.equilibrium import find_equilibrium
 from roac.dsl.parser import parse
 from roac.runtime.method import numerics
-from roac.search.core import small_core
 from roac.search.design.plant import Plant
 from roac.search.design.tuning import Tuning
 from roac.search.engine import Engine
 from roac.search.problem import Problem
+from roac.search.squares.core import small_core
 
 
 def core(text):

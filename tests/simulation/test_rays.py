@@ -5,7 +5,7 @@ import pytest
 
 from roac.compiler.sos.polynomial import Poly, quadratic_form
 from roac.search.engine import Engine
-from roac.search.newton import shape_level
+from roac.search.squares.newton import shape_level
 from roac.simulation.rays import Box, volume
 
 x, y = Poly.variable(2, 0), Poly.variable(2, 1)

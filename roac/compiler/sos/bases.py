@@ -39,6 +39,11 @@ def monomial_basis(size: int, variables: Sequence[int], low: int, high: int) -> 
     return basis
 
 
+def gram_order(states: int, degree: int) -> int:
+    """The order of a dense Gram matrix for an identity of this degree."""
+    return math.comb(states + (degree + 1) // 2, states) - 1
+
+
 def products(first: Exponents, second: Exponents) -> Exponents:
     return (first[:, None] + second[None]).reshape(-1, first.shape[1])
 

@@ -14,13 +14,13 @@ from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.sdp import Floats, Sdp
 from roac.compiler.sos.trust import TrustRegion
 from roac.runtime.exchange.export_map import Readout, moving_readout
-from roac.search.degrees import Degrees
-from roac.search.growth import EXACT, FIRST_REACHES, Growth, Iterate, Move
 from roac.search.keeper import Keeper
-from roac.search.newton import settle
 from roac.search.problem import Candidate, Problem
 from roac.search.prover import Draft, as_proved, draft_of, prove_nearly, tasks_of
-from roac.search.stages import ROOM, Stages
+from roac.search.squares.degrees import Degrees
+from roac.search.squares.growth import EXACT, FIRST_REACHES, Growth, Iterate, Move
+from roac.search.squares.newton import settle
+from roac.search.squares.stages import ROOM, Stages
 from roac.search.strategy import Effort
 
 ROUNDS = 6  # in which to find a step that enlarges the region

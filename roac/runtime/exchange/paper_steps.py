@@ -14,7 +14,7 @@ from roac.dsl.printing import format_number
 from roac.runtime.exchange.export_map import NoRegion, PaperStep, Readout, moving_readout, read_out
 from roac.runtime.outcome import Outcome
 from roac.runtime.paper import PaperMethod
-from roac.search.paper import LEVEL_BACKOFF, PaperSearch
+from roac.search.paper.algorithm import LEVEL_BACKOFF, PaperSearch
 from roac.search.refutation.refute import refute
 
 DIGITS = 10

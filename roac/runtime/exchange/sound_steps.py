@@ -15,19 +15,20 @@ from roac.runtime.exchange.enlargement import enlargement
 from roac.runtime.exchange.export_map import NoRegion, SoundStep, fixed_readout
 from roac.runtime.sound import SoundMethod
 from roac.runtime.words import advice
-from roac.search.degrees import Degrees
 from roac.search.driver import search
 from roac.search.engine import OutOfTime
 from roac.search.keeper import Keeper
-from roac.search.levels import LevelSearch, ceiling_of
 from roac.search.problem import Problem
 from roac.search.prover import Draft, Proved, as_proved, certificate_of, draft_of, prove, tasks_of
 from roac.search.refutation.refute import refute
 from roac.search.sampling.proving import can_subdivide
 from roac.search.sampling.settling import settling_ellipsoid, wider_ellipsoid
 from roac.search.sampling.strategy import may_chatter, wants_layers
-from roac.search.squared_layers import add_level_set
-from roac.search.starts import best_start, given_start
+from roac.search.squares.degrees import Degrees
+from roac.search.squares.first import best_start
+from roac.search.squares.layers import add_level_set
+from roac.search.squares.levels import LevelSearch, ceiling_of
+from roac.search.starts import given_start
 from roac.search.strategy import Effort
 
 RESOLVED = 3e-7  # solvers leave residuals of about 1e-8, which a margin must pay for

@@ -25,15 +25,16 @@ from roac.runtime.explain.explanation import (
     shown,
 )
 from roac.runtime.sound import SoundMethod
-from roac.search.covers import covers_of
-from roac.search.degrees import Degrees
 from roac.search.problem import Candidate, Problem
 from roac.search.sampling.field import Field
 from roac.search.sampling.layers import PLANS
 from roac.search.sampling.proving import can_subdivide
 from roac.search.sampling.strategy import wants_layers
-from roac.search.stages import ROOM
-from roac.search.starts import best_start, given_start, natural_frames
+from roac.search.squares.covers import covers_of
+from roac.search.squares.degrees import Degrees
+from roac.search.squares.first import best_start
+from roac.search.squares.stages import ROOM
+from roac.search.starts import given_start, natural_frames
 from roac.search.strategy import Effort
 
 

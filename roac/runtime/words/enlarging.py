@@ -9,12 +9,12 @@ from roac.compiler.templates import SPARSE_FROM
 from roac.runtime.words.advice import least_known
 from roac.runtime.words.wording import percent
 from roac.search.coverage import SPECK
-from roac.search.degrees import Degrees
 from roac.search.engine import INTERRUPTED, OUT_OF_MEMORY
 from roac.search.failures import NoFit, OutOfWork
 from roac.search.keeper import EVERY_STATE, Keeper
 from roac.search.sampling.frontier import frontier
 from roac.search.sampling.proving import can_subdivide
+from roac.search.squares.degrees import Degrees
 
 WHOLE_BASIN = 0.97
 FEW_POINTS = 20  # of a grid, that only the error bound keeps out of the region

@@ -9,7 +9,6 @@ import numpy as np
 
 from roac.checker.certificate import Certificate, Rejected
 from roac.compiler.sos.sdp import Floats
-from roac.search.core import small_core
 from roac.search.keeper import Keeper
 from roac.search.problem import Problem
 from roac.search.sampling.field import Field
@@ -20,6 +19,7 @@ from roac.search.sampling.proving import can_subdivide, prove_fit, subdividing
 from roac.search.sampling.samples import Sampler
 from roac.search.sampling.settling import settle
 from roac.search.sampling.window import around
+from roac.search.squares.core import small_core
 from roac.search.strategy import Effort
 from roac.simulation.dynamics import Mask, state_function
 

@@ -22,7 +22,7 @@ from roac.search.sampling.fit import Fit, Terms, at_level
 from roac.search.sampling.proving import add_layer, can_subdivide, prove_fit
 from roac.search.sampling.samples import Sampler
 from roac.search.sampling.window import Window, around
-from roac.search.squared_layers import add_level_set
+from roac.search.squares.layers import add_level_set
 from roac.search.starts import linearisation_function, natural_frames
 from roac.simulation.dynamics import Mask
 from roac.simulation.excursions import response

@@ -5,12 +5,12 @@ from __future__ import annotations
 from roac.checker.certificate import Rejected
 from roac.dsl.model.expressions import Call, walk
 from roac.dsl.model.system import Model
-from roac.search.core import small_core
 from roac.search.keeper import Keeper
 from roac.search.problem import Problem
 from roac.search.sampling.layers import Layers
 from roac.search.sampling.proving import can_subdivide
 from roac.search.sampling.settling import settle
+from roac.search.squares.core import small_core
 from roac.search.strategy import Effort
 
 

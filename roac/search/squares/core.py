@@ -7,10 +7,10 @@ from dataclasses import replace
 from roac.checker.certificate import Rejected
 from roac.compiler.approximation import FEW_CASES, Accuracy
 from roac.compiler.templates import Recipe
-from roac.search.degrees import Degrees
 from roac.search.problem import Problem
 from roac.search.prover import Proved, draft_of, prove
-from roac.search.starts import best_start
+from roac.search.squares.degrees import Degrees
+from roac.search.squares.first import best_start
 
 SHARES = (0.5, 0.1, 1e-2, 1e-3, 1e-4, 1e-6)  # of the level at which V is seen to fail
 

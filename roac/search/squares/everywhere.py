@@ -19,10 +19,10 @@ from roac.compiler.sos.polynomial import Poly, keys, quadratic_form
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.spaces import Space, symmetric_monomials
 from roac.compiler.templates import Recipe, RegionTemplate
-from roac.search.degrees import LEVEL_ORDER, Degrees
 from roac.search.keeper import EVERY_STATE, Keeper
 from roac.search.problem import FARTHEST, Candidate, Problem
 from roac.search.prover import Draft, as_terms, prove
+from roac.search.squares.degrees import LEVEL_ORDER, Degrees
 from roac.search.starts import natural_frames
 from roac.search.strategy import Effort
 from roac.simulation.fates import fates

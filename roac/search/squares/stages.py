@@ -12,12 +12,12 @@ from roac.compiler.sos.polynomial import Poly
 from roac.compiler.spaces import Space, lyapunov_space, symmetric_monomials
 from roac.compiler.surrogate import surrogate
 from roac.compiler.templates import Recipe
-from roac.search.covers import covers_of
-from roac.search.degrees import Degrees
 from roac.search.engine import OutOfTime
-from roac.search.growth import Growth, Iterate
 from roac.search.keeper import Found, Keeper
 from roac.search.problem import Candidate
+from roac.search.squares.covers import covers_of
+from roac.search.squares.degrees import Degrees
+from roac.search.squares.growth import Growth, Iterate
 from roac.search.strategy import Effort
 
 # How far beyond the region a stage's approximations reach. Less room gives smaller errors.

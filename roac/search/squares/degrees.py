@@ -8,7 +8,7 @@ from roac.backends.solve import available_memory, estimate_memory
 from roac.compiler.approximation import Accuracy
 from roac.compiler.pipeline import Compiled
 from roac.compiler.planning import plan_field
-from roac.compiler.sos.bases import TooLarge
+from roac.compiler.sos.bases import TooLarge, gram_order
 from roac.compiler.templates import SPARSE_FROM, Recipe
 from roac.search.problem import Problem
 
@@ -17,11 +17,6 @@ QUICK_ORDER = 45
 SEARCH_ORDER = 70
 LEVEL_ORDER = 130
 ATOM_DEGREES = {1: 13, 2: 7, 3: 5, 4: 5}
-
-
-def gram_order(states: int, degree: int) -> int:
-    """The order of a dense Gram matrix for an identity of this degree."""
-    return math.comb(states + (degree + 1) // 2, states) - 1
 
 
 class Degrees:

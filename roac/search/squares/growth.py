@@ -19,8 +19,9 @@ from roac.compiler.sos.sdp import Floats, Sdp
 from roac.compiler.sos.trust import TrustRegion
 from roac.compiler.spaces import Space
 from roac.compiler.templates import SPARSE_FROM, Inscribed, Recipe, RegionTemplate
-from roac.search.newton import settle, shape_level_by_rays, start_multipliers
 from roac.search.problem import Candidate, Problem
+from roac.search.shapes import shape_level_by_rays
+from roac.search.squares.newton import settle, start_multipliers
 from roac.simulation.rays import Outline, outline
 
 MARGIN = 1e-6  # kept in every Gram matrix, so that the result can be rounded

@@ -13,14 +13,12 @@ from roac.compiler.approximation import FEW_CASES
 from roac.compiler.branches import TooManyCases
 from roac.compiler.pipeline import Compiled
 from roac.compiler.regions import exact_terms_of
+from roac.compiler.sos.bases import gram_order
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.templates import Recipe, RegionTemplate
 from roac.dsl.printing import format_expression, format_number, format_state
-from roac.search.covers import covers_of
-from roac.search.degrees import LEVEL_ORDER, Degrees, gram_order
 from roac.search.failures import UnfitV
-from roac.search.newton import settle, start_multipliers
 from roac.search.problem import FARTHEST, Candidate, Problem
 from roac.search.prover import (
     Draft,
@@ -31,6 +29,9 @@ from roac.search.prover import (
     prove,
     prove_nearly,
 )
+from roac.search.squares.covers import covers_of
+from roac.search.squares.degrees import LEVEL_ORDER, Degrees
+from roac.search.squares.newton import settle, start_multipliers
 from roac.simulation.rays import along, directions
 
 RAY_BACKOFF = 2e-5

@@ -7,11 +7,11 @@ from dataclasses import replace
 
 from roac.checker.certificate import Rejected
 from roac.compiler.templates import Recipe
-from roac.search.degrees import Degrees
 from roac.search.keeper import Keeper
-from roac.search.levels import LevelSearch
 from roac.search.problem import Candidate
 from roac.search.prover import Draft, proofs_of
+from roac.search.squares.degrees import Degrees
+from roac.search.squares.levels import LevelSearch
 
 
 def add_level_set(

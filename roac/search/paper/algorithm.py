@@ -11,8 +11,8 @@ from roac.compiler.scaling import Frame, natural_scales
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.sdp import Floats
 from roac.search.engine import Engine
-from roac.search.newton import settle
 from roac.search.problem import Candidate, Problem
+from roac.search.squares.newton import settle
 from roac.search.starts import linearisation_function
 from roac.simulation.rays import Box, directions, outline
 

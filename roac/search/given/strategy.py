@@ -18,15 +18,15 @@ from roac.compiler.sos.sdp import Floats
 from roac.dsl.model.system import Lyapunov
 from roac.dsl.printing import format_expression, format_number
 from roac.search.keeper import Keeper
-from roac.search.levels import require_least_at_equilibrium
-from roac.search.newton import shape_level_by_rays
 from roac.search.problem import Problem
 from roac.search.sampling.field import Field
 from roac.search.sampling.fit import Fit, Terms
 from roac.search.sampling.proving import add_layer, can_subdivide
 from roac.search.sampling.samples import Sampler
 from roac.search.sampling.window import around
-from roac.search.squared_layers import add_level_set
+from roac.search.shapes import shape_level_by_rays
+from roac.search.squares.layers import add_level_set
+from roac.search.squares.levels import require_least_at_equilibrium
 from roac.search.starts import given_start
 from roac.search.strategy import Effort
 from roac.simulation.dynamics import Mask, state_function

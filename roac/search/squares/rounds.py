@@ -9,13 +9,14 @@ import numpy as np
 
 from roac.checker.certificate import Rejected
 from roac.compiler.templates import SPARSE_FROM
-from roac.search.degrees import Degrees
 from roac.search.keeper import EVERY_STATE, Keeper
-from roac.search.levels import LevelSearch, ceiling_of
 from roac.search.problem import Candidate, Problem
 from roac.search.prover import Draft, Proved
-from roac.search.stages import Stages
-from roac.search.starts import best_start, given_start
+from roac.search.squares.degrees import Degrees
+from roac.search.squares.first import best_start
+from roac.search.squares.levels import LevelSearch, ceiling_of
+from roac.search.squares.stages import Stages
+from roac.search.starts import given_start
 from roac.search.strategy import Effort
 
 SPARE = 1.03  # rounds with many states are cautious, so this level of their V may still hold

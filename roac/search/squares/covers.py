@@ -8,7 +8,7 @@ from roac.compiler.pipeline import Compiled
 from roac.compiler.sos.bases import cliques, links_of
 from roac.compiler.sos.polynomial import Poly, quadratic_form, quadratic_part
 from roac.compiler.templates import SPARSE_FROM
-from roac.search.degrees import Degrees
+from roac.search.squares.degrees import Degrees
 
 COVER_SLACK = 1e-4
 

@@ -14,11 +14,11 @@ from roac.checker.inclusions import as_obligations, containments
 from roac.compiler.sos.putinar import Putinar
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.templates import SPARSE_FROM
-from roac.search.newton import shape_level
 from roac.search.problem import Problem
 from roac.search.prover import prove_task
 from roac.search.sampling.proving import can_subdivide, subdividing
 from roac.search.sampling.window import around
+from roac.search.squares.newton import shape_level
 from roac.simulation.region import Region
 
 SHAPE_SHARES = (1 - 1e-6, 1 - 1e-4, 0.998, 0.98, 0.8, 0.3, 0.01)  # of the level that rays find

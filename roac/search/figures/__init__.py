@@ -1,0 +1,1 @@
+"""Proves the figures that go with a region, whichever search found it."""
