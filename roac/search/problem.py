@@ -8,29 +8,25 @@ from functools import cached_property
 
 import numpy as np
 
-from roac.checker.certificate import Certificate, Layer, Piece, StoredModel
+from roac.checker.certificate import Certificate, Piece, StoredModel
 from roac.checker.check import check
 from roac.checker.claim import Claim
 from roac.checker.enclosure.faces import sides
-from roac.compiler.approximation import Accuracy
 from roac.compiler.branches import branches_reached
 from roac.compiler.equilibrium import Equilibrium
 from roac.compiler.learned import LearnedTerm
-from roac.compiler.pipeline import Compiled, compile_system, scopes_at
+from roac.compiler.pipeline import scopes_at
 from roac.compiler.scaling import Frame, in_frame
 from roac.compiler.sos.polynomial import Poly
-from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
 from roac.compiler.spaces import Flatness
-from roac.compiler.templates import SPARSE_FROM
 from roac.dsl.model.expressions import Expr, names_in
 from roac.dsl.model.system import Model
 from roac.search.engine import Engine
 from roac.search.shapes import shape_level_by_rays
 from roac.simulation.dynamics import Dynamics, Mask
-from roac.simulation.rays import Box, Outline, along, directions, first_exit, lowest, outline
+from roac.simulation.rays import Box, Outline, directions, outline
 
-SLIVER = 0.1  # the least eigenvalue of the correlation of a region's coordinates
 FARTHEST = 1e6  # natural lengths; a basin that reaches this far is treated as unbounded
 
 
@@ -58,15 +54,6 @@ class Candidate:
         frame, factors = self.frame.stretched(scales)
         lyapunov = self.lyapunov and self.lyapunov.stretched(factors)
         return Candidate(frame, self.outline.stretched(factors), lyapunov, self.flatness)
-
-    def sheared(self, shear: Floats) -> Candidate:
-        """With y = `shear` y', or nearly."""
-        axes = (self.frame.matrix @ shear).tolist()
-        frame = Frame(tuple(tuple(decimal(a, 4) for a in row) for row in axes))
-        change = np.tril(np.linalg.solve(self.frame.matrix, frame.matrix))
-        change[np.abs(change) < 1e-14] = 0
-        lyapunov = self.lyapunov and self.lyapunov.composed(change)
-        return Candidate(frame, self.outline.composed(change), lyapunov)
 
 
 def _at_rest(nominal: Equilibrium, dynamics: Dynamics) -> Equilibrium:
@@ -133,12 +120,10 @@ class Problem:
         is_regular = np.abs(np.linalg.eigvals(middle)).min() > 1e-12
         return np.asarray(np.linalg.solve(middle, self.slopes)) if is_regular else -self.slopes
 
-    def certificate(
-        self, region: tuple[str, ...], pieces: tuple[Piece, ...], layers: tuple[Layer, ...] = ()
-    ) -> Certificate:
+    def certificate(self, region: tuple[str, ...], pieces: tuple[Piece, ...]) -> Certificate:
         priors = {unknown: term.prior for unknown, term in self.learned.items()}
         model, point = StoredModel.of(self.model), self.equilibrium.coordinates
-        return Certificate(model, point, priors, region, pieces, layers)
+        return Certificate(model, point, priors, region, pieces)
 
     @property
     def offset_names(self) -> list[str]:
@@ -187,130 +172,3 @@ class Problem:
             return self.outline(candidate).log_volume + float(np.linalg.slogdet(frame.matrix)[1])
         level = shape_level_by_rays([candidate.barrier], shape, self.box(frame))
         return float(np.log(max(level, 1e-300)))
-
-    def rescaled(self, candidate: Candidate) -> Candidate:
-        """In a frame where the region reaches about 1 along each axis, and is no thin sliver.
-
-        On a sliver the monomials are nearly dependent, and solvers stall. Sparse systems, marginal
-        modes and learned terms all need their axes left as they are.
-        """
-        if self.size < SPARSE_FROM and not (candidate.flatness or self.learned):
-            stretch = self.outline(candidate).stretch
-            lengths = np.linalg.norm(stretch, axis=1)
-            correlation = stretch @ stretch.T / np.outer(lengths, lengths)
-            if np.linalg.eigvalsh(correlation)[0] < SLIVER:
-                strong = np.where(np.abs(correlation) > 0.2, correlation, 0)  # keeps symmetries
-                kept = strong if np.linalg.eigvalsh(strong)[0] > 1e-3 else correlation
-                candidate = candidate.sheared(lengths[:, None] * np.linalg.cholesky(kept))
-        return candidate.stretched(self.outline(candidate).extents)
-
-    def worst_rate(self, frame: Frame, function: Poly, y: Floats) -> Floats:
-        """The function's greatest rate of change, over parameters and the learned terms' errors."""
-        x, inverse = self.states(frame, y), frame.inverse
-        gradient = function.gradient(y)[:, : self.size] @ inverse
-        with np.errstate(all="ignore"):
-            means = {name: term.mean(x) for name, term in self.learned.items()}
-            moves = [self.dynamics.velocity(x, corner | means) for corner in self.dynamics.corners]
-            if self.model.is_map:
-                rates = [function(y + move @ inverse.T) - function(y) for move in moves]
-            else:
-                rates = [(gradient * move).sum(axis=1) for move in moves]
-            worst = np.max(rates, axis=0)
-            for name, term in self.learned.items():
-                sensitivity = (gradient * self.dynamics.gain(x, name)).sum(axis=1)
-                worst = worst + np.abs(sensitivity) * term.error_bound(x)
-        return worst
-
-    def first_failure(
-        self, candidate: Candidate, rounds: int = 12, beyond: float = 0.0
-    ) -> tuple[float, Floats]:
-        """The least value of V found where it stops decreasing or the state is unsafe, and where.
-
-        No level above it is valid. It is infinite if no such point is found. Points where V is
-        below `beyond` are passed over.
-        """
-        unit, is_sparse = (
-            directions(self.size, 64 if self.size < 3 else 200),
-            self.size >= SPARSE_FROM,
-        )
-        if is_sparse:  # among many states, a fault lies in a few, where no random ray goes
-            unit = unit * self.links[np.arange(len(unit)) * self.size // len(unit)]
-            unit /= np.linalg.norm(unit, axis=1, keepdims=True)
-        for grid in (np.geomspace(1e-3, FARTHEST, 46), np.geomspace(1e-9, 2e-3, 32)):
-            values, radii = self._failures(candidate, unit, grid, 2, beyond)
-            if radii.min() > 1e-3:
-                break
-        found = [(unit[values.argmin()], grid)]
-        if (
-            0 < values.min() < np.inf and not is_sparse
-        ):  # look again, more closely, around that level set
-            unbounded = np.full(self.size, np.inf)
-            space = Box(candidate.frame.matrix, -unbounded, unbounded)
-            edge = outline([-candidate.outline + values.min()], space, 60)
-            near = min(edge.radii.max(), 10 * np.median(edge.radii)) * np.linspace(0.05, 1.3, 26)
-
-            def level_on(rays: Floats) -> Floats:
-                passes = 3 if len(rays) > 200 else 6
-                return self._failures(candidate, rays @ edge.stretch.T, near, passes, beyond)[0]
-
-            cloud = directions(self.size, 360 if self.size < 3 else 600)
-            least, best = lowest(level_on, cloud, rounds if self.size > 2 else 3)
-            found = [*found * bool(least > 0.999 * values.min()), (best @ edge.stretch.T, near)]
-        exact = [
-            (*self._failures(candidate, ray[None], grid, 10, beyond), ray) for ray, grid in found
-        ]
-        level, radius, ray = min(exact, key=lambda entry: entry[0][0])
-        return float(level[0]), ray * min(radius[0], FARTHEST)
-
-    def _failures(
-        self, candidate: Candidate, rays: Floats, grid: Floats, passes: int, beyond: float
-    ) -> tuple[Floats, Floats]:
-        """V and the radius where each ray first fails."""
-        frame, function = candidate.frame, candidate.outline
-
-        def inside(radii: Floats) -> Mask:
-            y = (rays[:, None] * radii[:, :, None]).reshape(-1, self.size)
-            x = self.states(frame, y)
-            safe = ((x >= self.low) & (x <= self.high)).all(axis=1) & self.dynamics.avoids(x)
-            falls = self.worst_rate(frame, function, y) < 0
-            return (safe & (falls | (function(y) < beyond if beyond else False))).reshape(
-                radii.shape
-            )
-
-        radii = first_exit(inside, np.broadcast_to(grid, (len(rays), len(grid))), passes)
-        fails = np.isfinite(radii)
-        values = along(function, rays)(np.where(fails, radii, 0)[:, None])[:, 0]
-        return np.where(fails, values, np.inf), radii
-
-    def compile(self, candidate: Candidate, room: float, accuracy: Accuracy) -> Compiled:
-        """The polynomial system that holds out to `room` times the candidate's size."""
-        frame, edge = candidate.frame, self.outline(candidate)
-        rates = np.abs(self.worst_rate(frame, candidate.lyapunov or candidate.outline, edge.points))
-        pace = float(np.median(rates[np.isfinite(rates)])) if np.isfinite(rates).any() else 1.0
-        reach = self.states(frame, room * np.vstack([edge.points, _farthest(edge, self.links)]))
-        reach = np.clip(reach, self.low, self.high)
-        if candidate.flatness:
-            accuracy = replace(accuracy, order=2 * candidate.flatness.order)
-        with self.engine.timing("compile"):
-            return compile_system(
-                self.model,
-                self.equilibrium,
-                self.learned,
-                frame,
-                reach,
-                pace or 1.0,
-                accuracy,
-                self.engine.maximise,
-            )
-
-
-def _farthest(edge: Outline, links: Mask) -> Floats:
-    """Where the fitted ellipsoid reaches furthest along each axis and each linked difference."""
-    size = len(edge.stretch)
-    if size <= 3:
-        return np.zeros((0, size))
-    first, second = np.nonzero(np.triu(links | (size < SPARSE_FROM), 1))
-    unit = np.eye(size)
-    normals = np.vstack([unit, unit[first] - unit[second]]) @ edge.stretch
-    points = normals / np.linalg.norm(normals, axis=1, keepdims=True) @ edge.stretch.T
-    return np.vstack([points, -points]) * np.median(edge.radii)

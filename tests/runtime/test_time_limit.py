@@ -70,7 +70,7 @@ def assert_undecided(result):
         "runtime.method.find_equilibrium",
         "runtime.certify.read_data",
         "runtime.sound.refute",
-        "search.problem.compile_system",
+        "search.squares.framing.compile_system",
         "search.prover.derive",
         "search.engine.solve",
         "checker.check.verify_piece",
@@ -149,7 +149,7 @@ def test_learning_keeps_its_episodes_and_never_breaks_into_a_rig(clock):
     [
         ("certify", CUBIC, "dsl.parser.load"),
         ("explain", CUBIC, "runtime.explain.explanation.split_field"),
-        ("export --to sdpa -o step.dat-s", CUBIC, "search.problem.compile_system"),
+        ("export --to sdpa -o step.dat-s", CUBIC, "search.squares.framing.compile_system"),
         ("export --to sdpa -o step.dat-s", PROGRAM, "search.programs.programs.lower"),
         ("solve", PROGRAM, "search.programs.programs.choose_centres"),
         ("solve", PROGRAM, "search.programs.programs.lower"),

@@ -18,6 +18,7 @@ from roac.search.keeper import Keeper
 from roac.search.problem import Candidate, Problem
 from roac.search.prover import Draft, as_proved, draft_of, prove_nearly, tasks_of
 from roac.search.squares.degrees import Degrees
+from roac.search.squares.framing import compiled_for, rescaled
 from roac.search.squares.growth import EXACT, FIRST_REACHES, Growth, Iterate, Move
 from roac.search.squares.newton import settle
 from roac.search.squares.stages import ROOM, Stages
@@ -59,12 +60,12 @@ def _first_gain(problem: Problem, level_set: Draft) -> tuple[Compiled, Growth, I
     if level_set.recipe.everywhere:
         raise Rejected("V decreases everywhere, so nothing is left to enlarge; use --step level")
     model, budget = problem.model, Degrees(problem)
-    start = problem.rescaled(level_set.candidate)
+    start = rescaled(problem, level_set.candidate)
     is_fixed = model.lyapunov.is_fixed
     asked = model.barrier_degree if is_fixed else model.lyapunov.degree or budget.default_degree()
     degree = max(asked or 0, start.outline.degree())
     budget.require_memory(degree, "barrier" if is_fixed else "lyapunov")
-    compiled = problem.compile(start, ROOM, budget.search_accuracy)
+    compiled = compiled_for(problem, start, ROOM, budget.search_accuracy)
     if is_fixed:
         start = replace(start, lyapunov=start.outline)
     stages = Stages(Keeper(problem, any_time=False), budget, Effort())

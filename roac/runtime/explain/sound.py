@@ -25,6 +25,7 @@ from roac.runtime.explain.explanation import (
     shown,
 )
 from roac.runtime.sound import SoundMethod
+from roac.search.faults import failing_level
 from roac.search.problem import Candidate, Problem
 from roac.search.sampling.field import Field
 from roac.search.sampling.layers import PLANS
@@ -33,6 +34,7 @@ from roac.search.sampling.strategy import wants_layers
 from roac.search.squares.covers import covers_of
 from roac.search.squares.degrees import Degrees
 from roac.search.squares.first import best_start
+from roac.search.squares.framing import compiled_for, rescaled
 from roac.search.squares.stages import ROOM
 from roac.search.starts import given_start, natural_frames
 from roac.search.strategy import Effort
@@ -54,18 +56,18 @@ def explain_sound(method: SoundMethod) -> Explanation:
         if problem.equilibrium.balls is None:
             raise Rejected("the equilibrium could not be proved to exist")
         first = (
-            (given := given_start(problem), problem.first_failure(given)[0])
+            (given := given_start(problem), failing_level(problem, given))
             if is_fixed
             else best_start(problem, budget)
         )
         if first and 1e-14 < first[1] < np.inf:
-            start = problem.rescaled(first[0].at_level(first[1]))
+            start = rescaled(problem, first[0].at_level(first[1]))
         degree = (
             start.outline.degree() if is_fixed else model.lyapunov.degree or budget.default_degree()
         )
         budget.require_memory(degree, "lyapunov")
         accuracy = budget.level_accuracy(degree) if is_fixed else budget.search_accuracy
-        compiled = problem.compile(start, 1.03 if is_fixed else ROOM, accuracy)
+        compiled = compiled_for(problem, start, 1.03 if is_fixed else ROOM, accuracy)
     except Rejected as error:
         stopped = section("3. Chebyshev substitution", [f"cannot go on: {error}"])
         return Explanation((*first_passes(method, frame, "time is not scaled yet"), stopped), None)

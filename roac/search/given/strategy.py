@@ -17,6 +17,7 @@ from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
 from roac.dsl.model.system import Lyapunov
 from roac.dsl.printing import format_expression, format_number
+from roac.search.faults import failing_level
 from roac.search.keeper import Keeper
 from roac.search.problem import Problem
 from roac.search.sampling.field import Field
@@ -74,7 +75,7 @@ def _by_boxes(keeper: Keeper, region: Region) -> None:
     floor = float(function(problem.equilibrium.point[None])[0])
     before = keeper.best.draft.level - floor if keeper.best and keeper.best.draft.level else 0.0
     given = given_start(problem)
-    if before and problem.first_failure(given)[0] < WORTH * before:
+    if before and failing_level(problem, given) < WORTH * before:
         return
     box = around(problem, region.sample(500), 2.0)
     basis, x = box.basis(given.outline.degree()), box.spread(2000)

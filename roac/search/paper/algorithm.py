@@ -11,6 +11,7 @@ from roac.compiler.scaling import Frame, natural_scales
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.sdp import Floats
 from roac.search.engine import Engine
+from roac.search.faults import failing_level
 from roac.search.problem import Candidate, Problem
 from roac.search.squares.newton import settle
 from roac.search.starts import linearisation_function
@@ -34,7 +35,7 @@ def paper_start(problem: Problem) -> tuple[Floats, Poly | None, float]:
         function -= function.at_origin()
     if function is None:
         return np.diag(frame.matrix), None, 1.0
-    level = problem.first_failure(Candidate(frame, function), rounds=3)[0]
+    level = failing_level(problem, Candidate(frame, function), rounds=3)
     if not 1e-12 < level < np.inf:
         level = float(np.abs(function(0.5 * directions(problem.size, 100))).mean()) or 1.0
     start = Candidate(frame, function).at_level(level)

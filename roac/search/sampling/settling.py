@@ -14,6 +14,7 @@ from roac.compiler.scaling import Frame
 from roac.compiler.sos.polynomial import quadratic_form, quadratic_part
 from roac.compiler.sos.sdp import Floats
 from roac.dsl.printing import format_number
+from roac.search.faults import failing_level
 from roac.search.keeper import Keeper
 from roac.search.problem import Candidate, Problem
 from roac.search.prover import Draft
@@ -64,7 +65,7 @@ def settling_ellipsoid(keeper: Keeper) -> Draft:
 
 def wider_ellipsoid(keeper: Keeper, inner: Candidate) -> Draft:
     """Gives the keeper a layer of the same shape that leads into the settling ellipsoid."""
-    outer = min(keeper.problem.first_failure(inner, beyond=1.0)[0], WIDEST)
+    outer = min(failing_level(keeper.problem, inner, beyond=1.0), WIDEST)
     levels = (share * outer for share in (0.99, 0.9, 0.5, 0.1, 1e-2, 1e-3, 1e-4))
     return add_level_set(keeper, inner, [level for level in levels if level > 1])
 

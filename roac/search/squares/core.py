@@ -11,6 +11,7 @@ from roac.search.problem import Problem
 from roac.search.prover import Proved, draft_of, prove
 from roac.search.squares.degrees import Degrees
 from roac.search.squares.first import best_start
+from roac.search.squares.framing import compiled_for, rescaled
 
 SHARES = (0.5, 0.1, 1e-2, 1e-3, 1e-4, 1e-6)  # of the level at which V is seen to fail
 
@@ -26,9 +27,9 @@ def small_core(problem: Problem) -> Proved:
     recipe = Recipe(multiplier_degree=2 * start.flatness.order if start.flatness else 2)
     for share in SHARES:
         problem.engine.report("proving a core")
-        candidate = problem.rescaled(start.at_level(ceiling * share**power))
+        candidate = rescaled(problem, start.at_level(ceiling * share**power))
         try:
-            compiled = problem.compile(candidate, 1.05, _with_cases(accuracy, problem, share))
+            compiled = compiled_for(problem, candidate, 1.05, _with_cases(accuracy, problem, share))
             return prove(problem, draft_of(problem, compiled, recipe, candidate))
         except Rejected as error:
             failure = error

@@ -23,6 +23,7 @@ from roac.search.keeper import EVERY_STATE, Keeper
 from roac.search.problem import FARTHEST, Candidate, Problem
 from roac.search.prover import Draft, as_terms, prove
 from roac.search.squares.degrees import LEVEL_ORDER, Degrees
+from roac.search.squares.framing import compiled_for
 from roac.search.starts import natural_frames
 from roac.search.strategy import Effort
 from roac.simulation.fates import fates
@@ -44,7 +45,7 @@ def everywhere(problem: Problem, effort: Effort, keeper: Keeper) -> None:
     if fates(problem.dynamics, problem.equilibrium.point, starts, settles=False).bad.any():
         return
     ball = Candidate(frame, quadratic_form(np.eye(problem.size)))
-    compiled = problem.compile(ball, FARTHEST, budget.search_accuracy)
+    compiled = compiled_for(problem, ball, FARTHEST, budget.search_accuracy)
     for degree in range(2, (block.degree or HIGHEST_DEGREE) + 1, 2):
         problem.engine.report(f"a global V of degree {degree}")
         if budget.order(degree) <= LEVEL_ORDER and (terms := _function(problem, compiled, degree)):

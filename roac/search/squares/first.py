@@ -11,8 +11,10 @@ from roac.compiler.scaling import Frame
 from roac.compiler.sos.polynomial import quadratic_form, quadratic_part
 from roac.compiler.spaces import Flatness, lyapunov_space
 from roac.compiler.templates import Recipe, RegionTemplate
+from roac.search.faults import failing_level
 from roac.search.problem import Candidate, Problem
 from roac.search.squares.degrees import LEVEL_ORDER, Degrees
+from roac.search.squares.framing import compiled_for
 from roac.search.starts import given_start, linearisation_function, natural_frames
 
 HIGHEST_FIRST_DEGREE = 8
@@ -38,13 +40,13 @@ def best_start(problem: Problem, budget: Degrees) -> tuple[Candidate, float] | N
                         given, outline=given.outline.select(given.outline.exponents.sum(axis=1) > 1)
                     ),
                 )
-    levels = [(start, problem.first_failure(start, rounds=3)[0]) for start in starts]
+    levels = [(start, failing_level(problem, start, rounds=3)) for start in starts]
     usable = [(start, level) for start, level in levels if level > 1e-14]
     if usable:
         return max(usable, key=lambda pair: _size(problem, *pair))
     highest_degree = problem.model.lyapunov.degree or HIGHEST_FIRST_DEGREE
     for start in _local_functions(problem, budget, frames[0], marginal, highest_degree):
-        if (level := problem.first_failure(start, rounds=3)[0]) > 0:
+        if (level := failing_level(problem, start, rounds=3)) > 0:
             return start, level
     return None
 
@@ -69,8 +71,8 @@ def _local_functions(
     for radius in LOCAL_RADII[1:2] if problem.learned else LOCAL_RADII:
         small = frame.stretched(np.full(problem.size, radius))[0]
         for flatness, tried in trials:
-            compiled = problem.compile(
-                Candidate(small, ball, flatness=flatness), 1.0, budget.search_accuracy
+            compiled = compiled_for(
+                problem, Candidate(small, ball, flatness=flatness), 1.0, budget.search_accuracy
             )
             for degree in tried:
                 with problem.engine.timing("compile"):

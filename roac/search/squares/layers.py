@@ -11,6 +11,7 @@ from roac.search.keeper import Keeper
 from roac.search.problem import Candidate
 from roac.search.prover import Draft, proofs_of
 from roac.search.squares.degrees import Degrees
+from roac.search.squares.framing import compiled_for
 from roac.search.squares.levels import LevelSearch
 
 
@@ -27,7 +28,7 @@ def add_level_set(
         candidate = function.at_level(level)
         candidate = candidate.stretched(problem.outline(candidate).extents)
         try:
-            compiled = problem.compile(candidate, 1.03, budget.search_accuracy)
+            compiled = compiled_for(problem, candidate, 1.03, budget.search_accuracy)
             draft = search.draft(compiled, Recipe(), candidate, level, ())
             piece = replace(draft.piece, is_layer=True)
             draft = replace(draft, piece=piece, inner=tuple(keeper.held))

@@ -19,6 +19,7 @@ from roac.compiler.sos.rounding import decimal
 from roac.compiler.templates import Recipe, RegionTemplate
 from roac.dsl.printing import format_expression, format_number, format_state
 from roac.search.failures import UnfitV
+from roac.search.faults import failing_level
 from roac.search.problem import FARTHEST, Candidate, Problem
 from roac.search.prover import (
     Draft,
@@ -31,6 +32,7 @@ from roac.search.prover import (
 )
 from roac.search.squares.covers import covers_of
 from roac.search.squares.degrees import LEVEL_ORDER, Degrees
+from roac.search.squares.framing import compiled_for, rescaled
 from roac.search.squares.newton import settle, start_multipliers
 from roac.simulation.rays import along, directions
 
@@ -56,7 +58,7 @@ def require_least_at_equilibrium(problem: Problem, given: Candidate) -> None:
 def ceiling_of(problem: Problem, given: Candidate) -> float:
     """The level at which the user's V is seen to fail. Raises Rejected if no level can hold."""
     require_least_at_equilibrium(problem, given)
-    if not (ceiling := problem.first_failure(given)[0]) > 0:
+    if not (ceiling := failing_level(problem, given)) > 0:
         raise UnfitV("V does not decrease strictly near the equilibrium")
     return ceiling
 
@@ -123,8 +125,11 @@ class LevelSearch:
     def everywhere(self, start: Candidate) -> Proved:
         """A proof that V decreases at every state, so that any level holds."""
         recipe = Recipe(everywhere=True)
-        compiled = self.problem.compile(
-            start.at_level(self.problem.level_at(start, 1)), 1.0, self.budget.search_accuracy
+        compiled = compiled_for(
+            self.problem,
+            start.at_level(self.problem.level_at(start, 1)),
+            1.0,
+            self.budget.search_accuracy,
         )
         level = self.problem.level_at(start, FARTHEST)
         if self.as_written:
@@ -139,9 +144,9 @@ class LevelSearch:
         """The level `trial`, or a lower one that reaches few enough branches of the kinks."""
         accuracy, failures = self.budget.level_accuracy(start.outline.degree()), []
         for level in (trial * share for share in SHRINKINGS):
-            candidate = self.problem.rescaled(start.at_level(level))
+            candidate = rescaled(self.problem, start.at_level(level))
             try:
-                return level, candidate, self.problem.compile(candidate, 1.03, accuracy)
+                return level, candidate, compiled_for(self.problem, candidate, 1.03, accuracy)
             except TooManyCases as error:
                 failures.append(error)
                 accuracy = replace(accuracy, most_cases=FEW_CASES)

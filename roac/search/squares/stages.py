@@ -17,6 +17,7 @@ from roac.search.keeper import Found, Keeper
 from roac.search.problem import Candidate
 from roac.search.squares.covers import covers_of
 from roac.search.squares.degrees import Degrees
+from roac.search.squares.framing import compiled_for, rescaled
 from roac.search.squares.growth import Growth, Iterate
 from roac.search.strategy import Effort
 
@@ -51,7 +52,7 @@ class Stages:
         tolerance = tolerance if is_last else max(tolerance, ROUGH_TOLERANCE)
         merit, room, is_level_set = -np.inf, ROOM, candidate.lyapunov is None
         for _ in range(self.effort.stages if is_level_set else self.effort.barrier_stages):
-            start = candidate if compiled else self.problem.rescaled(candidate)
+            start = candidate if compiled else rescaled(self.problem, candidate)
             compiled = compiled or self._compile(start, room)
             found, outgrown = self._stage(compiled, start, degree, tolerance)
             compiled = None
@@ -92,7 +93,7 @@ class Stages:
         for fit_degree in range(3, max(4, self.budget.field_degree - 1), 2):
             merit = -np.inf
             for _ in range(2 * self.effort.stages):
-                found = self._sketched(self.problem.rescaled(candidate), degree, fit_degree)
+                found = self._sketched(rescaled(self.problem, candidate), degree, fit_degree)
                 if found is None:
                     break
                 candidate, before, merit = found.candidate, merit, found.merit
@@ -114,7 +115,7 @@ class Stages:
 
     def reshape(self, candidate: Candidate) -> Candidate:
         """For many states: a better quadratic V with the same terms, so that it stays sparse."""
-        start = self.problem.rescaled(candidate)
+        start = rescaled(self.problem, candidate)
         compiled = self._compile(start, ROOM)
         with self.engine.timing("compile"):
             covers = covers_of(self.budget, compiled, start.outline)
@@ -136,7 +137,7 @@ class Stages:
 
             rooms = np.linspace(room, 1.04, 8)
             room = next((r for r in rooms if error(r) < ERROR_GROWTH * r * error(1)), rooms[-1])
-        return problem.compile(start, room, self.budget.search_accuracy)
+        return compiled_for(problem, start, room, self.budget.search_accuracy)
 
     def growth(self, compiled: Compiled, start: Candidate, degree: int) -> Growth:
         recipe = self.budget.recipe(degree, compiled)
