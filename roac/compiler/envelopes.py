@@ -20,7 +20,7 @@ from roac.compiler.sos.putinar import Putinar, expand
 from roac.compiler.sos.sdp import Floats
 
 Maximise = Callable[[Step, Floats, Poly], Floats | None]
-MARGIN = 2e-6
+ENVELOPE_MARGIN = 2e-6
 REWEIGHTINGS = 60
 
 
@@ -48,7 +48,12 @@ def lower_envelope(
     bound = program.coefficients("bound", monomial_basis(square.size, variables, 2, degree))
     target = bound.polynomial - square * (1 / unit)
     above = Obligation("envelope", target, Sign.NONNEGATIVE, {"domain": domain})
-    expand(program, above, Putinar(square.size, vanishes=True), Poly.constant(square.size, MARGIN))
+    expand(
+        program,
+        above,
+        Putinar(square.size, vanishes=True),
+        Poly.constant(square.size, ENVELOPE_MARGIN),
+    )
 
     # To first order this is the excess of its square root, beside the distance from the origin.
     points = points[np.abs(points).any(axis=1)]

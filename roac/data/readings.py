@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -30,11 +30,9 @@ from roac.dsl.model.system import Model
 from roac.errors import InputError
 
 
-def observe(
-    model: Model, centre: Floats, table: Table, settings: Mapping[str, float] | None = None
-) -> Batch:
-    """`settings` are the values after `with`. With None, inputs follow their laws by default."""
-    return readers_of([Log(model, centre, table, settings)])[0].batch()
+def observe(model: Model, centre: Floats, table: Table) -> Batch:
+    """For a run in which the inputs followed their laws."""
+    return readers_of([Log(model, centre, table, None)])[0].batch()
 
 
 def readers_of(logs: Sequence[Log]) -> list[Reader]:

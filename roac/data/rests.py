@@ -27,7 +27,7 @@ SEARCHED_RUNS, TESTED_RUNS = 200, 8  # the longest
 DIGITS = 1e-4  # of its values, to which a column with no declared resolution is believed
 STILL = 1.5  # counts, so that a reading may flicker
 DEVIATIONS = 5
-MARGIN = 2.5  # times the bias, so that an encoder's zero may be off by a count
+BIAS_FACTOR = 2.5  # so that an encoder's zero may be off by a count
 
 
 def rests_of(route: Route) -> Iterator[Rest]:
@@ -74,14 +74,14 @@ def _rest(route: Route, places: Indices, spare: int) -> Iterator[Rest]:
     assert found.errors
     errors, weight = found.errors, float(found.weights[0])
     names = [name for name in route.names if name in log.columns]
-    room = MARGIN * errors.bias[0] + DEVIATIONS * errors.noise[0]
+    room = BIAS_FACTOR * errors.bias[0] + DEVIATIONS * errors.noise[0]
     # A random force may hide in noisy readings, but not in one that stands still.
     if all(np.ptp(log.columns[n][rows]) > STILL * log.gauges[n].resolution for n in names):
         if not (log.model.sensors or unknown.noise):
             return
         share = math.sqrt(2 * least_length(log, route.names) / len(places))
         room += DEVIATIONS * route.noise * max(abs(weight), 1) * (1 if log.model.sensors else share)
-    reaches = MARGIN * errors.drift[0, :, PLAIN] + DEVIATIONS * errors.jitter[0, :, PLAIN]
+    reaches = BIAS_FACTOR * errors.drift[0, :, PLAIN] + DEVIATIONS * errors.jitter[0, :, PLAIN]
     if abs(weight) <= 2 * reaches[PLAIN]:
         return
     weights = weight + reaches[PLAIN] * np.array([-1, 1])

@@ -15,7 +15,7 @@ from roac.simulation.rays import directions
 MAX_SLICES = 6
 SURROUNDINGS = 1.7  # of the region's reach
 NEARBY = 3.0  # what is within this many of those surroundings is shown too
-MARGIN, TRIM = 0.04, 0.005
+PAST_BOUND, TRIM = 0.04, 0.005
 ENDLESS = 1e19  # `Region.frame` stops looking just beyond this
 
 
@@ -37,8 +37,8 @@ class View:
         """Beyond a bound, so that it shows. Otherwise short of where the sets are cut off."""
         dynamics, width = self.scene.dynamics, self.high - self.low
         floor, ceiling = dynamics.low[self.axes], dynamics.high[self.axes]
-        low = self.low - width * np.where(self.low <= floor, MARGIN, -TRIM)
-        high = self.high + width * np.where(self.high >= ceiling, MARGIN, -TRIM)
+        low = self.low - width * np.where(self.low <= floor, PAST_BOUND, -TRIM)
+        high = self.high + width * np.where(self.high >= ceiling, PAST_BOUND, -TRIM)
         return list(zip(low.tolist(), high.tolist(), strict=True))
 
     @property

@@ -12,7 +12,6 @@ from roac.dsl.model.system import Model
 from roac.regression.profiles import Profile
 
 FORMAT = 1
-SUCCESSES = ("certified", "estimated", "feasible")
 CONTRADICTED = "the data contradict the assumptions"
 
 

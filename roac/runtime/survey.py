@@ -19,7 +19,7 @@ from roac.simulation.dynamics import Dynamics
 from roac.simulation.region import Region
 
 GRID, POINTS, BINS = 41, 121, 40
-DATA_MARGIN, MARGIN = 3.0, 1.25  # times the reach of the data, and of the region and the starts
+DATA_REACH, REGION_REACH = 3.0, 1.25  # times that of the data, and of the region and the starts
 EDGE_POINTS = 120
 
 
@@ -68,8 +68,8 @@ def _extent(method: Method, outcome: Outcome, measured: Floats) -> tuple[Floats,
         region = Region(method.model, outcome.equilibrium, outcome.region)
         points += list(region.states(region.outline(EDGE_POINTS).points))
     reach = np.maximum(
-        DATA_MARGIN * np.abs(measured - centre).max(axis=0, initial=0),
-        MARGIN * np.abs(np.array(points) - centre).max(axis=0),
+        DATA_REACH * np.abs(measured - centre).max(axis=0, initial=0),
+        REGION_REACH * np.abs(np.array(points) - centre).max(axis=0),
     )
     # Along a state that nothing has moved in, show all of its bounds.
     width = dynamics.high - dynamics.low

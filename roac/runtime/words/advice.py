@@ -63,8 +63,8 @@ def _is_stable(problem: Problem) -> bool:
     return bool(modes.real.max() < -1e-9 * np.abs(modes).max())
 
 
-def least_known(problem: Problem, states: Floats, gauge: Floats | float = 1.0) -> str:
-    scores = {name: term.band.range(states)[1] * gauge for name, term in problem.learned.items()}
+def least_known(problem: Problem, states: Floats) -> str:
+    scores = {name: term.band.range(states)[1] for name, term in problem.learned.items()}
     name = max(scores, key=lambda name: scores[name].max())
     term, row = problem.learned[name], states[scores[name].argmax()]
     place = format_state(term.unknown.inputs, row[term.columns])
