@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
 from matplotlib.axes import Axes
 
 from roac.compiler.sos.sdp import Floats
@@ -16,7 +15,7 @@ from roac.simulation.motion import Motion
 from roac.simulation.rays import directions
 from roac.simulation.signals import hostile
 from roac.simulation.simulator import Signal, Simulation, constant
-from roac.simulation.trajectories import RUNAWAY, traces
+from roac.simulation.trajectories import traces
 
 STARTS, STEPS = 8, 400
 STEPPED: Look = {"linestyle": "none", "marker": ".", "markersize": 2.5}
@@ -49,9 +48,7 @@ def draw_paths(ax: Axes, view: View) -> Key:
     scene, scale = view.scene, view.scale
     starts, signal = edge_starts(scene, scale), worst_signal(scene, scale)
     simulation = Simulation(scene.dynamics, starts, scene.centre, scale, signal)
-    visited = traces(
-        simulation, STEPS, lambda x: np.abs((x - scene.centre) / scale).max(axis=1) > RUNAWAY
-    )
+    visited = traces(simulation, STEPS, simulation.has_run_away)
     look: Look = STEPPED if scene.model.is_map else {"linewidth": 0.6}
     for path in visited:
         (line,) = ax.plot(

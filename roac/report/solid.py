@@ -56,7 +56,7 @@ def _draw_trajectories(ax: Any, view: View) -> Key:
     starts = _edge(view, scene.region, rays) if scene.region else scene.centre + rays * scale / 2
 
     def is_done(x: Floats) -> Mask:
-        return ~_in_view(view, x) | (np.abs((x - scene.centre) / scale).max(axis=1) < SETTLED)
+        return ~_in_view(view, x) | (simulation.distance(x) < SETTLED)
 
     signal = worst_signal(scene, scale)
     simulation = Simulation(scene.dynamics, starts, scene.centre, scale, signal)

@@ -28,8 +28,8 @@ from roac.search.paper.algorithm import PaperSearch, paper_start
 from roac.search.problem import Problem
 from roac.search.refutation.refute import refute
 from roac.search.squares.degrees import Degrees
-from roac.simulation.audit import converging_share
 from roac.simulation.dynamics import Dynamics, plant_terms
+from roac.simulation.fates import converging_share
 from roac.simulation.region import Region
 
 CAVEAT = (

@@ -12,7 +12,7 @@ from roac.compiler.sos.sdp import Floats
 from roac.compiler.templates import SPARSE_FROM
 from roac.search.problem import FARTHEST, Candidate, Problem
 from roac.simulation.dynamics import Mask
-from roac.simulation.rays import Box, along, directions, first_exit, lowest, outline
+from roac.simulation.rays import Along, Box, directions, first_exit, lowest, outline
 
 # Radii, in natural lengths. The second grid is for a V that fails before the first begins.
 GRIDS = (np.geomspace(1e-3, FARTHEST, 46), np.geomspace(1e-9, 2e-3, 32))
@@ -83,5 +83,5 @@ def _failures(
 
     radii = first_exit(inside, np.broadcast_to(grid, (len(rays), len(grid))), passes)
     fails = np.isfinite(radii)
-    values = along(function, rays)(np.where(fails, radii, 0)[:, None])[:, 0]
+    values = Along(function, rays)(np.where(fails, radii, 0)[:, None])[:, 0]
     return np.where(fails, values, np.inf), radii

@@ -8,7 +8,7 @@ import numpy as np
 
 from roac.compiler.sos.polynomial import Poly, quadratic_part
 from roac.compiler.sos.sdp import Floats
-from roac.simulation.rays import Box, along, directions, lowest, outline, trace
+from roac.simulation.rays import Along, Box, directions, lowest, outline, trace
 
 
 def shape_level_by_rays(pieces: Sequence[Poly], shape: Poly, box: Box) -> float:
@@ -24,6 +24,6 @@ def shape_level_by_rays(pieces: Sequence[Poly], shape: Poly, box: Box) -> float:
     rays = np.vstack([rays, np.eye(shape.size), -np.eye(shape.size), directions(shape.size, 200)])
 
     def on_edge(rays: Floats) -> Floats:
-        return along(shape, rays)(trace(pieces, box, edge.stretch, rays).radii[:, None])[:, 0]
+        return Along(shape, rays)(trace(pieces, box, edge.stretch, rays).radii[:, None])[:, 0]
 
     return lowest(on_edge, rays / np.linalg.norm(rays, axis=1, keepdims=True), 14)[0]

@@ -11,14 +11,7 @@ from roac.simulation.dynamics import Dynamics, Given, Mask
 from roac.simulation.rays import directions
 from roac.simulation.simulator import Simulation, constant
 from roac.simulation.trajectories import traces
-
-NUDGE, FAR = 0.01, 1e6  # of the scale
-STRETCHES = (400, 800, 1600, 3200, 3200)  # steps; stiff and faint cycles need the long ones
-TOLERANCE = 1e-6  # a coarser one damps an undamped swing
-STEADY = 0.15  # how much the swings of two stretches may differ
-LEAST_TURNS = 4
-GROWN = 5  # times the nudge
-STILL = 1e-4  # of the distance from the equilibrium
+from roac.simulation.tuning import TUNING
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,23 +35,23 @@ def aftermath(
     model = dynamics.model
     states = tuple(replace(state, bounds=None) for state in model.states)
     free = Dynamics(replace(model, states=states, avoid=()), dynamics.terms)
-    starts = centre + NUDGE * scale * directions(len(centre), 4)[:4]
+    starts = centre + TUNING.kick * scale * directions(len(centre), 4)[:4]
     starts = starts[dynamics.in_bounds(starts)]
 
     def is_gone(x: Floats) -> Mask:
-        distances = np.abs((x - centre) / scale).max(axis=1)
-        return np.asarray((distances > FAR) | (distances < STILL * NUDGE))
+        distances = simulation.distance(x)
+        return (distances > TUNING.far) | (distances < TUNING.still * TUNING.kick)
 
-    simulation = Simulation(free, starts, centre, scale, constant(given), TOLERANCE)
+    simulation = Simulation(free, starts, centre, scale, constant(given), TUNING.swing_tolerance)
     with np.errstate(all="ignore"):
-        before = traces(simulation, STRETCHES[0], is_gone)
-        for steps in STRETCHES:
+        before = traces(simulation, TUNING.stretches[0], is_gone)
+        for steps in TUNING.stretches:
             last = traces(simulation, steps, is_gone)
             for row in simulation.rows:
                 if found := _settled(before[row], last[row], centre, scale):
                     return found
             swings = np.ptp(last[simulation.rows] / scale, axis=1).max(axis=1)
-            simulation.stop(swings < NUDGE / GROWN)
+            simulation.stop(swings < TUNING.kick / TUNING.grown)
             before = last
     return None
 
@@ -69,11 +62,12 @@ def _settled(
     """From two stretches of one path."""
     earlier, swing = (float(np.ptp(part / scale, axis=0).max()) for part in (before, last))
     reach = float(np.abs((last - centre) / scale).max())
-    if swing < STILL * reach and reach > GROWN * NUDGE:
-        return Rest(np.where(np.abs(last[-1]) > STILL * reach * scale, last[-1], 0.0))
-    is_steady = swing > NUDGE / GROWN and abs(earlier / swing - 1) < STEADY
-    if is_steady and _turns(last / scale) >= LEAST_TURNS:
-        return Oscillation(last.min(axis=0), last.max(axis=0), reach > GROWN * NUDGE)
+    has_grown, (change, turns) = reach > TUNING.grown * TUNING.kick, TUNING.steady
+    if swing < TUNING.still * reach and has_grown:
+        return Rest(np.where(np.abs(last[-1]) > TUNING.still * reach * scale, last[-1], 0.0))
+    is_steady = swing > TUNING.kick / TUNING.grown and abs(earlier / swing - 1) < change
+    if is_steady and _turns(last / scale) >= turns:
+        return Oscillation(last.min(axis=0), last.max(axis=0), has_grown)
     return None
 
 

@@ -11,15 +11,11 @@ from roac.compiler.sos.sdp import Floats
 from roac.dsl.printing import format_state
 from roac.simulation.dynamics import Dynamics, Mask
 from roac.simulation.motion import Motion
-from roac.simulation.signals import alternations, constants, hostile, mixture, switching
-from roac.simulation.simulator import Signal, Simulation
+from roac.simulation.signals import alternations, constants, hostile, switching, under_each
+from roac.simulation.simulator import Signal
+from roac.simulation.tuning import TUNING
 
 STARTS = 8  # random signals and parameters differ from start to start
-NUDGE = 1e-3  # of the scale: how far off a start is, where no signal would move it
-FAR = 1e9  # of the scale
-STEPS, MAP_STEPS, PATIENCE = 1500, 4000, 250
-GAIN = 1.01  # a trajectory that gets no further than this times its record is given up
-GROWTH, LATE_GROWTH = 10, 1.2  # over the whole simulation, and over its last quarter
 UNSAFE, GROWING = "leaves the safe states", "is still moving away"
 STUCK = "blows up, or leaves the equations' domain,"
 
@@ -85,17 +81,13 @@ class _Excursions:
     """Follows each start under each signal, for as long as it gets further from the centre."""
 
     def __init__(self, motion: Motion, signals: Sequence[Signal]) -> None:
-        self.motion, self.signals, dynamics = motion, signals, motion.dynamics
-        starts = np.resize(
-            motion.around(NUDGE * (not _is_pushed(motion)), STARTS), (STARTS, len(motion.centre))
-        )
-        starts[~dynamics.is_safe(starts)] = motion.centre
-        self.starts, self.signal = np.tile(starts, (len(signals), 1)), mixture(signals, STARTS)
-        self.simulation = Simulation(
-            dynamics, self.starts, motion.centre, motion.scale, self.signal
-        )
+        self.motion, self.signals, nudge = motion, signals, TUNING.nudge * (not _is_pushed(motion))
+        starts = np.resize(motion.around(nudge, STARTS), (STARTS, len(motion.centre)))
+        starts[~motion.dynamics.is_safe(starts)] = motion.centre
+        self.simulation = under_each(motion, starts, signals)
+        self.starts = self.simulation.states.copy()
         self.reaches = np.abs(self.starts - motion.centre)
-        self.is_growing = self._follow(MAP_STEPS if motion.is_map else STEPS)
+        self.is_growing = self._follow(TUNING.excursion_steps[motion.is_map])
 
     @property
     def _peaks(self) -> Floats:
@@ -103,38 +95,33 @@ class _Excursions:
 
     @property
     def has_ended(self) -> Mask:
-        return np.asarray(self.simulation.failed | (self._peaks > FAR))
+        return np.asarray(self.simulation.failed | (self._peaks > TUNING.far))
 
     def _follow(self, steps: int) -> Mask:
         """Which are still growing when the steps run out."""
-        simulation, first = self.simulation, self._peaks
-        records = earlier = first
+        simulation, (patience, gain), (growth, late) = self.simulation, TUNING.record, TUNING.growth
+        records = earlier = first = self._peaks
         for step in range(1, steps + 1):
             simulation.step()
             self.reaches = np.fmax(self.reaches, np.abs(simulation.states - self.motion.centre))
             is_over = self.has_ended
-            if step % PATIENCE == 0:
-                is_over, records = is_over | (self._peaks <= GAIN * records), self._peaks
+            if step % patience == 0:
+                is_over, records = is_over | (self._peaks <= gain * records), self._peaks
             earlier = self._peaks if step == 3 * steps // 4 else earlier
             simulation.stop(is_over[simulation.rows])
             if not simulation.rows.size:
                 return np.zeros(len(first), dtype=bool)
-        return np.asarray((self._peaks > LATE_GROWTH * earlier) & (self._peaks > GROWTH * first))
+        return np.asarray((self._peaks > late * earlier) & (self._peaks > growth * first))
 
     def escape(self) -> Escape | None:
         simulation, dynamics = self.simulation, self.motion.dynamics
         # A step also fails where the solution blows up, and then it has crossed nothing.
-        ends, margin = simulation.states, 0.05 * (dynamics.high - dynamics.low)
-        is_at_bound = np.isfinite(margin) & (
-            (ends < dynamics.low + margin) | (ends > dynamics.high - margin)
-        )
+        ends, low, high = simulation.states, dynamics.low, dynamics.high
+        gaps = np.minimum(ends - low, high - ends)
+        is_at_bound = np.isfinite(high - low) & (gaps < 0.05 * (high - low))
         is_unsafe = simulation.failed & (is_at_bound.any(axis=1) | bool(dynamics.model.avoid))
-        is_growing = self.has_ended | self.is_growing
-        for fate, chosen in (
-            (UNSAFE, is_unsafe),
-            (STUCK, simulation.failed),
-            (GROWING, is_growing),
-        ):
+        met = is_unsafe, simulation.failed, self.has_ended | self.is_growing
+        for fate, chosen in zip((UNSAFE, STUCK, GROWING), met, strict=True):
             for row in np.flatnonzero(chosen)[:1]:
                 start, end = tuple(self.starts[row].tolist()), tuple(ends[row].tolist())
                 return Escape(start, end, self._name(row), fate)
@@ -143,6 +130,6 @@ class _Excursions:
     def _name(self, row: int) -> str:
         """With the values of the parameters, which a signal that switches does not name."""
         signal, model = self.signals[row // STARTS], self.motion.dynamics.model
-        values = self.signal.values(np.zeros(1), self.starts[[row]], np.array([row]))
+        values = self.simulation.signal.values(np.zeros(1), self.starts[[row]], np.array([row]))
         fixed = (u.name for u in model.uncertain if not u.varies and np.isfinite(signal.hold))
         return ", ".join([signal.name, *(f"{n} = {np.ravel(values[n])[0]:.6g}" for n in fixed)])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
 
@@ -12,16 +11,16 @@ from roac.compiler.sos.sdp import Floats
 from roac.simulation.dynamics import Dynamics, Mask
 from roac.simulation.goals import attractor, centre_itself, contracting_core, rests_with_centre
 from roac.simulation.motion import Motion
-from roac.simulation.signals import mixture, trial_signals
-from roac.simulation.simulator import TOLERANCE, Signal, Simulation
-from roac.simulation.trajectories import RUNAWAY, Test, spread_of
+from roac.simulation.region import Region
+from roac.simulation.signals import trial_signals, under_each
+from roac.simulation.simulator import Simulation
+from roac.simulation.trajectories import Test, spread_of
+from roac.simulation.tuning import TUNING
 
 QUICK_WORK = 4e7  # rates evaluated, which takes a second or two
 WORK_SECONDS = 3e-8  # for each rate that a simulation evaluates
-WINDOW = 60  # steps, over which a trajectory must come nearer by `PROGRESS`
-PROGRESS = 0.995
-NEAR_REST, PROBED = 0.05, 32  # of the scale; and how many ends are looked at for that
-TIME_CONSTANTS, CROSSINGS, MARGINAL_CROSSINGS = 40, 400, 1e7  # that make the horizon
+PROBED = 32  # ends that are looked at, to see how many still move
+AUDITED, AUDIT_CARE = 400, 5  # starts
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +52,10 @@ def fates(
     *,
     settles: bool = True,
     scale: Floats | None = None,
-    signals: Sequence[Signal] | None = None,
     goal: Test | None = None,
     care: int = 1,
 ) -> Fates:
-    """Simulates each start under each signal, by default the `trial_signals`.
+    """Simulates each start under each of the `trial_signals`.
 
     A start arrives at the equilibrium `centre`. If the system may `settle`, and that point does not
     attract for every parameter, it arrives at the attractor that the point's neighbours reach.
@@ -66,15 +64,11 @@ def fates(
     """
     with np.errstate(all="ignore"):
         motion = Motion(dynamics, centre, spread_of(starts, centre) if scale is None else scale)
-        signals = trial_signals(motion) if signals is None else signals
-        goal, spent = goal or contracting_core(motion), 0.0
+        signals, goal, spent = trial_signals(motion), goal or contracting_core(motion), 0.0
         settles = settles and goal is None
         if settles:
-            goal, spent = attractor(motion, signals, horizon(motion))
-        repeated, signal = np.tile(starts, (len(signals), 1)), mixture(signals, len(starts))
-        simulation = Simulation(
-            dynamics, repeated, centre, motion.scale, signal, TOLERANCE / care**2
-        )
+            goal, spent = attractor(motion, signals, _horizon(motion))
+        simulation = under_each(motion, starts, signals, TUNING.tolerance / care**2)
         simulation.work = spent
         arrived, lost, unsafe = _follow(
             simulation, motion, goal or centre_itself(motion), settles, len(starts), work, care
@@ -87,6 +81,13 @@ def fates(
     return Fates(good, lost[chosen], unsafe[chosen], ends, times, simulation.work)
 
 
+def converging_share(dynamics: Dynamics, region: Region) -> float:
+    """The share of a region that converges safely, trusting nothing that is claimed of it."""
+    starts = region.sample(AUDITED)
+    found = fates(dynamics, region.centre, starts, 25 * QUICK_WORK, settles=False, care=AUDIT_CARE)
+    return float(found.good.mean())
+
+
 def unfinished(dynamics: Dynamics, found: Fates, scale: Floats) -> float:
     """About how many bad starts were still moving safely when they were given up.
 
@@ -95,7 +96,7 @@ def unfinished(dynamics: Dynamics, found: Fates, scale: Floats) -> float:
     ends = found.ends[found.bad & ~found.unsafe]
 
     def is_moving(x: Floats) -> bool:
-        nearby = NEAR_REST * np.abs(dynamics.slopes(x, scale)).sum(axis=1) * scale
+        nearby = TUNING.near_rest * np.abs(dynamics.slopes(x, scale)).sum(axis=1) * scale
         rates = (dynamics.velocity(x[None], corner)[0] for corner in dynamics.corners[:PROBED])
         return not any((np.abs(rate) <= nearby).all() for rate in rates)
 
@@ -104,11 +105,12 @@ def unfinished(dynamics: Dynamics, found: Fates, scale: Floats) -> float:
     return len(ends) * float(np.mean(moving or [False]))
 
 
-def horizon(motion: Motion) -> float:
+def _horizon(motion: Motion) -> float:
     """Long enough for the slowest mode to die out, and far longer where that mode is marginal."""
     if motion.is_marginal:
-        return MARGINAL_CROSSINGS / motion.pace
-    return max(TIME_CONSTANTS / abs(motion.decay), CROSSINGS / motion.pace)
+        return TUNING.marginal_horizon / motion.pace
+    time_constants, crossings = TUNING.horizon
+    return max(time_constants / abs(motion.decay), crossings / motion.pace)
 
 
 def _follow(
@@ -122,18 +124,18 @@ def _follow(
 ) -> tuple[Mask, Mask, Mask]:
     """Which trajectories arrive, which never will, and which of those are unsafe."""
     arrived, lost, unsafe = np.zeros((3, len(simulation.states)), dtype=bool)
-    end = care * horizon(motion)
+    end, (window, progress) = care * _horizon(motion), TUNING.progress
     # A map has no step control, so its window is as long as a flow's would be.
-    window = care * WINDOW * (int(np.clip(0.3 / motion.pace, 1, 1000)) if motion.is_map else 1)
+    window *= care * (int(np.clip(0.3 / motion.pace, 1, 1000)) if motion.is_map else 1)
     peaks, earlier = np.zeros(len(lost)), np.full(len(lost), np.inf)
     for steps in count(1) if starts else ():
         rows, x = simulation.rows, simulation.moving
         is_home, energy = goal(x), motion.energy(x)
-        is_far = np.abs(motion.offsets(x)).max(axis=1) > RUNAWAY * care
+        is_far = simulation.distance(x) > TUNING.runaway * care
         is_over = simulation.times[rows] >= end
         peaks[rows] = np.maximum(peaks[rows], energy)
         if steps % window == 0:
-            is_over |= np.abs(np.log(peaks[rows] / earlier[rows])) < -2 * np.log(PROGRESS)
+            is_over |= np.abs(np.log(peaks[rows] / earlier[rows])) < -2 * np.log(progress)
             peaks, earlier = np.zeros(len(lost)), peaks
         if settles and is_over.any():
             is_home[is_over] |= rests_with_centre(motion, x[is_over])

@@ -10,17 +10,13 @@ from roac.compiler.sos.sdp import Floats
 from roac.simulation.dynamics import Mask
 from roac.simulation.motion import Motion
 from roac.simulation.rays import directions
-from roac.simulation.signals import mixture
-from roac.simulation.simulator import Signal, Simulation
+from roac.simulation.signals import under_each
+from roac.simulation.simulator import Signal
 from roac.simulation.sliding import Sliding
-from roac.simulation.trajectories import RUNAWAY, Test, traces
+from roac.simulation.trajectories import Test, traces
+from roac.simulation.tuning import TUNING
 
-NEAR = 0.02  # of the scale: the last of the way is left to the linearisation
-VERY_NEAR = 1e-4  # where the linearisation does not vouch for that
-SHELLS = 2 * NEAR * 0.5 ** np.arange(16)
-PROBES, PROBE_STEPS = 4, 300
-MARGIN = 0.1  # around an attractor, of its width
-AT_REST = 1e-4  # of the pace
+SHELLS = 2 * TUNING.near * 0.5 ** np.arange(16)
 
 
 def contracting_core(motion: Motion) -> Test | None:
@@ -44,28 +40,22 @@ def contracting_core(motion: Motion) -> Test | None:
 
 def centre_itself(motion: Motion) -> Test:
     """For a centre with no contracting core. A marginal one is approached very slowly."""
-    radius = NEAR if motion.is_marginal else VERY_NEAR
+    radius = TUNING.near if motion.is_marginal else TUNING.very_near
     return lambda x: np.abs(motion.offsets(x)).max(axis=1) <= radius
 
 
 def attractor(motion: Motion, signals: Sequence[Signal], horizon: float) -> tuple[Test, float]:
     """A polytope around where the centre's neighbours end up, and the work that it took."""
-    probes = motion.around(NEAR / 10, PROBES)
-    starts, signal = np.tile(probes, (len(signals), 1)), mixture(signals, len(probes))
-    simulation = Simulation(motion.dynamics, starts, motion.centre, motion.scale, signal)
-
-    def is_far(x: Floats) -> Mask:
-        return np.asarray(np.abs(motion.offsets(x)).max(axis=1) > RUNAWAY)
-
-    visited = traces(simulation, PROBE_STEPS, is_far, horizon)
-    kept = ~simulation.failed & ~is_far(simulation.states)
+    size, (probes, steps) = len(motion.centre), TUNING.probes
+    simulation = under_each(motion, motion.around(TUNING.near / 10, probes), signals)
+    visited = traces(simulation, steps, simulation.has_run_away, horizon)
+    kept = ~simulation.failed & ~simulation.has_run_away(simulation.states)
     if not kept.any():
         return centre_itself(motion), simulation.work
-    size = len(motion.centre)
     normals = np.vstack([np.eye(size), directions(size, 16)[:8]])
     late = visited[kept, visited.shape[1] // 2 :].reshape(-1, size)
     heights = normals @ motion.offsets(late).T
-    margin = NEAR + MARGIN * np.ptp(heights, axis=1, keepdims=True)
+    margin = TUNING.near + TUNING.attractor_padding * np.ptp(heights, axis=1, keepdims=True)
     low, high = heights.min(axis=1)[:, None] - margin, heights.max(axis=1)[:, None] + margin
 
     def contains(x: Floats) -> Mask:
@@ -81,5 +71,5 @@ def rests_with_centre(motion: Motion, x: Floats) -> Mask:
     for share in np.linspace(0.1, 0.95, 7):
         between = motion.centre + share * (x - motion.centre)
         velocity = sliding.velocity(between, {}, np.full(len(x), 1 / motion.pace))
-        resting &= np.abs(velocity / motion.scale).max(axis=1) <= AT_REST * motion.pace
+        resting &= np.abs(velocity / motion.scale).max(axis=1) <= TUNING.at_rest * motion.pace
     return resting

@@ -9,8 +9,20 @@ import numpy as np
 from roac.compiler.sos.sdp import Floats
 from roac.simulation.dynamics import Dynamics
 from roac.simulation.rays import directions
+from roac.simulation.tuning import TUNING
 
-MARGINAL = 1e-6  # of `pace`: a slower mode decides nothing
+
+def pace_of(velocities: Floats) -> float:
+    """How often, in unit time, a system usually crosses the length that these are measured in."""
+    speeds = np.linalg.norm(velocities, axis=1)
+    speeds = speeds[np.isfinite(speeds) & (speeds > 0)]
+    return float(np.median(speeds)) if speeds.size else 1.0
+
+
+def modes_of(slopes: Floats, is_map: bool) -> Floats:
+    """As growth rates. For a map they are the logarithms of the multipliers."""
+    values = np.linalg.eigvals(slopes).astype(complex)
+    return np.log(np.where(values == -1, 1e-9, 1 + values)) if is_map else values
 
 
 class Motion:
@@ -20,12 +32,9 @@ class Motion:
         self.dynamics, self.centre, self.scale = dynamics, centre, scale
         self.is_map = dynamics.model.is_map
         self.slopes = np.nan_to_num(dynamics.slopes(centre, scale), posinf=0, neginf=0)
-        modes = np.linalg.eigvals(self.slopes).astype(complex)
-        self.modes = np.log(np.where(modes == -1, 1e-9, 1 + modes)) if self.is_map else modes
+        self.modes = modes_of(self.slopes, self.is_map)
         self.decay = float(-self.modes.real.max())
-        speeds = np.abs(dynamics.velocity(self.around(0.5, 64)) / scale).max(axis=1)
-        speeds = speeds[np.isfinite(speeds) & (speeds > 0)]
-        self.pace = 2 * float(np.median(speeds)) if speeds.size else 1.0  # crossings in unit time
+        self.pace = pace_of(dynamics.velocity(self.around(0.5, 64)) / (0.5 * scale))
 
     def offsets(self, x: Floats) -> Floats:
         return (x - self.centre) / self.scale
@@ -37,7 +46,8 @@ class Motion:
 
     @property
     def is_marginal(self) -> bool:
-        return abs(self.decay) <= MARGINAL * min(self.pace, 1e3 * np.abs(self.modes).max() + 1e-3)
+        fastest = float(np.abs(self.modes).max())
+        return abs(self.decay) <= TUNING.marginal * min(self.pace, 1e3 * fastest + 1e-3)
 
     @property
     def frequency(self) -> float:
@@ -52,13 +62,11 @@ class Motion:
         """A quadratic form that falls along the linearisation, or the identity if none does."""
         from scipy.linalg import solve_continuous_lyapunov
 
-        identity = np.eye(len(self.centre))
+        identity, slopes = np.eye(len(self.centre)), self.slopes
         if self.decay <= 0 or self.is_marginal:
             return identity
         # The Cayley transform of a map is a flow with the same quadratic Lyapunov functions.
-        flow = (
-            np.linalg.solve(2 * identity + self.slopes, self.slopes) if self.is_map else self.slopes
-        )
+        flow = np.linalg.solve(2 * identity + slopes, slopes) if self.is_map else slopes
         form = solve_continuous_lyapunov(flow.T, -identity)
         least = np.linalg.eigvalsh(form)[0]
         return np.asarray(form / least) if least > 0 else identity
@@ -67,7 +75,3 @@ class Motion:
         """`metric` at each state. It is at least the squared distance."""
         offsets = self.offsets(x).T
         return np.asarray((offsets * (self.metric @ offsets)).sum(axis=0))
-
-    def ahead(self, x: Floats, velocity: Floats) -> Floats:
-        """A map's next state, or a flow's state a moment later."""
-        return x + velocity * (1.0 if self.is_map else 1e-6 / self.pace)

@@ -51,7 +51,7 @@ def first_exit(
     return np.where(held.all(axis=1), np.inf, near)
 
 
-class Profile:
+class Along:
     """A polynomial's values as a function of the radii, one row for each of `rays`."""
 
     def __init__(self, polynomial: Poly, rays: Floats) -> None:
@@ -76,14 +76,9 @@ class Profile:
         constant, slope, curvature = self.coefficients
         with np.errstate(all="ignore"):
             root = np.sqrt(slope**2 - 4 * constant * curvature)
-            radii = np.where(
-                slope > 0, -(slope + root) / 2 / curvature, 2 * constant / (root - slope)
-            )
+            rising, falling = -(slope + root) / 2 / curvature, 2 * constant / (root - slope)
+        radii = np.where(slope > 0, rising, falling)
         return np.where(radii > 0, radii, np.inf)
-
-
-def along(polynomial: Poly, rays: Floats) -> Profile:
-    return Profile(polynomial, rays)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +135,7 @@ class Outline:
 
 
 def trace(pieces: Sequence[Poly], box: Box, stretch: Floats, rays: Floats) -> Outline:
-    profiles, limit = [along(piece, rays) for piece in pieces], box.exit(rays)
+    profiles, limit = [Along(piece, rays) for piece in pieces], box.exit(rays)
     end = np.minimum(limit, WIDE_GRID[-1])
 
     def inside(radii: Floats) -> Mask:
@@ -184,7 +179,7 @@ def volume(pieces: Sequence[Poly], box: Box, log_unit: float = 0.0) -> tuple[flo
         end = np.minimum(box.exit(edge.rays), 4 * edge.radii.max())
         radii = np.linspace(edge.radii, end, 129, axis=1)
         middles = (radii[:, 1:] + radii[:, :-1]) / 2
-        inside = np.any([along(piece, edge.rays)(middles) >= 0 for piece in pieces], axis=0)
+        inside = np.any([Along(piece, edge.rays)(middles) >= 0 for piece in pieces], axis=0)
         measures = measures + (inside * np.diff(radii**size, axis=1)).sum(axis=1)
     if size == 1:
         error = 1e-6 * measures.mean()

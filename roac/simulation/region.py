@@ -75,10 +75,7 @@ class Region:
 
     def volume(self) -> tuple[float, float]:
         """And its standard error."""
-        size, error = volume(
-            self.polynomials, self.box, float(np.log(np.diag(self.frame.matrix)).sum())
-        )
-        return size, error
+        return volume(self.polynomials, self.box, float(np.log(np.diag(self.frame.matrix)).sum()))
 
     def sample(self, count: int) -> Floats:
         """Seeded points, spread evenly by volume over what is in sight of the equilibrium."""

@@ -9,12 +9,11 @@ import numpy as np
 
 from roac.compiler.sos.sdp import Floats
 from roac.dsl.text import mistakes
-from roac.simulation.dynamics import Function, Given, Rows
+from roac.simulation.dynamics import Given, Rows
 from roac.simulation.motion import Motion
-from roac.simulation.simulator import Signal, constant
+from roac.simulation.simulator import Signal, Simulation, constant
+from roac.simulation.tuning import TUNING
 
-MOST_CORNERS = 8
-HOLD = 0.25  # radians of the system's own oscillation
 # In steps of a map, or in eighths of a flow's period: twice its frequency pumps an oscillation.
 RHYTHMS = ((1, 1), (2, 2), (4, 4), (1, 2), (2, 1), (1, 3), (3, 1))
 SWITCHES = 997  # after which a random signal repeats
@@ -29,12 +28,12 @@ def trial_signals(motion: Motion) -> list[Signal]:
     """The signals that a start must withstand. Without disturbances they are constants."""
     if not any(u.varies for u in motion.dynamics.model.uncertain):
         return constants(motion)
-    return [*hostile(motion), resonant(motion), switching(motion), *constants(motion)]
+    return [*hostile(motion), _resonant(motion), switching(motion), *constants(motion)]
 
 
-def switching(motion: Motion, seed: int = 0) -> Signal:
+def switching(motion: Motion) -> Signal:
     """Jumps between extremes at random, and differently for each start."""
-    draws = np.random.default_rng(seed).integers(len(_corners(motion)), size=SWITCHES)
+    draws = np.random.default_rng(0).integers(len(_corners(motion)), size=SWITCHES)
 
     def choose(times: Floats, _x: Floats, rows: Rows) -> Rows:
         dwell = (1 + rows % 4) / motion.frequency
@@ -43,7 +42,7 @@ def switching(motion: Motion, seed: int = 0) -> Signal:
     return _among(motion, "random switching", _corners(motion), choose)
 
 
-def resonant(motion: Motion) -> Signal:
+def _resonant(motion: Motion) -> Signal:
     """A square wave between opposite extremes, at the system's own frequency."""
     corners = motion.dynamics.corners
 
@@ -64,7 +63,7 @@ def alternations(motion: Motion) -> list[Signal]:
 
     for pair in zip(corners[: len(corners) // 2], corners[::-1], strict=False):
         ends = [_listed({name: corner[name] for name in varying}) for corner in pair]
-        for counts in RHYTHMS if varying else ():
+        for counts in RHYTHMS:
             spans = [
                 mistakes.count(k, "step") if motion.is_map else f"a time of {k * unit:.3g}"
                 for k in counts
@@ -78,13 +77,11 @@ def _listed(values: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
 
 
-def greedy(motion: Motion, harm: Function) -> Signal:
-    """At each step, whichever value most raises `harm`, a function of the states."""
-    return _worst(motion, lambda x, velocity: harm(motion.ahead(x, velocity)))
-
-
 def hostile(motion: Motion) -> list[Signal]:
     """One adds the most energy. The other turns the path furthest outwards, however slowly."""
+
+    def energy_ahead(x: Floats, velocity: Floats) -> Floats:
+        return motion.energy(x + velocity * (1.0 if motion.is_map else 1e-6 / motion.pace))
 
     def outwards(x: Floats, velocity: Floats) -> Floats:
         if motion.is_map:
@@ -92,13 +89,14 @@ def hostile(motion: Motion) -> list[Signal]:
         heading = velocity / motion.scale
         return (motion.offsets(x) * heading).sum(axis=1) / np.linalg.norm(heading, axis=1)
 
-    return [greedy(motion, motion.energy), _worst(motion, outwards)]
+    return [_worst(motion, energy_ahead), _worst(motion, outwards)]
 
 
-def mixture(signals: Sequence[Signal], count: int) -> Signal:
-    """For `count` starts that are repeated once for each signal, so that all run together."""
-    if len(signals) == 1:
-        return signals[0]
+def under_each(
+    motion: Motion, starts: Floats, signals: Sequence[Signal], tolerance: float = TUNING.tolerance
+) -> Simulation:
+    """The starts are repeated once for each signal, so that all run together."""
+    count, repeated = len(starts), np.tile(starts, (len(signals), 1))
 
     def values(times: Floats, x: Floats, rows: Rows) -> Given:
         ends = np.searchsorted(rows, count * np.arange(len(signals) + 1))
@@ -110,14 +108,15 @@ def mixture(signals: Sequence[Signal], count: int) -> Signal:
         return joined
 
     holds = np.concatenate([np.broadcast_to(signal.hold, count) for signal in signals])
-    return Signal("several signals", values, holds)
+    signal = Signal("several signals", values, holds) if len(signals) > 1 else signals[0]
+    return Simulation(motion.dynamics, repeated, motion.centre, motion.scale, signal, tolerance)
 
 
 def _corners(motion: Motion) -> list[dict[str, float]]:
-    corners = motion.dynamics.corners
-    if len(corners) <= MOST_CORNERS:
+    corners, most = motion.dynamics.corners, TUNING.most_corners
+    if len(corners) <= most:
         return corners
-    inner = np.random.default_rng(0).permutation(len(corners) - 2)[: MOST_CORNERS - 2] + 1
+    inner = np.random.default_rng(0).permutation(len(corners) - 2)[: most - 2] + 1
     return [corners[k] for k in (0, *inner, -1)]
 
 
@@ -141,7 +140,7 @@ def _among(
     def values(times: Floats, x: Floats, rows: Rows) -> Given:
         return _values(motion, options, choose(times, x, rows), rows)
 
-    return Signal(name, values, HOLD / motion.frequency)
+    return Signal(name, values, TUNING.hold / motion.frequency)
 
 
 def _worst(motion: Motion, harm: Callable[[Floats, Floats], Floats]) -> Signal:

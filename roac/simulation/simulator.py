@@ -1,4 +1,4 @@
-"""The simulator: many trajectories at once, of a flow or a map, each at its own pace."""
+"""The simulator: many trajectories at once, of a flow or a map, each with its own steps."""
 
 from __future__ import annotations
 
@@ -12,12 +12,9 @@ from roac.compiler.sos.sdp import Floats
 from roac.simulation.dynamics import Dynamics, Given, Mask, Rows
 from roac.simulation.sliding import Sliding
 from roac.simulation.stepping import Trial, explicit_step, stiff_step
+from roac.simulation.tuning import TUNING
 
-TOLERANCE = 1e-4  # for each step, of the distance from the centre
-NEAREST = 1e-2  # of the scale: nearer to the centre, errors are no longer relative
-LONGEST, LONGEST_BY_OBSTACLES = 0.5, 0.1  # moves, of the scale
 WAYPOINTS = np.array([0.25, 0.5, 0.75])  # within a step, where safety is tested as well
-STIFF, MILD = 2.8, 1.5  # a trial's stiffness, for changing to the stiff method and back
 MOST_STIFF_STATES = 40  # beyond this, Jacobians cost more than short steps
 CALL_COST = 1000  # what a call costs whatever its size, in states
 
@@ -59,7 +56,7 @@ class Simulation:
         centre: Floats,
         scale: Floats,
         signal: Signal | None = None,
-        tolerance: float = TOLERANCE,
+        tolerance: float = TUNING.tolerance,
     ) -> None:
         self.dynamics, self.signal, self.tolerance = dynamics, signal or constant({}), tolerance
         self.states, self.times = np.array(starts, dtype=float, order="F"), np.zeros(len(starts))
@@ -76,6 +73,13 @@ class Simulation:
     def moving(self) -> Floats:
         """The states of `rows`."""
         return np.asarray(self.states.T.take(self.rows, axis=1).T)
+
+    def distance(self, x: Floats) -> Floats:
+        """From the centre, in scales."""
+        return self._size(x.T - self._centre)
+
+    def has_run_away(self, x: Floats) -> Mask:
+        return self.distance(x) > TUNING.runaway
 
     def stop(self, which: Mask) -> None:
         """`which` has an entry for each of `rows`."""
@@ -113,16 +117,16 @@ class Simulation:
     def _flow(
         self, x: Floats, now: Floats, until: float | Floats, given: Given
     ) -> tuple[Floats, Floats, Mask]:
-        rows, distance = self.rows, self._size(x - self._centre)
-        reach = (LONGEST_BY_OBSTACLES if self.dynamics.model.avoid else LONGEST) * distance.clip(1)
+        rows, distance = self.rows, self.distance(x.T)
+        reach = TUNING.longest_moves[bool(self.dynamics.model.avoid)] * distance.clip(1)
         wanted = self._lengths[rows]
         if np.isnan(wanted).any():
             speed = self._size(self.dynamics.velocity(x.T, given).T)
-            wanted = np.where(speed > 0, 0.05 * distance.clip(NEAREST) / speed, 1.0)
+            wanted = np.where(speed > 0, 0.05 * distance.clip(TUNING.nearest) / speed, 1.0)
         wanted = np.minimum(wanted, self._holds[rows])
         length = np.minimum(wanted, until - now)
         trial, is_stiff = self._trial(x, length, given)
-        allowed = self.tolerance * distance.clip(NEAREST)
+        allowed = self.tolerance * distance.clip(TUNING.nearest)
         excess, travel = self._size(trial.error) / allowed, self._size(trial.ahead - x) / reach
         is_good = (excess <= 1) & (travel <= 1)
         growth = 0.9 * np.minimum(excess ** np.where(is_stiff, -1 / 3, -1 / 5), 1 / travel)
@@ -144,7 +148,7 @@ class Simulation:
 
             return method(field, np.ascontiguousarray(x[:, part]), length[part], self._scale)
 
-        strain, patience = self._strain[self.rows], 4 + len(x)
+        strain, patience, (stiff, mild) = self._strain[self.rows], 4 + len(x), TUNING.stiffness
         is_stiff = (strain >= patience) & (len(x) <= MOST_STIFF_STATES)
         if is_stiff.all() or not is_stiff.any():
             trial = attempt(stiff_step if is_stiff[0] else explicit_step, slice(None))
@@ -152,8 +156,8 @@ class Simulation:
             order = np.argsort(np.argsort(is_stiff, kind="stable"))
             parts = attempt(explicit_step, ~is_stiff), attempt(stiff_step, is_stiff)
             trial = Trial(*(np.hstack(pair).take(order, -1) for pair in zip(*parts, strict=True)))
-        strain = np.where(trial.stiffness > STIFF, strain + 1, np.maximum(strain - 0.25, 0))
-        self._strain[self.rows] = np.where(is_stiff, patience * (trial.stiffness > MILD), strain)
+        strain = np.where(trial.stiffness > stiff, strain + 1, np.maximum(strain - 0.25, 0))
+        self._strain[self.rows] = np.where(is_stiff, patience * (trial.stiffness > mild), strain)
         return trial, is_stiff
 
     def _stays_safe(self, x: Floats, trial: Trial, allowed: Floats) -> Mask:

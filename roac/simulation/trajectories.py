@@ -9,13 +9,12 @@ import numpy as np
 
 from roac.compiler.sos.sdp import Floats
 from roac.simulation.dynamics import Dynamics, Mask
-from roac.simulation.simulator import TOLERANCE, Signal, Simulation
+from roac.simulation.simulator import Signal, Simulation
+from roac.simulation.tuning import TUNING
 
 Test = Callable[[Floats], Mask]
-EXPERIMENT_TOLERANCE = 1e-9
-LEAST_STRIDE = 8
+LEAST_STRIDE = 8  # fewer stretches are not worth following side by side
 MAX_STEPS = 30_000  # besides one for each time asked for
-RUNAWAY = 50  # times the starts' spread
 
 
 def spread_of(starts: Floats, centre: Floats) -> Floats:
@@ -24,7 +23,7 @@ def spread_of(starts: Floats, centre: Floats) -> Floats:
     return np.where(spread > 0, spread, spread.max() or 1.0)
 
 
-def sampled(simulation: Simulation, times: Floats, stop: Test | None = None) -> Floats:
+def _sampled(simulation: Simulation, times: Floats, stop: Test | None = None) -> Floats:
     """States by start and time, NaN once a trajectory has failed or `stop` has held for it."""
     samples = np.full((len(simulation.states), len(times), simulation.states.shape[1]), np.nan)
     due = np.zeros(len(samples), dtype=int)
@@ -47,27 +46,23 @@ def paths(
     dynamics: Dynamics, starts: Floats, centre: Floats, times: Floats, signal: Signal | None = None
 ) -> Floats:
     """Rough states by start and time, NaN once a trajectory has failed or run far away."""
-    spread = spread_of(starts, centre)
-    simulation = Simulation(dynamics, starts, centre, spread, signal, TOLERANCE)
-    return sampled(simulation, times, lambda x: np.abs((x - centre) / spread).max(axis=1) > RUNAWAY)
+    simulation = Simulation(dynamics, starts, centre, spread_of(starts, centre), signal)
+    return _sampled(simulation, times, simulation.has_run_away)
 
 
-def trajectory(
-    dynamics: Dynamics, start: Floats, times: Floats, signal: Signal | None = None
-) -> tuple[Floats, bool]:
+def trajectory(dynamics: Dynamics, start: Floats, times: Floats) -> tuple[Floats, bool]:
     """Accurate states at `times`, cut short where they become unsafe, and whether they did."""
     width = dynamics.high - dynamics.low
     scale = np.where(np.isfinite(width), width, np.abs(start).max() or 1.0)
     centre = np.clip(0.0, dynamics.low, dynamics.high)
 
     def follow(starts: Floats, when: Floats) -> Floats:
-        return sampled(
-            Simulation(dynamics, starts, centre, scale, signal, EXPERIMENT_TOLERANCE), when
-        )
+        run = Simulation(dynamics, starts, centre, scale, tolerance=TUNING.experiment_tolerance)
+        return _sampled(run, when)
 
     states, stride = np.full((1, 1), np.nan), math.isqrt(len(times))
     is_even = np.allclose(times, np.linspace(0, times[-1], len(times)), rtol=1e-12, atol=0)
-    if stride >= LEAST_STRIDE and is_even and not (signal or dynamics.model.is_map):
+    if stride >= LEAST_STRIDE and is_even and not dynamics.model.is_map:
         # A step costs the same for many starts as for one, so the stretches go side by side.
         firsts = follow(start[None], times[::stride])[0]
         if not np.isnan(firsts).any():
@@ -79,9 +74,7 @@ def trajectory(
     return states, len(states) < len(times)
 
 
-def traces(
-    simulation: Simulation, steps: int, stop: Test | None = None, horizon: float = math.inf
-) -> Floats:
+def traces(simulation: Simulation, steps: int, stop: Test, horizon: float = math.inf) -> Floats:
     """States by start and step. A trajectory that has stopped repeats its last state."""
     visited = [simulation.states.copy()]
     for _ in range(steps):
@@ -89,6 +82,5 @@ def traces(
             break
         simulation.step(horizon)
         visited.append(simulation.states.copy())
-        is_over = simulation.times[simulation.rows] >= horizon
-        simulation.stop(is_over | stop(simulation.moving) if stop else is_over)
+        simulation.stop((simulation.times[simulation.rows] >= horizon) | stop(simulation.moving))
     return np.stack(visited, axis=1)

@@ -12,8 +12,8 @@ from roac.compiler import pipeline
 from roac.compiler.equilibrium import find_equilibrium
 from roac.dsl.parser import parse
 from roac.runtime.method import numerics
+from roac.search.design.evolution import Evolution
 from roac.search.design.plant import Plant
-from roac.search.design.tuning import Tuning
 from roac.search.engine import Engine
 from roac.search.problem import Problem
 from roac.search.squares.core import small_core
@@ -60,10 +60,10 @@ def test_approximations_that_cost_too_much_give_way_to_rougher_ones(monkeypatch)
 
 def test_design_draws_few_starts_for_many_states_and_keeps_plants_apart():
     with numerics():
-        tuning = Tuning(Plant(parse(awkward.copies(30)), {}), Engine(), 0)
-        tuning.begin()
-    [law] = tuning.laws
-    assert tuning.starts.size < 60_000
+        evolution = Evolution(Plant(parse(awkward.copies(30)), {}), Engine())
+        evolution.begin()
+    [law] = evolution.laws
+    assert evolution.starts.size < 60_000
     assert np.count_nonzero(law.gains) == 30 and (np.diag(law.gains) < -1).all()
 
 

@@ -115,7 +115,7 @@ def test_a_stage_that_hangs_later_costs_no_proved_region(clock, tmp_path, text, 
     [
         ("search.design.plant.written_inputs", "undecided"),
         ("runtime.sound.refute", "undecided"),
-        ("search.design.tuning.Tuning.run", "certified"),
+        ("search.design.evolution.Evolution.run", "certified"),
     ],
 )
 def test_design_keeps_the_limit(clock, monkeypatch, stage, status):

@@ -6,8 +6,8 @@ import pytest
 from roac.dsl.parser import parse
 from roac.runtime.basin import basin_share
 from roac.runtime.method import numerics
-from roac.simulation.audit import converging_share
 from roac.simulation.dynamics import Dynamics
+from roac.simulation.fates import converging_share
 from roac.simulation.region import Region
 from tests.report import runs
 

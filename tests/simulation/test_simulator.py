@@ -10,8 +10,8 @@ from roac.simulation.simulator import Simulation, constant
 from roac.simulation.trajectories import paths, traces, trajectory
 
 
-def path(text, start, times, **options):
-    return trajectory(Dynamics(parse(text)), np.array(start, float), np.array(times), **options)
+def path(text, start, times):
+    return trajectory(Dynamics(parse(text)), np.array(start, float), np.array(times))
 
 
 def test_starts_that_blow_up_cost_the_others_neither_steps_nor_accuracy():
@@ -35,7 +35,7 @@ def test_a_stiff_plant_takes_few_steps_and_agrees_with_radau():
     dynamics = Dynamics(parse("state x in [-2, 2]; state y; x' = -x + y^2; y' = 1e7*(sin(x) - y)"))
     starts = np.array([[0.9, -1], [0.5, 2], [0, 0]])
     simulation = Simulation(dynamics, starts, np.zeros(2), np.ones(2))
-    assert traces(simulation, 1000, horizon=3.0).shape[1] < 150
+    assert traces(simulation, 1000, simulation.has_run_away, 3.0).shape[1] < 150
     for start, end in zip(starts, simulation.states, strict=True):
         truth = solve_ivp(
             lambda _, x: dynamics.velocity(x[None])[0], (0, 3), start, "Radau", rtol=1e-7
@@ -53,7 +53,7 @@ def test_dry_friction_sticks_where_the_closed_form_says_and_does_not_creep():
 def test_a_trajectory_slides_along_a_curved_surface_in_few_steps():
     dynamics = Dynamics(parse("state x, y; x' = -x; y' = -3*sign(y - x^2)"))
     simulation = Simulation(dynamics, np.array([[1.0, 2.0]]), np.zeros(2), np.ones(2))
-    assert traces(simulation, 1000, horizon=2.0).shape[1] < 100
+    assert traces(simulation, 1000, simulation.has_run_away, 2.0).shape[1] < 100
     assert simulation.states[0] == pytest.approx(np.exp([-2, -4]), abs=1e-3)
 
 
@@ -70,6 +70,8 @@ def test_a_flow_does_not_jump_over_an_unsafe_set():
 
 def test_an_input_with_no_law_takes_the_value_given_and_is_clipped():
     text = "state x; input u in [-1, 1]; x' = u"
-    assert path(text, [0], [0, 2], signal=constant({"u": 5.0}))[0][1] == pytest.approx(2)
+    start, held = np.zeros((1, 1)), constant({"u": 5.0})
+    opened = paths(Dynamics(parse(text)), start, np.zeros(1), np.array([0, 2]), held)
+    assert opened[0, 1] == pytest.approx(2)
     closed = Dynamics(parse(text), {"u": lambda x: -x[:, 0]})
     assert trajectory(closed, np.array([3.0]), np.array([0, 3]))[0][1] == pytest.approx(np.exp(-1))

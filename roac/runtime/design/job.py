@@ -18,14 +18,12 @@ from roac.runtime.options import Options
 from roac.runtime.outcome import DesignSummary, Run
 from roac.runtime.sound import SoundMethod
 from roac.runtime.storage.closed_loop import standalone
+from roac.search.design.evolution import Evolution
 from roac.search.design.laws import Law
 from roac.search.design.plant import Plant
-from roac.search.design.tuning import MOST_STATES, Tuning
+from roac.search.design.tuning import TUNING
 from roac.search.engine import INTERRUPTED, OUT_OF_TIME, Engine, OutOfTime
 
-SECONDS_FOR_EACH_PAIR = 10  # of states: the counted work of finding a law
-TUNING_SHARE = 0.4  # of a time limit
-NEARLY = 0.95  # of what a law recovers in simulation: more is seldom proved
 GRACE_SECONDS = 5.0  # after Ctrl-C, for a small region with the best law so far
 
 
@@ -43,26 +41,26 @@ def design(model: Model, options: Options) -> Run:
 
 
 def _designed(model: Model, options: Options, engine: Engine) -> Run:
-    seconds, stopped = SECONDS_FOR_EACH_PAIR * min(len(model.states), MOST_STATES) ** 2 / 2, None
+    stopped = None
     with engine.watched():
-        tuning = Tuning(_plant(model, options, engine), engine, seconds)
-        tuning.begin()
+        evolution = Evolution(_plant(model, options, engine), engine)
+        evolution.begin()
     try:
-        with engine.allowing(TUNING_SHARE * engine.seconds_left), engine.watched():
-            tuning.run()
+        with engine.allowing(TUNING.time_share * engine.seconds_left), engine.watched():
+            evolution.run()
     except OutOfTime:
         stopped = OUT_OF_TIME
     except KeyboardInterrupt:
         with engine.allowing(GRACE_SECONDS):
-            run = _certified(tuning.laws[-1], options, engine)
+            run = _certified(evolution.laws[-1], options, engine)
         return replace(run, outcome=replace(run.outcome, stopped=INTERRUPTED))
     runs: list[Run] = []
-    for left, law in reversed(list(enumerate(tuning.laws, 1))):
+    for left, law in reversed(list(enumerate(evolution.laws, 1))):
         proved = max((run.outcome.volume or 0 for run in runs), default=0)
         try:
             with engine.watched():
                 engine.require_time()
-                if proved and proved > NEARLY * tuning.recovered(law):
+                if proved and proved > TUNING.provable * evolution.recovered(law):
                     continue
             with engine.allowing(engine.seconds_left / left):
                 runs.append(_certified(law, options, engine))
@@ -99,7 +97,7 @@ def _certified(law: Law, options: Options, engine: Engine) -> Run:
     engine.heading = f"with the law of degree {law.degree}"
     with engine.watched():
         method = informed_method(closed_loop(plant.closed, law.texts()), options, engine)
-    run, modes = finished(method, method.estimate()), plant.modes(plant.a + plant.b @ law.gains)
+    run, modes = finished(method, method.estimate()), plant.modes(law.gains)
     slopes = law.gains * np.outer(plant.push, 1 / plant.scale)
     gains = {
         name: {

@@ -35,8 +35,8 @@ from roac.search.problem import Candidate, Problem
 from roac.search.programs.answers import Judge
 from roac.search.programs.programs import ProgramOutcome, timed
 from roac.search.prover import Draft, Proved, draft_of, prove_nearly, prove_task, tasks_of
-from roac.simulation.audit import converging_share
 from roac.simulation.dynamics import true_dynamics
+from roac.simulation.fates import converging_share
 from roac.simulation.region import Region
 
 ROUGH = "The solution was too rough to prove '{}', so roac's solver proved that again."

@@ -52,7 +52,7 @@ class Law:
         drift = plant.dynamics.velocity(plant.point[None], held)[0] / plant.scale
         if not np.isfinite(gains).all():
             return None
-        if not np.abs(drift).max() < 1e-12 * plant.pace:
+        if not np.abs(drift).max() < 1e-12 * plant.own_rate:
             return Law.linear(plant, gains)
         return replace(Law.linear(plant, 0 * gains), bases=bases, base_gains=gains)
 
@@ -86,16 +86,13 @@ class Law:
 
     @property
     def _units(self) -> Floats:
-        return np.outer(
-            self.plant.push, 1 / monomial_values(self.powers, self.plant.scale[None])[0]
-        )
+        return np.outer(self.plant.push, 1 / monomial_values(self.powers, self.plant.scale[None]))
 
     def rounded(self) -> Law:
         """To the digits that are printed, and without terms that do next to nothing."""
         least = np.where(self.powers.sum(axis=1) > 1, 1e-3, 1e-10)  # of the largest gain
-        kept = self.weights * (
-            np.abs(self.weights) > least * np.abs(self.gains).max(axis=1)[:, None]
-        )
+        largest = np.abs(self.gains).max(axis=1, keepdims=True)
+        kept = self.weights * (np.abs(self.weights) > least * largest)
         short = [[float(decimal(c, DIGITS)) for c in row] for row in kept * self._units]
         return replace(self, weights=np.array(short) / self._units)
 
@@ -105,17 +102,9 @@ class Law:
             f"({s.name} - ({format_expression(s.guess)}))" if x else s.name
             for s, x in zip(self.plant.model.states, self.plant.point, strict=True)
         ]
-        found = {}
-        for name, base, row in zip(
-            self.plant.names, self.bases, self.weights * self._units, strict=True
-        ):
-            terms = {
-                tuple(m): decimal(c, DIGITS) for m, c in zip(self.powers.tolist(), row, strict=True)
-            }
-            parts = [
-                part
-                for part in (format_expression(base), format_terms(terms, names))
-                if part != "0"
-            ]
-            found[name] = " + ".join(parts).replace("+ -", "- ") or "0"
+        found, powers, rows = {}, list(map(tuple, self.powers.tolist())), self.weights * self._units
+        for name, base, row in zip(self.plant.names, self.bases, rows, strict=True):
+            terms = {m: decimal(c, DIGITS) for m, c in zip(powers, row, strict=True)}
+            parts = format_expression(base), format_terms(terms, names)
+            found[name] = " + ".join(p for p in parts if p != "0").replace("+ -", "- ") or "0"
         return found

@@ -14,12 +14,11 @@ from roac.dsl.model.system import Model
 from roac.dsl.parser import open_rates
 from roac.errors import InputError
 from roac.search.design.set_point import holding_inputs, written_inputs
+from roac.search.design.tuning import TUNING
 from roac.search.sampling.window import Window
 from roac.simulation.dynamics import Dynamics, Function
+from roac.simulation.motion import modes_of, pace_of
 
-DEFAULT_RATE = 0.1  # of the plant's own pace
-FASTEST = 40  # times that pace, or times the rate asked for: faster modes mean too high a gain
-LEAST_DAMPING = 0.15  # the ratio of a mode's decay to its frequency
 UNREACHED = 1e-7  # a mode that the inputs reach this weakly is not reached
 
 
@@ -38,8 +37,8 @@ def opened(model: Model) -> Model:
 class Plant:
     """In z = (x - `point`) / `scale` and v = (u - `held`) / `push`, z' is about `a` z + `b` v.
 
-    For a map that is the step. `terms` are the means of the unknown terms. `pace` is how fast the
-    plant moves by itself, and `rate` the least decay that a law must give.
+    For a map that is the step. `terms` are the means of the unknown terms. `own_rate` is the
+    plant's fastest mode, or half its pace if that is more. A law must give a decay of `rate`.
     """
 
     def __init__(self, model: Model, terms: Mapping[str, Function]) -> None:
@@ -59,12 +58,8 @@ class Plant:
         slopes = (self._velocity(steps) - self._velocity(-steps)).T / 2e-6
         self.a, self.b = slopes[:, :size], slopes[:, size:]
         spread = Window(np.zeros(len(steps)), np.eye(len(steps)) / 2).spread(200)
-        speed = np.nanmedian(
-            np.linalg.norm(self._velocity(spread), axis=1)
-            / np.linalg.norm(spread[:, :size], axis=1)
-        )
-        own = np.abs(np.linalg.eigvals(self.a)).max()
-        self.pace = float(np.fmax(own, speed / 2)) or 1.0
+        pace = pace_of(self._velocity(spread) / np.linalg.norm(spread[:, :size], axis=1)[:, None])
+        self.own_rate = max(float(np.abs(np.linalg.eigvals(self.a)).max()), pace / 2)
         self.rate = self._least_rate()
 
     def _velocity(self, rows: Floats) -> Floats:
@@ -72,24 +67,23 @@ class Plant:
         given = dict(zip(self.names, (self.held + self.push * v).T, strict=True))
         return self.dynamics.velocity(self.point + self.scale * z, given) / self.scale
 
-    def modes(self, matrix: Floats) -> Floats:
-        """As growth rates. For a map they are the logarithms of the multipliers."""
-        values = np.linalg.eigvals(matrix).astype(complex)
-        return np.asarray(np.log(1 + values + 1e-300) if self.model.is_map else values)
+    def modes(self, gains: Floats) -> Floats:
+        """Those of the loop that v = `gains` z closes."""
+        return modes_of(self.a + self.b @ gains, self.model.is_map)
 
     def _unreached(self) -> Iterator[tuple[float, str]]:
         """By Hautus's test, each mode that no input moves: its decay, and its chief state."""
-        b = self.b / (np.linalg.norm(self.b, axis=0) + 1e-300) * self.pace
+        b = self.b / (np.linalg.norm(self.b, axis=0) + 1e-300) * self.own_rate
         for value in np.linalg.eigvals(self.a):
             left, sizes, _ = np.linalg.svd(np.hstack([self.a - value * np.eye(len(self.a)), b]))
-            if sizes[-1] < UNREACHED * self.pace:
-                decay = -float(self.modes(np.array([[value]]))[0].real)
+            if sizes[-1] < UNREACHED * self.own_rate:
+                decay = -float(modes_of(np.array([[value]]), self.model.is_map)[0].real)
                 yield decay, self.model.state_names[int(np.abs(left[:, -1]).argmax())]
 
     def _least_rate(self) -> float:
         model, asked = self.model, self.model.design.rate
         slowest, name = min(self._unreached(), default=(np.inf, ""))
-        if slowest < UNREACHED * self.pace:
+        if slowest < UNREACHED * self.own_rate:
             raise model.source.error(
                 f"no input can stabilise a mode of the linearisation, which is mostly in '{name}' "
                 f"and grows at the rate {abs(slowest):.3g}",
@@ -103,15 +97,15 @@ class Plant:
                 model.design.span,
                 "ask for less than that",
             )
-        return asked or float(f"{min(DEFAULT_RATE * self.pace, 0.9 * slowest):.2g}")
+        return asked or float(f"{min(TUNING.default_rate * self.own_rate, 0.9 * slowest):.2g}")
 
     def allows(self, gains: Floats) -> bool:
         """Whether v = `gains` z is quick enough, and neither rings nor chatters."""
-        modes, own = self.modes(self.a + self.b @ gains), self.modes(self.a)
-        is_own = np.abs(modes[:, None] - own).min(axis=1) < 1e-6 * self.pace
-        is_calm = -modes.real >= LEAST_DAMPING * np.abs(modes)
+        modes, own = self.modes(gains), self.modes(0 * gains)
+        is_own = np.abs(modes[:, None] - own).min(axis=1) < 1e-6 * self.own_rate
+        is_calm = -modes.real >= TUNING.least_damping * np.abs(modes)
         if not self.model.is_map:
-            is_calm &= np.abs(modes) <= FASTEST * max(self.pace, self.rate)
+            is_calm &= np.abs(modes) <= TUNING.fastest * max(self.own_rate, self.rate)
         return bool(((-modes.real >= self.rate * 1.002) & (is_calm | is_own)).all())
 
     def regulators(self, count: int) -> Iterator[Floats]:

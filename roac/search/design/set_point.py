@@ -32,34 +32,26 @@ def holding_inputs(dynamics: Dynamics, point: Floats, scale: Floats) -> Floats:
     names = [u.name for u in model.inputs]
 
     def rates(u: Floats, x: Floats = point) -> Floats:
-        return np.nan_to_num(
-            dynamics.velocity(x[None], dict(zip(names, u, strict=True)))[0] / scale, nan=1e30
-        )
+        given = dict(zip(names, u, strict=True))
+        return np.nan_to_num(dynamics.velocity(x[None], given)[0] / scale, nan=1e30)
 
     width = np.where(np.isfinite(high - low), high - low, 2.0)
     start = np.where(np.isfinite(high - low), (low + high) / 2, np.clip(0, low + 1, high - 1))
-    typical = (
-        np.abs(
-            [rates(start + du) for du in np.diag(width / 4)]
-            + [rates(start, point + dx) for dx in np.diag(scale / 100)]
-        ).max(axis=0)
-        + 1e-300
-    )
+    nearby = [rates(start + du) for du in np.diag(width / 4)]
+    nearby += [rates(start, point + dx) for dx in np.diag(scale / 100)]
+    typical = np.abs(nearby).max(axis=0) + 1e-300
     tight = {"xtol": 1e-15, "ftol": 1e-15, "gtol": 1e-15}
     inputs: Floats = least_squares(
         lambda u: rates(u) / typical, start, bounds=(low, high), x_scale=width, **tight
     ).x
     at_a_limit = np.minimum(inputs - low, high - inputs) < SPARE * width
-    place, worst = (
-        format_state(model.state_names, point),
-        int(np.abs(rates(inputs) / typical).argmax()),
-    )
+    place, errors = format_state(model.state_names, point), np.abs(rates(inputs) / typical)
     if at_a_limit.any():
         stuck = model.inputs[int(at_a_limit.argmax())]
         message = f"the set point {place} cannot be held within the limits of '{stuck.name}'"
         hint = "widen them or move the set point; the input needs room on both sides"
         raise model.source.error(message, stuck.span, hint)
-    if abs(rates(inputs)[worst]) > HELD * typical[worst]:
+    if errors[worst := int(errors.argmax())] > HELD:
         state, left = model.states[worst], rates(inputs)[worst] * scale[worst]
         hint = (
             f"with the best inputs this is still {left:.3g}; give a state of rest in `equilibrium`"
@@ -71,12 +63,9 @@ def holding_inputs(dynamics: Dynamics, point: Floats, scale: Floats) -> Floats:
 def written_inputs(model: Model, inputs: Floats) -> list[Expr]:
     """Short fractions or closed forms if the equations then vanish, and otherwise long decimals."""
     held: dict[str, Expr] = {state.name: state.guess for state in model.states}
-    held |= {
-        p.name: parse_expression(
-            f"({format_expression(p.bounds[0])} + ({format_expression(p.bounds[1])}))/2", ()
-        )
-        for p in model.uncertain
-    }
+    for parameter in model.uncertain:
+        low, high = map(format_expression, parameter.bounds)
+        held[parameter.name] = parse_expression(f"({low} + ({high}))/2", ())
     rates = [substitute(rate, held) for rate in nominal_rates(model)]
     names = [u.name for u in model.inputs]
 

@@ -50,8 +50,8 @@ class PaperSearch:
         self, engine: Engine, programs: PaperPrograms, fields: Sequence[Sequence[Poly]]
     ) -> None:
         self.engine, self.programs = engine, programs
-        pace = max(np.abs(rate.weights).max(initial=0) for rate in fields[0]) or 1.0
-        self.point = programs.bound_to([[rate * (1 / pace) for rate in field] for field in fields])
+        largest = max(np.abs(rate.weights).max(initial=0) for rate in fields[0]) or 1.0
+        self.point = programs.bound_to([[rate * (1 / largest) for rate in f] for f in fields])
         self.level: float | None = None
         self.barrier: Poly | None = None
 

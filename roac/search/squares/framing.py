@@ -15,6 +15,7 @@ from roac.compiler.templates import SPARSE_FROM
 from roac.search.faults import worst_rate
 from roac.search.problem import Candidate, Problem
 from roac.simulation.dynamics import Mask
+from roac.simulation.motion import pace_of
 from roac.simulation.rays import Outline
 
 SLIVER = 0.1  # the least eigenvalue of the correlation of a region's coordinates
@@ -52,15 +53,15 @@ def compiled_for(
 ) -> Compiled:
     """The polynomial system that holds out to `room` times the candidate's size."""
     frame, edge, engine = candidate.frame, problem.outline(candidate), problem.engine
-    rates = np.abs(worst_rate(problem, frame, candidate.lyapunov or candidate.outline, edge.points))
-    pace = float(np.median(rates[np.isfinite(rates)])) if np.isfinite(rates).any() else 1.0
+    rates = worst_rate(problem, frame, candidate.lyapunov or candidate.outline, edge.points)
+    pace = pace_of(rates[:, None])  # with V, which is about 1 on the edge, as the length
     reach = problem.states(frame, room * np.vstack([edge.points, _farthest(edge, problem.links)]))
     reach = np.clip(reach, problem.low, problem.high)
     if candidate.flatness:
         accuracy = replace(accuracy, order=2 * candidate.flatness.order)
     system = problem.model, problem.equilibrium, problem.learned
     with engine.timing("compile"):
-        return compile_system(*system, frame, reach, pace or 1.0, accuracy, engine.maximise)
+        return compile_system(*system, frame, reach, pace, accuracy, engine.maximise)
 
 
 def _farthest(edge: Outline, links: Mask) -> Floats:

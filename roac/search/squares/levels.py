@@ -34,7 +34,7 @@ from roac.search.squares.covers import covers_of
 from roac.search.squares.degrees import LEVEL_ORDER, Degrees
 from roac.search.squares.framing import compiled_for, rescaled
 from roac.search.squares.newton import settle, start_multipliers
-from roac.simulation.rays import along, directions
+from roac.simulation.rays import Along, directions
 
 RAY_BACKOFF = 2e-5
 CLOSE_ENOUGH = 0.9995  # of the level at which V is seen to fail
@@ -45,7 +45,7 @@ SHRINKINGS = (1, 0.7, 0.5, 0.35, 0.25, 0.15, 0.1, 0.05, 0.02, 0.01, 1e-3, 1e-4, 
 def require_least_at_equilibrium(problem: Problem, given: Candidate) -> None:
     rays = directions(problem.size, 200)
     radii = np.minimum(np.geomspace(1e-2, 1e3, 120), problem.box(given.frame).exit(rays)[:, None])
-    if (below := along(given.outline, rays)(radii) < 0).any():
+    if (below := Along(given.outline, rays)(radii) < 0).any():
         step, ray = np.argwhere(below.T)[0]
         where = problem.states(given.frame, rays[ray] * radii[ray, step])
         raise UnfitV(
