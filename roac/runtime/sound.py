@@ -60,7 +60,7 @@ def describe(keeper: Keeper) -> Run:
     share = problem.engine.finish("share of the basin", keeper.share, None)
     said = {
         "share_of_basin": share,
-        "basin_may_be_larger": bool(keeper.basin and keeper.basin.may_be_larger),
+        "basin_may_be_larger": keeper.basin.may_be_larger,
         "advice": problem.engine.finish("advice", lambda: to_enlarge(keeper, share), None),
         "stopped": keeper.stopped or None,
     }
@@ -178,6 +178,7 @@ class SoundMethod(Method):
             keeper = search(problem, effort, [partial(one_more_layer, earlier=earlier)])
         if not (keeper.held or keeper.stopped or keeper.settles):
             keeper = search(problem, effort)
+        self._problem = keeper.problem  # a settling ellipsoid may have moved its nominal point
         if first := keeper.level_set or keeper.best:
             self.resume_from = first.draft.candidate
         try:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from roac.compiler.sos.sdp import Floats
 from roac.simulation.region import Region
@@ -19,13 +21,11 @@ class BasinSample:
     It `may_be_larger` if other starts were still moving when the simulation gave them up.
     """
 
-    starts: Floats
-    volume: float
-    may_be_larger: bool
+    starts: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    volume: float = 0.0
+    may_be_larger: bool = False
 
-    def share_of(self, region: Region) -> float | None:
-        if not len(self.starts):
-            return None
+    def share_of(self, region: Region) -> float:
         is_held = region.contains(self.starts)
         if is_held.sum() >= COUNTABLE:
             return float(is_held.mean())

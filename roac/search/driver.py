@@ -27,7 +27,7 @@ def search(problem: Problem, effort: Effort, strategies: Sequence[Strategy] = ()
     for strategy in strategies or STRATEGIES:
         try:
             with problem.engine.watched():
-                strategy(problem, effort, keeper)
+                strategy(keeper.problem, effort, keeper)
         except Rejected as error:
             keeper.failure = error
         except (OutOfTime, KeyboardInterrupt) as stop:

@@ -58,8 +58,9 @@ class Keeper:
         self.entries: dict[str, Piece | Layer] = {}
         self.settles = False
         self.failure = Rejected("no Lyapunov function was found")
-        self.stopped = ""
-        self.basin: BasinSample | None = None
+        self.stopped = ""  # why the search ended early, if it did
+        self.has_tried_layers = False
+        self.basin = BasinSample()  # empty until a strategy simulates it
         self.obstacle: Rejected | None = None  # what kept the layers from more of the basin
         self.proof_seconds = 0.0
         self.merit = -np.inf
@@ -71,12 +72,12 @@ class Keeper:
         cores = (each.certificate for each in (self.level_set, self.best) if each)
         return self.entries | {each.region[0]: each.pieces[0] for each in cores}
 
+    def region(self) -> Region:
+        return Region(self.problem.model, self.problem.equilibrium.point, list(self.held))
+
     def share(self) -> float | None:
-        """Of the simulated basin, if a strategy has sampled it."""
-        if self.basin is None:
-            return None
-        model, centre = self.problem.model, self.problem.equilibrium.point
-        return self.basin.share_of(Region(model, centre, list(self.held)))
+        """Of the simulated basin. None if there are no starts to measure it by."""
+        return self.basin.share_of(self.region()) if len(self.basin.starts) else None
 
     def certificate(self, entries: Mapping[str, Piece | Layer] | None = None) -> Certificate:
         """Of everything held, or else of these entries."""
@@ -124,7 +125,6 @@ class Keeper:
 
         self.engine.report("proving")
         # A lower level of V is safer, but one of a barrier need not be invariant.
-        proved, level = prove_nearly(
-            self.problem, draft_at, 0 if found.candidate.lyapunov else 1e-5
-        )
+        backoff = 0 if found.candidate.lyapunov else 1e-5
+        proved, level = prove_nearly(self.problem, draft_at, backoff)
         self.offer(proved, found.merit if level > 0.9995 else None)

@@ -86,13 +86,13 @@ def _settling(problem: Problem, step: str) -> tuple[Sdp, SoundStep]:
             "`roac certify` may still find one"
         ) from None
     if step != "enlarge":
-        return _proving(problem, draft, draft.piece.proofs)
+        return _proving(keeper.problem, draft, draft.piece.proofs)
     for level in SETTLING_LEVELS:
         keeper.entries = {}
         with suppress(Rejected):
             inner = add_level_set(keeper, draft.candidate, [level])
             outer = wider_ellipsoid(keeper, inner.candidate)
-            sdp, stored = _proving(problem, outer, outer.piece.proofs)
+            sdp, stored = _proving(keeper.problem, outer, outer.piece.proofs)
             entries = keeper.held | {outer.region: stored.draft.pieces[0]}
             return sdp, replace(stored, draft=keeper.certificate(entries))
     raise Rejected("no wider ellipsoid leads into the settling one; use --step level")

@@ -28,9 +28,9 @@ from roac.runtime.sound import SoundMethod
 from roac.search.faults import failing_level
 from roac.search.problem import Candidate, Problem
 from roac.search.sampling.field import Field
-from roac.search.sampling.layers import PLANS
 from roac.search.sampling.proving import can_subdivide
 from roac.search.sampling.strategy import wants_layers
+from roac.search.sampling.tuning import TUNING
 from roac.search.squares.covers import covers_of
 from roac.search.squares.degrees import Degrees
 from roac.search.squares.first import best_start
@@ -123,7 +123,7 @@ def _layer_lines(problem: Problem) -> Iterator[str]:
     if not can_subdivide(problem):
         yield "two ellipsoids are fitted to samples, and proved by sums of squares"
         return
-    degrees = ", ".join(map(str, PLANS[problem.size].degrees))
+    degrees = ", ".join(map(str, TUNING.plan(problem.size).degrees))
     names = ", ".join(each.name for each in problem.model.variables)
     yield f"polynomials of degree {degrees} are fitted to samples of the equations as written"
     yield f"each is proved by subdivision in {names}, which needs no SDP"

@@ -43,13 +43,13 @@ def _more_time(keeper: Keeper) -> str:
 def _beyond_layers(keeper: Keeper, share: float | None) -> str:
     model, more_time = keeper.problem.model, _more_time(keeper)
     if share is not None and share >= WHOLE_BASIN:
-        if keeper.basin and keeper.basin.may_be_larger:
+        if keeper.basin.may_be_larger:
             return (
                 "perhaps nothing: the region holds the starts that simulation saw converge, but "
                 "others were still moving, slowly or on a cycle, when it gave them up"
             )
         return "wider bounds, if the basin goes on: the region holds nearly all of it within these"
-    if keeper.basin is None and not keeper.stopped:
+    if not (keeper.has_tried_layers or keeper.stopped):
         if can_subdivide(keeper.problem):
             return "layers, which `roac certify` adds by subdivision"
         if all(state.bounds for state in model.states):
@@ -73,7 +73,7 @@ def _remedy(keeper: Keeper, share: float | None) -> str:
             return "wider bounds, if the basin goes on: the data no longer hold the region back"
         bounds = np.sum([term.band.range(beyond)[1] for term in problem.learned.values()], axis=0)
         return f"more data: {least_known(problem, beyond[bounds <= np.median(bounds)])}"
-    if keeper.best is None or keeper.settles or (keeper.basin is not None and not problem.learned):
+    if keeper.best is None or keeper.settles or (keeper.has_tried_layers and not problem.learned):
         if model.lyapunov.is_fixed and not keeper.settles:
             return "a V that decreases strictly; this one's level set rests on a region of roac's"
         return _beyond_layers(keeper, share)

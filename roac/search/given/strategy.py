@@ -21,7 +21,7 @@ from roac.search.faults import failing_level
 from roac.search.keeper import Keeper
 from roac.search.problem import Problem
 from roac.search.sampling.field import Field
-from roac.search.sampling.fit import Fit, Terms
+from roac.search.sampling.fit import Fit
 from roac.search.sampling.proving import add_layer, can_subdivide
 from roac.search.sampling.samples import Sampler
 from roac.search.sampling.window import around
@@ -54,11 +54,12 @@ def given_level(
             own = search(unaided, effort)
             keeper.entries, keeper.settles, keeper.stopped = own.held, own.settles, own.stopped
             keeper.basin, keeper.obstacle = own.basin, own.obstacle
+            keeper.has_tried_layers = own.has_tried_layers
         if not own.held or own.settles or own.stopped:
             return
     elif model.barrier_degree or problem.size > MOST_STATES or best.draft.recipe.everywhere:
         return
-    region = Region(model, problem.equilibrium.point, list(keeper.held))
+    region = keeper.region()
     if can_subdivide(problem):
         _by_boxes(keeper, region)
     elif best is None:
@@ -90,7 +91,7 @@ def _by_boxes(keeper: Keeper, region: Region) -> None:
 
     sampler = Sampler(field, box, box, is_held, fence=is_on_a_face)
     weights = basis.nearest(x, (function(x) - floor) / unit)
-    level = unit * Fit(sampler, basis, x[:10], Terms(0, 0)).valid_level(weights)
+    level = unit * Fit.valid_level(sampler, basis, weights)
     for share in (share for share in SHARES if share * level > WORTH * before):
         text = (
             f"{format_number(decimal(floor + share * level, 8))} - ({format_expression(written)})"

@@ -110,9 +110,6 @@ class Basis:
             values, changes = values * own[powers], changes * own[powers] + moved * rise[powers]
         return values, changes
 
-    def with_degree(self, degree: int) -> Basis:
-        return Basis(self.centre, self.reach, degree)
-
     def nearest(self, x: Floats, values: Floats) -> Floats:
         """The weights that fit these values by least squares."""
         return np.asarray(np.linalg.lstsq(self.table(x).value_rows(), values)[0], dtype=float)

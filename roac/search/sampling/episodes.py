@@ -13,20 +13,15 @@ from roac.search.keeper import Keeper
 from roac.search.problem import Problem
 from roac.search.sampling.field import Field
 from roac.search.sampling.fit import Fit, Terms
-from roac.search.sampling.grids import LOST, Grid
-from roac.search.sampling.layers import MARGIN, PLANS
+from roac.search.sampling.grids import Grid
 from roac.search.sampling.proving import can_subdivide, prove_fit, subdividing
 from roac.search.sampling.samples import Sampler
 from roac.search.sampling.settling import settle
+from roac.search.sampling.tuning import TUNING
 from roac.search.sampling.window import around
 from roac.search.squares.core import small_core
 from roac.search.strategy import Effort
 from roac.simulation.dynamics import Mask, state_function
-
-DEGREES = {1: 4, 2: 6, 3: 4, 4: 4}  # by the number of states; else quadratic
-FIRST_STEPS, STEPS, PATIENCE = 3, 12, 3
-SLIGHT = 0.01  # of what is held: a smaller gain is not worth a layer
-RATES = (1.0, 0.1, 0.01)  # of the usual speed; light damping needs a lower one
 
 
 def suits_episodes(problem: Problem) -> bool:
@@ -53,15 +48,16 @@ def one_more_layer(
 
 
 def _widen(keeper: Keeper) -> None:
-    problem, plan = keeper.problem, PLANS[keeper.problem.size]
+    problem, plan = keeper.problem, TUNING.plan(keeper.problem.size)
     problem.engine.report("fitting a layer")
     grid = Grid(Field(problem), list(keeper.held))
     value, x = grid.worst(), grid.x
-    wanted, least = x[~grid.is_held & (value > LOST)], max(1, SLIGHT * grid.is_held.sum())
+    is_reached = value > TUNING.lost
+    wanted, least = x[~grid.is_held & is_reached], max(1, TUNING.episode_gain * grid.is_held.sum())
     if len(wanted) < least:
         return
-    box = around(problem, x[value > LOST])
-    basis, some = box.basis(DEGREES.get(problem.size, 2)), box.spread(1000)
+    box = around(problem, x[is_reached])
+    basis, some = box.basis(plan.episode_degree), box.spread(1000)
     # Each entry in a basis, which is far quicker to evaluate than its text.
     heights = np.column_stack([state_function(problem.model, p)(some) for p in grid.region.pieces])
     common = box.basis(max(basis.degree, 4))
@@ -74,28 +70,19 @@ def _widen(keeper: Keeper) -> None:
     sampler = Sampler(grid.field, box, box, is_inside, seed=len(entries))
     # The newest entry's function is still valid, and the grid's values are a sketch of the best.
     warm = basis.nearest(some, -heights[:, -1] / heights[:, -1].max())
-    fits: list[Fit] = []
-    for rate in RATES:
-        for start, is_sketch in ((warm, False), (basis.nearest(x, 1 - 2 * value), True)):
-            fits.append(Fit(sampler, basis, wanted, Terms(MARGIN * min(1, 10 * rate), rate)))
-            fits[-1].start_from(start, is_sketch)
-            _improve(fits[-1], FIRST_STEPS)
+    sketch, (first, more), fits = basis.nearest(x, 1 - 2 * value), TUNING.episode_steps, list[Fit]()
+    for rate in TUNING.episode_rates:
+        for start in (warm, sketch):
+            terms = Terms(TUNING.margin, rate).eased()
+            fits.append(Fit(sampler, basis, wanted, terms, start, start is sketch))
+            fits[-1].improve(first, TUNING.episode_stall)
         if any(fit.score for fit in fits):
             break
     fit = max(fits, key=lambda each: each.score)
-    _improve(fit, STEPS)
+    fit.improve(more, TUNING.episode_stall)
     if fit.score * len(wanted) >= least:
         problem.engine.report("proving a layer")
         prove_fit(keeper, fit, plan.seconds / 2)
-
-
-def _improve(fit: Fit, steps: int) -> None:
-    scores = [fit.score]
-    while len(scores) <= steps and (
-        len(scores) <= PATIENCE or fit.score > 1.02 * scores[-PATIENCE - 1]
-    ):
-        fit.step()
-        scores.append(fit.score)
 
 
 def _tighten(keeper: Keeper) -> None:
@@ -103,7 +90,7 @@ def _tighten(keeper: Keeper) -> None:
     fresh = Keeper(keeper.problem, any_time=False)
     try:
         settle(fresh)
-        with subdividing(keeper.engine, PLANS[keeper.problem.size].seconds):
+        with subdividing(keeper.engine, TUNING.plan(keeper.problem.size).seconds):
             for text, proof in keeper.entries.items():
                 if text not in fresh.entries:
                     fresh.add(text, proof)

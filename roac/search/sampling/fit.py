@@ -7,7 +7,7 @@ in a. So a step chooses every m to suit the last a, and then projects a better a
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,17 +15,10 @@ from roac.compiler.sos.sdp import Floats
 from roac.search.sampling.basis import Basis
 from roac.search.sampling.projection import project
 from roac.search.sampling.samples import Sampler, Samples
+from roac.search.sampling.tuning import TUNING
 
-STRIDE = 100  # of a step, beside weights of about 1: long enough to act as a linear program
-EDGE = 0.2  # samples where |a| is below this pull the hardest
-TILT = 3  # m grows by e to this power for each unit of a, so that far samples constrain little
-SWING = 3  # m varies by this factor from step to step, which frees an edge that has stalled
-ROOM = 1.5  # by this factor, m keeps clear of where the last a would fail
-SOLVES = 4  # in a step, each with the samples that failed after the one before
-KEPT, ADDED, NEIGHBOURS = 4, 2, 25  # samples, for each term of the basis
-MENDING_STRIDE, PULLED_ROUNDS = 3, 6  # at first, mending still pulls outwards a little
 LEAST_DEPTH = 0.01  # of a settling set, at the nominal point
-GOLDEN = 0.618
+GOLDEN = 0.618  # its multiples spread evenly
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +34,10 @@ class Terms:
     deepest: Floats | None = None
     is_centred: bool = False  # whether a must be stationary at the equilibrium
 
+    def eased(self) -> Terms:
+        """A low rate is for light damping, which allows only a smaller margin too."""
+        return replace(self, margin=self.margin * min(1, 10 * self.rate))
+
 
 def at_level(weights: Floats, level: float) -> Floats:
     """Those of a less `level`."""
@@ -50,19 +47,30 @@ def at_level(weights: Floats, level: float) -> Floats:
 class Fit:
     """`wanted` are the states that the set should hold, or if it shrinks, should leave out.
 
-    `best` is the a that did best, and `score` the share of `wanted` that it got.
+    `best` is the a that did best, and `score` the share of `wanted` that it got. A `start` that
+    `is_sketch` has roughly the right shape, but need not be valid anywhere.
     """
 
-    def __init__(self, sampler: Sampler, basis: Basis, wanted: Floats, terms: Terms) -> None:
+    def __init__(
+        self,
+        sampler: Sampler,
+        basis: Basis,
+        wanted: Floats,
+        terms: Terms,
+        start: Floats,
+        is_sketch: bool = False,
+    ) -> None:
         self.sampler, self.basis, self.terms = sampler, basis, terms
         self.sign, size = -1 if terms.shrinks else 1, len(basis)
         self.pool, self.wanted = sampler.pool(basis), basis.table(wanted)
-        self.weights, self.best, self.score = np.zeros(size), np.zeros(size), 0.0
-        self._count = max(size, 20 * sampler.size)
-        self._working = sampler.random.permutation(self.pool.points)[: 2 * KEPT * self._count]
+        self.weights = np.pad(start, (0, size - len(start)))
+        self.best, self.score = np.zeros(size), 0.0
+        count = self._count = max(size, 20 * sampler.size)
+        self._kept, self._added, self._looked_at = (each * count for each in TUNING.working)
+        self._working = sampler.random.permutation(self.pool.points)[: 2 * self._kept]
         # A settling set leaves room for a wider level set of its function, which leads into it.
-        self._clearance = EDGE if terms.shrinks else terms.margin * max(1, sampler.size - 1)
-        self._tight, self._steps, self._is_sketch = self._working[:1], 0, True
+        self._clearance = TUNING.edge if terms.shrinks else terms.margin * max(1, sampler.size - 1)
+        self._tight, self._steps, self._is_sketch = self._working[:1], 0, is_sketch
         # High terms cost more to move, which keeps a smooth and its proof short.
         self._moves = np.diag(1 / (1.0 + np.sum(basis.exponents, axis=1)))
         if terms.is_centred:
@@ -81,11 +89,6 @@ class Fit:
         if terms.shrinks:  # or a system that slides into one point would leave no set at all
             self._scale[1][0] = LEAST_DEPTH
 
-    def start_from(self, weights: Floats, is_sketch: bool = False) -> None:
-        """A sketch has roughly the right shape, but need not be valid anywhere."""
-        self.weights = np.pad(weights, (0, len(self.basis) - len(weights)))
-        self._is_sketch = is_sketch
-
     def _measure(self, samples: Samples, weights: Floats) -> tuple[Floats, Floats]:
         """a, and b less the margin."""
         fall = -samples.table.changes(weights) * samples.slowness
@@ -93,13 +96,13 @@ class Fit:
 
     def _multipliers(self, samples: Samples, last: Floats) -> Floats:
         a, b = self._measure(samples, last)
-        a, swing = self.sign * a, SWING ** (2 * ((self._steps * GOLDEN + 0.5) % 1) - 1)
-        usual = self.terms.rate * swing * self.sampler.speed * samples.slowness
-        m = usual * samples.nearness ** (1 + self.sign) * np.exp(np.clip(TILT * a, -5, 5))
+        a, swing = self.sign * a, TUNING.swing ** (2 * ((self._steps * GOLDEN + 0.5) % 1) - 1)
+        usual = self.terms.rate * swing * self.sampler.pace * samples.slowness
+        m = usual * samples.nearness ** (1 + self.sign) * np.exp(np.clip(TUNING.tilt * a, -5, 5))
         if not self._is_sketch:
             limit = np.nan_to_num(-b / a)
-            m = np.where(a > 0, np.maximum(m, ROOM * limit), m)
-            m = np.where((a < 0) & (b > 0), np.minimum(m, limit / ROOM), m)
+            m = np.where(a > 0, np.maximum(m, TUNING.leeway * limit), m)
+            m = np.where((a < 0) & (b > 0), np.minimum(m, limit / TUNING.leeway), m)
         if self.terms.shrinks and samples.table.is_step:  # a step must not jump over the edge
             m = np.minimum(m, samples.slowness)
         return self.sign * np.minimum(m, 1e4)
@@ -110,47 +113,42 @@ class Fit:
         falls = -samples.table.change_rows() * samples.slowness[:, None]
         own = np.where(blocked, values, falls + self._multipliers(samples, last)[:, None] * values)
         rows = np.vstack([own, self._scale[0]])
-        least = np.where(
-            samples.is_blocked,
-            self._clearance + samples.farness,
-            self.terms.margin * samples.nearness,
-        )
-        least = np.append(least, self._scale[1])
+        clear, margins = self._clearance + samples.farness, self.terms.margin * samples.nearness
+        least = np.append(np.where(samples.is_blocked, clear, margins), self._scale[1])
         self.sampler.spend(rows.size * len(self.basis))
         if (found := project(rows @ self._moves, least, self._coordinates @ target)) is None:
             return False
         self.weights, pull = self._moves @ found[0], found[1][: len(own)]
         slack = (own @ self.weights - least[: len(own)]) / (np.linalg.norm(own, axis=1) + 1e-300)
-        self._working = samples.points[np.argsort(slack - pull)[: KEPT * self._count]]
+        self._working = samples.points[np.argsort(slack - pull)[: self._kept]]
         self._tight = np.vstack([samples.points[pull > 0], self._working[:1]])
         return True
 
     def _add_failures(self, samples: Samples, last: Floats, care: int) -> tuple[Floats, float]:
         """The samples added, and the least a at which the set would not be valid."""
         (a, b), m = self._measure(samples, self.weights), self._multipliers(samples, last)
-        clear = (a - 0.9 * (self._clearance + samples.farness)) / (1 + samples.farness / EDGE)
+        far = samples.farness
+        clear = (a - 0.9 * (self._clearance + far)) / (1 + far / TUNING.edge)
         slack = np.where(samples.is_blocked, clear, (b + m * a) / (1 + np.abs(m)))
         failed = np.flatnonzero(slack < 0)
         # By chance as well as by size, or they would all come from the one worst spot.
         urgency = slack[failed] / (samples.nearness[failed] + 0.03)
         urgency *= self.sampler.random.random(len(failed)) ** 3
-        added = samples.points[failed[np.argsort(urgency)[: ADDED * self._count]]]
+        added = samples.points[failed[np.argsort(urgency)[: self._added]]]
         self._working = np.vstack([self._working, added])
         allowed = 0.7 * self.terms.margin * samples.nearness
         if care == 1:  # a dip far away costs next to nothing to mend later
-            a = np.where((samples.farness > 0) & (a < 0), 0, a)
+            a = np.where((far > 0) & (a < 0), 0, a)
         if self.terms.shrinks:
             is_wrong = np.where(samples.is_blocked, a < 0, b + m * a < -allowed)
-            return added, -np.inf if (is_wrong & (a < EDGE)).any() else 0.0
+            return added, -np.inf if (is_wrong & (a < TUNING.edge)).any() else 0.0
         return added, float(a[samples.is_blocked | (b < -allowed)].min(initial=np.inf))
 
     def _hunt(self, last: Floats, care: int = 1) -> float:
         """Looks all over, and then beside the worst samples. Returns the highest valid level."""
         added, level = self._add_failures(self.pool, last, care)
         for _ in range(care):
-            near = self.sampler.neighbours(
-                np.vstack([added, self._tight]), NEIGHBOURS * self._count
-            )
+            near = self.sampler.neighbours(np.vstack([added, self._tight]), self._looked_at)
             added, beside = self._add_failures(self.sampler.evaluate(near, self.basis), last, care)
             level = min(level, beside)
         return min(level, 10.0)
@@ -162,7 +160,7 @@ class Fit:
     def _target(self, last: Floats, stride: float) -> Floats:
         """Beyond `last`, in the direction that gains the most wanted states."""
         a = self.wanted.values(last) * (not self._is_sketch)
-        masses = 1 / (1 + (a / max(EDGE, np.quantile(np.abs(a), 0.05))) ** 2)
+        masses = 1 / (1 + (a / max(TUNING.edge, np.quantile(np.abs(a), 0.05))) ** 2)
         slope = self.sign * self.wanted.total(masses) @ self._moves
         stride *= 1 + 0.03 * np.linalg.norm(self._coordinates @ last)
         return last - self._moves @ slope * (stride / np.linalg.norm(slope))
@@ -170,13 +168,13 @@ class Fit:
     def step(self) -> bool:
         """Returns False if no a meets the conditions."""
         last = self.weights
-        target = self._target(last, STRIDE)
-        for _ in range(SOLVES * (3 if self.terms.shrinks or len(last) < self._count else 1)):
+        target = self._target(last, TUNING.stride)
+        for _ in range(TUNING.solves * (3 if self.terms.shrinks or len(last) < self._count else 1)):
             if not self._solve(target, last):
                 self.weights = last
                 self._steps += 1
                 return False
-            if (level := self._hunt(last)) > -0.1 * EDGE:
+            if (level := self._hunt(last)) > -0.1 * TUNING.edge:
                 break
         self._steps, self._is_sketch = self._steps + 1, False
         if level > 0:
@@ -185,20 +183,29 @@ class Fit:
             self.best, self.score = at_level(self.weights, level), share
         return True
 
-    def valid_level(self, weights: Floats) -> float:
-        """The highest level at which samples find no fault with this a."""
-        self.start_from(weights)
-        return self._hunt(self.weights, care=8)
+    def improve(self, steps: int, stall: tuple[int, float] = TUNING.stall) -> None:
+        """By at most so many steps, until it has next to all that is wanted, or stalls."""
+        scores, (patience, gain) = [self.score], stall
+        while len(scores) <= steps and self.score < 1 - (1 - TUNING.whole) / 5:
+            self.step()
+            scores.append(self.score)
+            if len(scores) > patience and self.score <= gain * scores[-patience - 1]:
+                return
 
-    def mended(self, failures: Floats, rounds: int) -> Floats | None:
+    @staticmethod
+    def valid_level(sampler: Sampler, basis: Basis, weights: Floats) -> float:
+        """The highest level at which samples find no fault with this a."""
+        return Fit(sampler, basis, sampler.box.spread(10), Terms(0, 0), weights)._hunt(weights, 8)
+
+    def mended(self, failures: Floats) -> Floats | None:
         """`best`, moved as little as will make it hold at these samples and at any more found."""
-        self.start_from(self.best)
+        self.weights, self._is_sketch, (rounds, pulled, stride) = self.best, False, TUNING.mending
         self._working = np.vstack([self._working, failures])
         self._tight, level, clean = np.vstack([self._tight, failures]), -np.inf, 0
         self._hunt(self.best)
-        last, target = self.best, self._target(self.best, MENDING_STRIDE)
+        last, target = self.best, self._target(self.best, stride)
         for done in range(rounds):
-            if done >= PULLED_ROUNDS:
+            if done >= pulled:
                 last = target = self.weights
             if not self._solve(target, last):
                 return None

@@ -10,8 +10,9 @@ from roac.checker.enclosure.kernels import assumed
 from roac.compiler.sos.sdp import Floats
 from roac.search.problem import Problem
 from roac.search.sampling.field import Field
-from roac.search.sampling.grids import LOST, Grid
+from roac.search.sampling.grids import Grid
 from roac.search.sampling.proving import can_subdivide
+from roac.search.sampling.tuning import TUNING
 
 MOST = 200
 
@@ -22,7 +23,7 @@ def frontier(problem: Problem, texts: tuple[str, ...]) -> Floats:
     if not (texts and can_subdivide(problem)):
         return np.zeros((0, problem.size))
     grid = Grid(Field(problem), texts)
-    x = grid.x[(grid.expected() > 2 * LOST) & (grid.worst() < 2 * LOST)]
+    x = grid.x[(grid.expected() > 2 * TUNING.lost) & (grid.worst() < 2 * TUNING.lost)]
     return np.random.default_rng(0).permutation(x)[:MOST]
 
 

@@ -13,30 +13,28 @@ import numpy as np
 
 from roac.compiler.sos.sdp import Floats
 from roac.search.sampling.field import Field
+from roac.search.sampling.tuning import TUNING
 from roac.search.sampling.window import Window, around
 from roac.simulation.region import Region
 
-POINTS = {1: 400, 2: 70, 3: 26, 4: 11, 5: 7, 6: 5}  # along each axis, by the number of states
-ROOM = 2.0  # the grid's width, beside the region's
+WIDTH = 2.0  # of the grid, beside the region's
 SCOUTS, ENOUGH_SCOUTS = 3000, 100
 STRIDE = 2.0  # cells in a step of a flow
 SWEEPS = 3  # times the points along an axis
+MOST_CORNERS = 8  # extremes of the errors and parameters
 FADING = 0.5  # by e to this power, over a path across the grid
-LOST = 0.2  # a value below this
-MOST_CORNERS = 8
 
 
 class Grid:
     """Around the region that has these entries. `x` are its points, one in each row."""
 
     def __init__(self, field: Field, texts: Sequence[str]) -> None:
-        problem, self.field, self.count = field.problem, field, POINTS[field.size]
+        problem, self.field, self.count = field.problem, field, TUNING.plan(field.size).ticks
         self.region = Region(field.model, problem.equilibrium.point, texts)
         scouts = Window.between(field.dynamics.low, field.dynamics.high).spread(SCOUTS)
         known = scouts[self.region.contains(scouts)]
-        self.box = around(
-            problem, known if len(known) > ENOUGH_SCOUTS else self.region.sample(300), ROOM
-        )
+        known = known if len(known) > ENOUGH_SCOUTS else self.region.sample(300)
+        self.box = around(problem, known, WIDTH)
         ticks = np.meshgrid(*[np.linspace(-1, 1, self.count)] * field.size, indexing="ij")
         x = self.box.centre + self.box.reach * np.column_stack([each.ravel() for each in ticks])
         self.x = x.clip(field.dynamics.low, field.dynamics.high)

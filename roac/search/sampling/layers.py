@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -19,41 +19,10 @@ from roac.search.sampling.field import Field
 from roac.search.sampling.fit import Fit, Terms
 from roac.search.sampling.proving import prove_fit
 from roac.search.sampling.samples import Sampler
-from roac.search.sampling.window import Basin, around, simulated_basin, slanted
+from roac.search.sampling.stopping import ENDS, LIMITS, Progress
+from roac.search.sampling.tuning import TUNING
+from roac.search.sampling.window import simulated_basin
 from roac.simulation.dynamics import Function, Mask
-from roac.simulation.region import Region
-
-
-@dataclass(frozen=True)
-class Plan:
-    """What subdivision can afford with so many states."""
-
-    degrees: tuple[int, ...]  # each starts from the one before
-    overlap: float  # how deep a layer's conditions reach into the sets before it
-    seconds: float  # of counted work, where there is no time limit
-    starts: int  # simulated
-    slight: float  # a smaller share of the basin is not worth a layer
-
-
-PLANS = {
-    1: Plan((4, 8), 0.01, 5, 2000, 0.003),
-    2: Plan((8, 12), 0.02, 14, 5000, 0.005),
-    3: Plan((4, 6, 8), 0.05, 40, 8000, 0.01),
-    4: Plan((4,), 0.1, 50, 10000, 0.02),
-    5: Plan((4,), 0.1, 70, 10000, 0.01),
-    6: Plan((3,), 0.1, 75, 10000, 0.005),
-}
-MARGIN = 1e-3
-FINER = 0.07  # after a fruitless try, the margin falls by this factor where boxes are cheap
-RATES = (0.3, 0.03)  # of the usual speed: the multipliers that first steps try
-GENTLE_RATE = 0.003
-CAUTIONS = (1, 0.2, 0.04)  # light damping allows only a smaller margin and rate
-FIRST_STEPS, MOST_STEPS, PATIENCE = 4, 40, 5
-WHOLE, MOST, SPECK = 0.985, 0.93, 0.2  # shares of the basin
-PATCHES, PATCH_RADIUS = 2, 0.2
-AMPLE = 0.95  # of the basin: not worth more than a third of the work to better
-MOST_LAYERS = 12
-TIMED_PATIENCE = 4  # with a time limit, the search is this many times as slow to give up
 
 Start = tuple[float, Floats, Floats | None]  # a rate, a sketch, and where a is deepest
 
@@ -61,20 +30,29 @@ Start = tuple[float, Floats, Floats | None]  # a rate, a sketch, and where a is 
 class Layers:
     """`highest` limits the degree."""
 
-    def __init__(self, keeper: Keeper, highest: int | None = None) -> None:
+    def __init__(self, keeper: Keeper, highest: float = math.inf) -> None:
         self.problem, self.keeper, self.engine = keeper.problem, keeper, keeper.engine
-        self.plan, self.field = PLANS[self.problem.size], Field(self.problem)
-        self.highest, self.seconds = highest or math.inf, self.plan.seconds
-        self.is_timed = self.engine.is_timed
-        self._end = math.inf if self.is_timed else self.engine.work + self.seconds
-        self.margin, self.last, self.share = MARGIN, np.zeros(1), 0.0
-        region = Region(self.problem.model, self.problem.equilibrium.point, list(keeper.held))
+        self.plan, self.field = TUNING.plan(self.problem.size), Field(self.problem)
+        self.highest, self.is_timed = highest, self.engine.is_timed
+        self.patience = TUNING.timed_patience if self.is_timed else 1
+        self._end = math.inf if self.is_timed else self.engine.work + self.plan.seconds
+        self.margin, self.last, self.share, self.fruitless = TUNING.margin, np.zeros(1), 0.0, 0
+        region = keeper.region()
         self._heights: list[Function] = [region.height]
-        self.known = region.sample(300)
+        self._core = self.known = region.sample(300)
         self.engine.report("simulating the basin")
-        self.basin, keeper.basin = simulated_basin(
-            self.problem, self.known, region.contains, self.plan.starts
-        )
+        self.basin = simulated_basin(self.problem, self._core, region.contains, self.plan.starts)
+        keeper.basin, keeper.has_tried_layers = self.basin.sample, True
+
+    def run(self) -> None:
+        for seed in count():
+            now = self._measure()
+            if any(rule(now) for rule in ENDS):
+                return
+            if any(rule(now) for rule in LIMITS):
+                self._note(OutOfWork("the search used up the work that it is allowed"))
+                return
+            self._try(seed)
 
     def _holds(self, x: Floats, depth: float = 0.0) -> Mask:
         held = np.zeros(len(x), dtype=bool)
@@ -86,129 +64,93 @@ class Layers:
     def _left(self) -> float:
         return min(self._end - self.engine.work, self.engine.seconds_left)
 
-    def run(self) -> None:
-        good, fruitless, patience = self.basin.good, 0, TIMED_PATIENCE if self.is_timed else 1
-        for attempt in count():
-            is_held = self._holds(good)
-            self.share = float(is_held.mean()) if len(good) else 1.0
-            self.known = np.vstack([self.known[:300], good[is_held]])
-            self.engine.report(f"layers: {self.share:.1%} of the simulated basin")
-            tries = patience * (1 if self.share > MOST else 3 if self.share > SPECK else 4)
-            if self.share > 1 - (1 - WHOLE) / patience**2 or fruitless >= tries:
-                return
-            if self.share > AMPLE and self._left < 0.7 * self.seconds and not self.is_timed:
-                return
-            if self._left <= 0 or len(self._heights) > MOST_LAYERS * patience:
-                self._note(OutOfWork("the search used up the work that it is allowed"))
-                return
-            basin, least = self.basin, min(self.plan.slight / patience, self.share) * len(good)
-            if fruitless % 2 and self.share < SPECK:
-                basin = self._nearby()
-                least = 0.2 * self._holds(basin.good).sum()
-            fruitless += 1
-            try:
-                self._add(basin, max(least, 1), attempt, fruitless)
-                fruitless, self.keeper.obstacle = 0, None
-            except TooCostly:
+    def _measure(self) -> Progress:
+        """Sorts the good starts into those `known` to be held and those still `wanted`."""
+        good = self.basin.sample.starts
+        is_held = self._holds(good)
+        self.share = float(is_held.mean()) if len(good) else 1.0
+        self.known, self.wanted = np.vstack([self._core, good[is_held]]), good[~is_held]
+        self.engine.report(f"layers: {self.share:.1%} of the simulated basin")
+        layers, left = len(self._heights) - 1, self._left / self.plan.seconds
+        return Progress(self.share, layers, self.fruitless, left, self.patience)
+
+    def _try(self, seed: int) -> None:
+        try:
+            self._prove(self._fitted(seed))
+            self.fruitless, self.keeper.obstacle = 0, None
+        except Rejected as error:
+            self.fruitless += 1
+            if isinstance(error, TooCostly):
                 self.margin *= 4
-                self._note(TooCostly("the proof of a larger layer took too much work"))
-            except Rejected as error:
-                self._note(error)
+                error = TooCostly("the proof of a larger layer took too much work")
+            self._note(error)
 
     def _note(self, obstacle: Rejected) -> None:
         """A proof that was too costly also uses up what later tries would have needed."""
         if not isinstance(self.keeper.obstacle, TooCostly):
             self.keeper.obstacle = obstacle
 
-    def _add(self, basin: Basin, least: float, attempt: int, tries: int) -> None:
-        """Raises Rejected unless it proves a layer that holds so many more of the good starts."""
-        wanted = basin.good[~self._holds(basin.good)]
-        if len(wanted) < least:
+    def _fitted(self, seed: int) -> Fit:
+        """Raises NoFit unless it holds enough more of the good starts to be worth a proof."""
+        worthwhile = min(self.plan.slight / self.patience, self.share)
+        least, box = max(worthwhile * len(self.basin.sample.starts), 1), self.basin.box
+        if len(self.wanted) < least:
             raise NoFit("what is left is too little for a layer")
-        sampler = Sampler(
-            self.field,
-            basin.box,
-            basin.window,
-            lambda x: self._holds(x, self.plan.overlap),
-            attempt,
-        )
-        more = [self.plan.degrees[-1] // 2 * 2 + 2] * (self.is_timed and tries > 1)
+        is_deep = partial(self._holds, depth=self.plan.overlap)
+        sampler = Sampler(self.field, box, self.basin.window, is_deep, seed)
+        more = [self.plan.degrees[-1] // 2 * 2 + 2] * (self.is_timed and self.fruitless > 0)
         degrees = sorted({int(min(d, self.highest)) for d in (*self.plan.degrees, *more)})
-        fits = self._first_fits(sampler, basin, wanted, basin.box.basis(degrees[0]), tries)
-        fit = max(fits, key=lambda each: each.score)
-        self._improve(fit, MOST_STEPS)
-        for degree in degrees[1:] if fit.score < WHOLE else ():
-            higher = Fit(sampler, fit.basis.with_degree(degree), wanted, fit.terms)
-            higher.start_from(fit.best if fit.score else fit.weights)
-            self._improve(higher, MOST_STEPS)
+        fit = max(self._first_fits(sampler, box.basis(degrees[0])), key=lambda each: each.score)
+        fit.improve(TUNING.steps[1])
+        for degree in degrees[1:] if fit.score < TUNING.whole else ():
+            start = fit.best if fit.score else fit.weights
+            higher = Fit(sampler, box.basis(degree), self.wanted, fit.terms, start)
+            higher.improve(TUNING.steps[1])
             fit = higher if higher.score > fit.score + 0.001 else fit
-        if fit.score * len(wanted) < least:
+        if fit.score * len(self.wanted) < least:
             raise NoFit("no polynomial that was tried fits the simulated motion further out")
+        return fit
+
+    def _prove(self, fit: Fit) -> None:
         self.engine.report("proving a layer")
-        seconds = self._left / 2 if self.is_timed else max(self.seconds / 4, 0.7 * self._left)
+        seconds = self._left / 2 if self.is_timed else max(self.plan.seconds / 4, 0.7 * self._left)
         basis, weights = fit.basis, prove_fit(self.keeper, fit, seconds)
         self._heights.append(lambda x: -basis.table(x).values(weights))
-        self.last = weights if basin is self.basin else self.last
+        self.last = weights
 
-    def _nearby(self) -> Basin:
-        """A window around what is proved, for when that is a speck in the basin's."""
-        box = around(self.problem, self.known, 3.0)
-        window = slanted(box, self.known, 3.0)
-        starts = window.spread(2000)
-        return Basin(box, window, starts[self.problem.dynamics.is_safe(starts)], starts[:0])
-
-    def _starts(
-        self, sampler: Sampler, basin: Basin, wanted: Floats, basis: Basis
-    ) -> Iterator[Start]:
-        labels = np.append(-np.ones(len(basin.good)), np.ones(len(basin.bad)))
-        rough = basis.with_degree(min(basis.degree, 6))
-        sketch = rough.nearest(np.vstack([basin.good, basin.bad]), labels)
-        yield from ((rate, sketch, None) for rate in RATES)
-        if self.share < SPECK:
-            yield from ((rate, np.zeros(1), None) for rate in RATES)
+    def _starts(self, sampler: Sampler, basis: Basis) -> Iterator[Start]:
+        good, bad, rates = self.basin.sample.starts, self.basin.bad, TUNING.rates
+        labels = np.append(-np.ones(len(good)), np.ones(len(bad)))
+        sketch = sampler.box.basis(min(basis.degree, 6)).nearest(np.vstack([good, bad]), labels)
+        yield from ((rate, sketch, None) for rate in rates)
+        if self.share < TUNING.speck:
+            yield from ((rate, np.zeros(1), None) for rate in rates)
             return
-        yield RATES[0], self.last[: len(basis)], None
-        x = basin.box.spread(200)
-        for target in sampler.random.permutation(wanted)[:PATCHES]:  # a ball from it to the rest
+        yield rates[0], self.last[: len(basis)], None
+        x, (patches, radius) = sampler.box.spread(200), TUNING.patches
+        for target in sampler.random.permutation(self.wanted)[:patches]:  # a ball to the rest
             gaps = np.linalg.norm((self.known - target) / basis.reach, axis=1)
             nearest = self.known[gaps.argmin()]
-            offsets = (x - (target + nearest) / 2) / basis.reach / (gaps.min() + PATCH_RADIUS)
-            yield RATES[0], basis.with_degree(2).nearest(x, (offsets**2).sum(axis=1) - 1), nearest
+            offsets = (x - (target + nearest) / 2) / basis.reach / (gaps.min() + radius)
+            yield rates[0], sampler.box.basis(2).nearest(x, (offsets**2).sum(axis=1) - 1), nearest
 
-    def _first_fits(
-        self, sampler: Sampler, basin: Basin, wanted: Floats, basis: Basis, tries: int
-    ) -> Iterator[Fit]:
+    def _first_fits(self, sampler: Sampler, basis: Basis) -> Iterator[Fit]:
         # Around a small core, samples alone would take long to find where a must be least.
-        is_centred = self.share < SPECK and self.problem.size > 2
+        is_centred = self.share < TUNING.speck and self.problem.size > 2
         is_centred &= not (self.keeper.settles or self.problem.equilibrium.faces)
-        for rate, sketch, deepest in self._starts(sampler, basin, wanted, basis):
-            for caution in CAUTIONS:
-                margin = (
-                    self.margin
-                    * caution
-                    * (FINER ** min(tries - 1, 2) if self.problem.size < 3 else 1)
-                )
-                terms = Terms(margin, rate * caution / tries, is_centred=is_centred)
-                fit = Fit(sampler, basis, wanted, replace(terms, deepest=deepest))
-                fit.start_from(sketch, is_sketch=True)
+        for rate, sketch, deepest in self._starts(sampler, basis):
+            for caution in TUNING.cautions:
+                terms = Terms(self.margin * caution, rate * caution, False, deepest, is_centred)
+                fit = Fit(sampler, basis, self.wanted, terms, sketch, is_sketch=True)
                 if fit.step():
-                    self._improve(fit, FIRST_STEPS)
+                    fit.improve(TUNING.steps[0])
                     break
             yield fit
-            if fit.score > MOST:
+            if fit.score > TUNING.most:
                 return
-        if self.problem.size > 2 or tries > 1:  # slower to grow, but valid from the start
-            terms = Terms(self.margin, GENTLE_RATE, is_centred=is_centred and not self.last.any())
-            fit, x = Fit(sampler, basis, wanted, terms), basin.window.spread(10 * len(basis))
-            held = self._heights[-1 if self.last.any() else 0]
-            fit.start_from(basis.nearest(x, -held(x)))
-            self._improve(fit, 2 * FIRST_STEPS)
+        if self.problem.size > 2 or self.fruitless:  # slower to grow, but valid from the start
+            is_first, x = not self.last.any(), sampler.window.spread(10 * len(basis))
+            terms = Terms(self.margin, TUNING.gentle_rate, is_centred=is_centred and is_first)
+            fit = Fit(sampler, basis, self.wanted, terms, basis.nearest(x, -self._heights[-1](x)))
+            fit.improve(2 * TUNING.steps[0])
             yield fit
-
-    def _improve(self, fit: Fit, steps: int) -> None:
-        scores = [fit.score]
-        while len(scores) <= steps and fit.score < 1 - (1 - WHOLE) / 5:
-            fit.step()
-            scores.append(fit.score)
-            if len(scores) > PATIENCE and fit.score <= 1.005 * scores[-PATIENCE - 1]:
-                return

@@ -17,11 +17,9 @@ from roac.search.keeper import Keeper
 from roac.search.problem import Problem
 from roac.search.sampling.field import Field
 from roac.search.sampling.fit import Fit, at_level
+from roac.search.sampling.tuning import TUNING
 
-MOST_STATES = 6
-ATTEMPTS, MENDING_ROUNDS = 12, 20
 UNIT_SECONDS = 2.5e-9  # for each unit of the checker's work
-BACKOFF, MOST_BACKOFF = 1e-3, 0.3  # of the level
 MOST_FAILURES = 30  # fed back from one attempt
 
 
@@ -40,7 +38,7 @@ def subdividing(engine: Engine, seconds: float) -> Iterator[None]:
 def can_subdivide(problem: Problem) -> bool:
     variables = problem.size + len(problem.model.uncertain)
     is_bounded = all(state.bounds for state in problem.model.states)
-    return is_bounded and problem.size <= MOST_STATES and variables <= MAX_VARIABLES
+    return is_bounded and problem.size <= len(TUNING.plans) and variables <= MAX_VARIABLES
 
 
 def add_layer(keeper: Keeper, field: Field, scaling: Scaling, text: str, seconds: float) -> None:
@@ -52,14 +50,14 @@ def add_layer(keeper: Keeper, field: Field, scaling: Scaling, text: str, seconds
 
 def prove_fit(keeper: Keeper, fit: Fit, seconds: float) -> Floats:
     """Returns the weights that were proved. Raises Rejected if none were."""
-    sampler, failures = fit.sampler, fit.pool.points[:0]
-    for attempt in range(ATTEMPTS):
-        if (weights := fit.mended(failures, MENDING_ROUNDS)) is None or not fit.score:
+    sampler, failures, (first, most) = fit.sampler, fit.pool.points[:0], TUNING.backoff
+    for attempt in range(TUNING.attempts):
+        if (weights := fit.mended(failures)) is None or not fit.score:
             break
         if not fit.terms.shrinks:  # samples place the edge of an unsafe set only so closely
             # With more states each step of level costs more volume, so the steps grow more slowly.
-            backoff = BACKOFF * sampler.size / 2 * min(1 + 2 / sampler.size, 2) ** attempt
-            weights = at_level(weights, -min(backoff, MOST_BACKOFF))
+            backoff = first * sampler.size / 2 * min(1 + 2 / sampler.size, 2) ** attempt
+            weights = at_level(weights, -min(backoff, most))
         try:
             text = fit.basis.text(-weights, keeper.problem.model.state_names)
             add_layer(keeper, sampler.field, fit.basis.scaling, text, seconds)

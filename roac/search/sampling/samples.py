@@ -10,18 +10,12 @@ import numpy as np
 from roac.compiler.sos.sdp import Floats
 from roac.search.sampling.basis import Basis, Table
 from roac.search.sampling.field import Field
+from roac.search.sampling.tuning import TUNING
 from roac.search.sampling.window import Window
 from roac.simulation.dynamics import Mask
+from roac.simulation.motion import pace_of
 
-POOL = 5000  # samples for each state
-SOLVE_SECONDS, PRODUCT_SECONDS = (
-    6e-3,
-    3e-9,
-)  # the counted work of a solve, and of each product in it
-SLOWEST = 0.01  # of the usual speed: a slower flow is not magnified further
-NEAR = 0.3  # of the box: within this of the equilibrium, the margin shrinks with the distance
-FAR, GROWTH = 1.6, 3e-3  # beyond so many boxes, the least leading coefficient
-SMALLEST_STEP, LARGEST_STEP = 3e-4, 0.15  # of the window, from a sample to its neighbour
+SOLVE_SECONDS, PRODUCT_SECONDS = 6e-3, 3e-9  # the work of a solve, and of each product in it
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +53,8 @@ class Sampler:
         self.random, self.size = np.random.default_rng(seed), field.size
         self.centre = field.problem.equilibrium.point
         moves = field.velocity(field.completed(window.spread(500), self.random))
-        speeds = np.linalg.norm(moves / box.reach, axis=1)
-        self.speed = float(np.median(speeds[speeds > 0])) if (speeds > 0).any() else 1.0
-        self._everywhere = self.everywhere(POOL * min(self.size, 3))
+        self.pace = pace_of(moves / box.reach)
+        self._everywhere = self._spread(TUNING.pool * min(self.size, 3))
         self._pools: dict[int, Samples] = {}
 
     def spend(self, products: int) -> None:
@@ -80,14 +73,15 @@ class Sampler:
         if self.fence:
             is_blocked |= self.fence(x)
         radii = np.abs((x - self.box.centre) / reach).max(axis=1, initial=0)
-        farness = np.where(radii > FAR, GROWTH * radii**basis.degree, 0)
-        is_blocked |= radii > FAR
-        nearness = np.minimum(1, np.linalg.norm((x - self.centre) / reach, axis=1) / NEAR)
-        speed = np.linalg.norm(moves / reach, axis=1) + SLOWEST * self.speed * nearness + 1e-300
+        far, growth = TUNING.far
+        farness = np.where(radii > far, growth * radii**basis.degree, 0)
+        is_blocked |= radii > far
+        nearness = np.minimum(1, np.linalg.norm((x - self.centre) / reach, axis=1) / TUNING.near)
+        speed = np.linalg.norm(moves / reach, axis=1) + TUNING.slowest * self.pace * nearness
         table = basis.table(x, moves, self.field.model.is_map)
-        return Samples(points, table, is_blocked, 1 / speed, nearness, farness)
+        return Samples(points, table, is_blocked, 1 / (speed + 1e-300), nearness, farness)
 
-    def everywhere(self, count: int) -> Floats:
+    def _spread(self, count: int) -> Floats:
         """Over the window, on its faces, in shells about the equilibrium, and out to the bounds."""
         random, window, dynamics = self.random, self.window, self.field.dynamics
 
@@ -103,9 +97,8 @@ class Sampler:
         faces = window.centre + cube(0.2) @ window.axes.T
         state = random.integers(self.size, size=len(faces))
         bound = np.where(random.random(len(faces)) < 0.5, dynamics.low[state], dynamics.high[state])
-        faces[np.arange(len(faces)), state] = np.where(
-            np.isfinite(bound), bound, self.centre[state]
-        )
+        bound = np.where(np.isfinite(bound), bound, self.centre[state])
+        faces[np.arange(len(faces)), state] = bound
         beside = faces[: len(faces) // 2]  # a basin may run along a face, very close to it
         beside += (self.centre - beside) * 10 ** random.uniform(-5, -1, (len(beside), 1))
         inner = window.spread(int(0.55 * count))
@@ -118,13 +111,10 @@ class Sampler:
         parents = points[random.integers(len(points), size=count)]
         x = parents[:, : self.size]
         distance = np.linalg.norm((x - self.centre) / self.box.reach, axis=1, keepdims=True)
-        steps = np.exp(random.uniform(np.log(SMALLEST_STEP), np.log(LARGEST_STEP), (count, 1)))
-        shifts = (
-            random.normal(size=x.shape)
-            @ self.window.axes.T
-            * steps
-            * np.minimum(distance / NEAR, 9)
-        )
+        least, most = np.log(TUNING.neighbours)
+        steps = np.exp(random.uniform(least, most, (count, 1)))
+        shifts = random.normal(size=x.shape) @ self.window.axes.T * steps
+        shifts *= np.minimum(distance / TUNING.near, 9)
         stays = ((x == dynamics.low) | (x == dynamics.high)) & (random.random((count, 1)) < 0.7)
         moved = self.field.completed(x + shifts * ~stays, random)
         keeps = random.random(count) < 0.7

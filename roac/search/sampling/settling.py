@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -22,21 +23,16 @@ from roac.search.sampling.field import Field
 from roac.search.sampling.fit import Fit, Terms, at_level
 from roac.search.sampling.proving import add_layer, can_subdivide, prove_fit
 from roac.search.sampling.samples import Sampler
+from roac.search.sampling.tuning import TUNING
 from roac.search.sampling.window import Window, around
 from roac.search.squares.layers import add_level_set
 from roac.search.starts import linearisation_function, natural_frames
 from roac.simulation.dynamics import Mask
 from roac.simulation.excursions import response
 
-DEGREES = {1: (2, 4), 2: (4, 8), 3: (2, 4), 4: (2, 4)}  # by the number of states; else quadratic
 SIZES = 0.5 ** np.arange(14)  # of the widest window
-# Without bounds, the widest window is so many natural scales, or so many times the response.
-OPEN_WINDOW, RESPONSES = 100, 8
-RATES = (0.3, 1.0, 0.05, 0.005)
-MARGIN, STEPS, REFITS, ROOM = 5e-3, 10, 4, 1.7
+FIRST_STEPS, STEPS = 3, 10  # of a fit in a new window, and of a refit
 SPREAD = 3000  # states that measure a set's size
-UNRESOLVED = 0.02  # of its window: a smaller set slips between the samples, and may not hold
-SECONDS = 20.0
 WIDEST = 1e6  # times the settling level, where nothing bounds the region
 NONE_FOUND = "no set was found that the system cannot leave"
 
@@ -48,7 +44,7 @@ def settle(keeper: Keeper) -> None:
         with suppress(Rejected):
             wider_ellipsoid(keeper, inner)
         return
-    for fit in _smallest_fits(keeper, DEGREES.get(keeper.problem.size, (2,)), False):
+    for fit in _smallest_fits(keeper, TUNING.plan(keeper.problem.size).settling_degrees, False):
         with suppress(Rejected):
             _by_boxes(keeper, fit)
             return
@@ -77,11 +73,11 @@ def _smallest_fits(keeper: Keeper, degrees: Sequence[int], is_centred: bool) -> 
     field = Field(problem)
     fits = _first_fits(field, degrees[0], is_centred)
     for degree in degrees:
-        for _ in range(REFITS if fits else 0):
-            box = around(problem, _inside(fits[-1]), ROOM)
+        for _ in range(TUNING.refits if fits else 0):
+            box = around(problem, _inside(fits[-1]), TUNING.refit_padding)
             if (box.reach < SIZES[-1] * fits[0].sampler.box.reach).any():
                 break
-            fit = _fitted(field, box, degree, fits[-1].terms, STEPS, fits[-1])
+            fit = _fitted(field, box, degree, fits[-1].terms, fits[-1])
             if fit is None or _log_size(fit) > _log_size(fits[-1]) - 0.02:
                 break
             fits.append(fit)
@@ -95,10 +91,10 @@ def _inside(fit: Fit) -> Floats:
 
 
 def _log_size(fit: Fit) -> float:
-    return fit.sampler.box.log_volume + float(np.log(max(1 - fit.score, UNRESOLVED)))
+    return fit.sampler.box.log_volume + float(np.log(max(1 - fit.score, TUNING.unresolved)))
 
 
-def _first_fits(field: Field, degree: int, is_centred: bool = False) -> list[Fit]:
+def _first_fits(field: Field, degree: int, is_centred: bool) -> list[Fit]:
     """In ever smaller windows with the linearisation's proportions. The smallest set is last."""
     problem, frame = field.problem, natural_frames(field.problem)[0][0]
     low, high, centre = field.dynamics.low, field.dynamics.high, problem.equilibrium.point
@@ -109,14 +105,14 @@ def _first_fits(field: Field, degree: int, is_centred: bool = False) -> list[Fit
     if len(widths) == problem.size:
         reach *= widths.max()
     else:
-        reach *= max(
-            OPEN_WINDOW, RESPONSES * (response(field.dynamics, centre, reach) / reach).max()
-        )
+        scales, responses = TUNING.open_window
+        reach *= max(scales, responses * (response(field.dynamics, centre, reach) / reach).max())
     found: list[Fit] = []
-    choices = [Terms(MARGIN * min(1, 10 * rate), rate, True, None, is_centred) for rate in RATES]
+    margin, rates = TUNING.settling_margin, TUNING.settling_rates
+    choices = [Terms(margin, rate, True, None, is_centred).eased() for rate in rates]
     for size in SIZES:
         box = around(problem, centre + size * np.array([-reach, reach]), 1.0)
-        fit = next(filter(None, (_fitted(field, box, degree, terms, 3) for terms in choices)), None)
+        fit = next(filter(None, (_fitted(field, box, degree, terms) for terms in choices)), None)
         if fit is None and found:
             break
         found += [fit] if fit and (not found or _log_size(fit) < _log_size(found[-1])) else []
@@ -124,74 +120,60 @@ def _first_fits(field: Field, degree: int, is_centred: bool = False) -> list[Fit
 
 
 def _fitted(
-    field: Field, box: Window, degree: int, terms: Terms, steps: int, start: Fit | None = None
+    field: Field, box: Window, degree: int, terms: Terms, start: Fit | None = None
 ) -> Fit | None:
     def is_beyond(x: Floats) -> Mask:
         return np.asarray((np.abs(x - box.centre) > 1.001 * box.reach).any(axis=1))
 
     sampler = Sampler(field, box, box, lambda x: np.zeros(len(x), dtype=bool), fence=is_beyond)
     basis, x = box.basis(degree), box.spread(SPREAD)
-    fit = Fit(sampler, basis, x, terms)
-    if start:
-        heights = start.basis.table(x).values(start.best)
-        fit.start_from(basis.nearest(x, heights / heights.max()), is_sketch=True)
-    for _ in range(steps):
+    heights = start.basis.table(x).values(start.best) if start else None
+    sketch = np.zeros(1) if heights is None else basis.nearest(x, heights / heights.max())
+    fit = Fit(sampler, basis, x, terms, sketch, is_sketch=True)
+    for _ in range(STEPS if start else FIRST_STEPS):
         if not fit.step() and not (fit.score or start):
             return None
     return fit if fit.score else None
 
 
-def _wider(fit: Fit, weights: Floats) -> float:
-    """A level up to which the settling set's own function still falls."""
-
-    def is_settled(x: Floats) -> Mask:
-        return fit.basis.table(x).values(weights) < 0
-
-    box = fit.sampler.box
-    sampler = Sampler(fit.sampler.field, box, box, is_settled)
-    return Fit(sampler, fit.basis, box.spread(10), Terms(0, 0)).valid_level(weights)
-
-
 def _by_boxes(keeper: Keeper, fit: Fit) -> None:
-    weights = prove_fit(keeper, fit, SECONDS)
-    level, names = _wider(fit, weights), keeper.problem.model.state_names
-    depth = -fit.basis.table(_inside(fit)).values(weights).min()
+    """And then as a layer, a level up to which the settling set's own function still falls."""
+    seconds, box, basis = TUNING.settling_seconds, fit.sampler.box, fit.basis
+    weights = prove_fit(keeper, fit, seconds)
+    beyond = Sampler(fit.sampler.field, box, box, lambda x: basis.table(x).values(weights) < 0)
+    level, names = Fit.valid_level(beyond, basis, weights), keeper.problem.model.state_names
+    depth = -basis.table(_inside(fit)).values(weights).min()
     for wider in (0.8 * level, 0.2 * level) if level > 0 else ():
         with suppress(Rejected):
-            text = fit.basis.text(-at_level(weights, wider) / (wider + depth), names)
-            add_layer(keeper, fit.sampler.field, fit.basis.scaling, text, SECONDS)
+            text = basis.text(-at_level(weights, wider) / (wider + depth), names)
+            add_layer(keeper, fit.sampler.field, basis.scaling, text, seconds)
             return
 
 
 def _by_squares(keeper: Keeper, fit: Fit) -> Draft:
-    """The ellipsoid's centre must be exact in binary."""
-    problem, basis = keeper.problem, fit.basis
-    if (weights := fit.mended(fit.pool.points[:0], STEPS)) is None:
+    """The ellipsoid's centre must be exact in binary, so the keeper's problem moves there."""
+    if (weights := fit.mended(fit.pool.points[:0])) is None:
         raise Rejected("the fit does not hold")
-    _centre_exactly(problem)
-    frame, centre = Frame.diagonal(basis.reach), problem.equilibrium.point
+    keeper.problem, basis = _centred_exactly(keeper.problem), fit.basis
+    frame, centre = Frame.diagonal(basis.reach), keeper.problem.equilibrium.point
     unit = frame.matrix.T
     depth = -basis.table(centre[None]).values(weights)[0]
-    slopes = [
-        basis.table(centre + unit, np.tile(axis, (len(unit), 1))).changes(weights) for axis in unit
-    ]
-    ellipsoid = Candidate(
-        frame, quadratic_form((np.array(slopes) + np.transpose(slopes)) / (4 * depth))
-    )
+    slopes = np.array([basis.table(centre + unit, a + 0 * unit).changes(weights) for a in unit])
+    ellipsoid = Candidate(frame, quadratic_form((slopes + slopes.T) / (4 * depth)))
     return add_level_set(keeper, ellipsoid, (1.02, 1.1, 1.5, 3))
 
 
-def _centre_exactly(problem: Problem) -> None:
-    values = [short_binary(x) for x in problem.equilibrium.point]
-    problem.equilibrium = replace(
-        problem.equilibrium,
-        coordinates=tuple(Coordinate(format_number(value), True) for value in values),
-        point=np.array(values, dtype=float),
-        balls=None,
-        closed=None,
+def _centred_exactly(problem: Problem) -> Problem:
+    """The same problem, about a nominal point that is short in binary."""
+    values, centred = [short_binary(x) for x in problem.equilibrium.point], copy(problem)
+    exact = tuple(Coordinate(format_number(value), True) for value in values)
+    point = np.array(values, dtype=float)
+    centred.equilibrium = replace(
+        problem.equilibrium, coordinates=exact, point=point, balls=None, closed=None
     )
+    return centred
 
 
 def has_settling_fit(problem: Problem) -> bool:
     """Whether samples suggest that there is a settling set. It proves nothing."""
-    return bool(_first_fits(Field(problem), DEGREES.get(problem.size, (2,))[0]))
+    return bool(_first_fits(Field(problem), TUNING.plan(problem.size).settling_degrees[0], False))

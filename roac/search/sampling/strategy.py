@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from roac.checker.certificate import Rejected
 from roac.dsl.model.expressions import Call, walk
 from roac.dsl.model.system import Model
@@ -31,8 +33,8 @@ def sampled_layers(problem: Problem, effort: Effort, keeper: Keeper) -> None:
 def layers_around(problem: Problem, effort: Effort, keeper: Keeper) -> None:
     """Around whatever is held, unless that has been done."""
     is_wanted = can_subdivide(problem) if keeper.settles else wants_layers(problem, effort)
-    if is_wanted and keeper.held and keeper.basin is None:
-        Layers(keeper, _asked_degree(problem.model)).run()
+    if is_wanted and keeper.held and not keeper.has_tried_layers:
+        Layers(keeper, _asked_degree(problem.model) or math.inf).run()
 
 
 def _asked_degree(model: Model) -> int:

@@ -11,14 +11,12 @@ from roac.compiler.sos.sdp import Floats
 from roac.search.coverage import UNFINISHED, BasinSample
 from roac.search.problem import Problem
 from roac.search.sampling.basis import Basis
+from roac.search.sampling.tuning import TUNING
 from roac.simulation.dynamics import Mask
 from roac.simulation.fates import QUICK_WORK, WORK_SECONDS, Fates, fates, unfinished
 from roac.simulation.trajectories import Test
 
-SCOUTS, SCOUTING_ROUNDS = 500, 10
-WELL_FILLED = 0.1  # of a window, by the basin: below this a tighter or slanted one is sought
-PADDING = 1.12
-STRIDE, WIDENINGS = 2.0, 30
+SCOUTING_ROUNDS, WIDENINGS = 10, 30  # at most
 STRAYS = 0.03  # of the good starts: so few beyond a window do not widen it
 
 
@@ -60,7 +58,7 @@ class Window:
         return self.centre + (2 * cube - 1) @ self.axes.T
 
 
-def around(problem: Problem, points: Floats, padding: float = PADDING) -> Window:
+def around(problem: Problem, points: Floats, padding: float = TUNING.padding) -> Window:
     """The box that holds them with room to spare, within the bounds."""
     middle, half = (points.max(axis=0) + points.min(axis=0)) / 2, np.ptp(points, axis=0) / 2
     half = padding * np.maximum(half, 1e-12 * np.abs(middle) + 1e-100)
@@ -68,8 +66,9 @@ def around(problem: Problem, points: Floats, padding: float = PADDING) -> Window
     return Window.between(np.maximum(middle - half, low), np.minimum(middle + half, high))
 
 
-def slanted(box: Window, points: Floats, padding: float = PADDING) -> Window:
-    """Along the points' principal axes, if that is much smaller than `box`."""
+def _slanted(problem: Problem, points: Floats, padding: float = TUNING.padding) -> Window:
+    """Along the points' principal axes, if that is much smaller than the box `around` them."""
+    box = around(problem, points, padding)
     scaled = (points - box.centre) / box.reach
     turn = np.linalg.eigh(np.atleast_2d(np.cov(scaled.T)))[1]
     low, high = (scaled @ turn).min(axis=0), (scaled @ turn).max(axis=0)
@@ -80,19 +79,18 @@ def slanted(box: Window, points: Floats, padding: float = PADDING) -> Window:
 
 @dataclass(frozen=True, eq=False)
 class Basin:
-    """The `good` starts reach the goal safely, and are spread evenly over `window`, in `box`."""
+    """Starts are spread evenly over `window`, in `box`. All but the `bad` reach the goal safely."""
 
     box: Window
     window: Window
-    good: Floats
+    sample: BasinSample
     bad: Floats
 
 
-def simulated_basin(
-    problem: Problem, known: Floats, goal: Test, count: int
-) -> tuple[Basin, BasinSample]:
+def simulated_basin(problem: Problem, known: Floats, goal: Test, count: int) -> Basin:
     """`known` are points of the goal. Windows shrink or grow around it until they fit the basin."""
-    dynamics, centre, scouts = problem.dynamics, problem.equilibrium.point, SCOUTS * problem.size
+    dynamics, centre = problem.dynamics, problem.equilibrium.point
+    scouts = TUNING.scouts * problem.size
 
     def simulated(window: Window, count: int) -> tuple[Floats, Fates]:
         starts = window.spread(count)
@@ -105,26 +103,24 @@ def simulated_basin(
         starts, found = simulated(window, scouts)
         return np.asarray(starts[~found.bad])
 
-    window = box = Window.between(dynamics.low, dynamics.high)
+    window = Window.between(dynamics.low, dynamics.high)
     for _ in range(SCOUTING_ROUNDS):
         good, before = scouted(window), window
         known = np.vstack([known, good])
-        is_filled = len(good) > WELL_FILLED * scouts
-        box = around(problem, known, PADDING if is_filled else 2 * PADDING)
-        window = slanted(box, known, PADDING if is_filled else 2 * PADDING)
+        is_filled = len(good) > TUNING.well_filled * scouts
+        window = _slanted(problem, known, TUNING.padding * (1 if is_filled else 2))
         if window.log_volume < before.log_volume + 0.1 and is_filled:
             break
     else:  # the goal is a speck in its basin, and the window is still growing
         for _ in range(WIDENINGS if is_filled else 0):
-            good = scouted(Window(window.centre, STRIDE * window.axes))
+            good = scouted(Window(window.centre, 2 * window.axes))
             if window.contains(good).sum() >= (1 - STRAYS) * len(good):
                 break
             known = np.vstack([known, good])
-            window = slanted(around(problem, known), known)
-    box = around(problem, known)
-    window = slanted(box, known)
+            window = _slanted(problem, known)
+    box, window = around(problem, known), _slanted(problem, known)
     starts, found = simulated(window, count)
     good = starts[~found.bad]
     volume = math.exp(window.log_volume) * len(good) / count
     may_be_larger = unfinished(dynamics, found, window.reach) > UNFINISHED * len(good)
-    return Basin(box, window, good, starts[found.bad]), BasinSample(good, volume, may_be_larger)
+    return Basin(box, window, BasinSample(good, volume, may_be_larger), starts[found.bad])

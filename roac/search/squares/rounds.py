@@ -28,7 +28,7 @@ def sos_rounds(problem: Problem, effort: Effort, keeper: Keeper) -> None:
     if (
         keeper.settles
         or EVERY_STATE in keeper.entries
-        or (keeper.basin is not None and not _may_add(problem, keeper.share() or 0.0))
+        or (keeper.has_tried_layers and not _may_add(problem, keeper.share() or 0.0))
     ):
         return
     try:

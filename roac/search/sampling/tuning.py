@@ -1,0 +1,85 @@
+"""Every tuned number of the search by samples. Seconds are of counted work."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What subdivision can afford with so many states."""
+
+    degrees: tuple[int, ...]  # of a layer; each starts from the one before
+    settling_degrees: tuple[int, ...]
+    episode_degree: int
+    overlap: float  # how deep a layer's conditions reach into the sets before it
+    seconds: float  # for all layers, where there is no time limit
+    starts: int  # simulated
+    slight: float  # a smaller share of the basin is not worth a layer
+    ticks: int  # along each axis of a grid
+
+
+@dataclass(frozen=True)
+class Tuning:
+    plans: tuple[Plan, ...] = (
+        Plan((4, 8), (2, 4), 4, 0.01, 5, 2000, 0.003, 400),
+        Plan((8, 12), (4, 8), 6, 0.02, 14, 5000, 0.005, 70),
+        Plan((4, 6, 8), (2, 4), 4, 0.05, 40, 8000, 0.01, 26),
+        Plan((4,), (2, 4), 4, 0.1, 50, 10000, 0.02, 11),
+        Plan((4,), (2,), 2, 0.1, 70, 10000, 0.01, 7),
+        Plan((3,), (2,), 2, 0.1, 75, 10000, 0.005, 5),
+    )
+    # The window around the basin
+    scouts: int = 500  # starts for each state, in each round
+    well_filled: float = 0.1  # of a window, by the basin: below this a tighter one is sought
+    padding: float = 1.12  # of a window, beside the points that it must hold
+    # Samples
+    pool: int = 5000  # for each of the first three states
+    slowest: float = 0.01  # of the pace: a slower flow is not magnified further
+    near: float = 0.3  # of the box: within this of the equilibrium, the margin shrinks
+    far: tuple[float, float] = 1.6, 3e-3  # beyond so many boxes, the least leading coefficient
+    neighbours: tuple[float, float] = 3e-4, 0.15  # of the window: the least and longest step to one
+    # A step of a fit
+    stride: float = 100  # beside weights of about 1: long enough to act as a linear program
+    edge: float = 0.2  # samples where |a| is below this pull the hardest
+    tilt: float = 3  # m grows by e to this power for each unit of a, so far samples ask little
+    swing: float = 3  # m varies by this factor from step to step, which frees a stalled edge
+    leeway: float = 1.5  # by this factor, m keeps clear of where the last a would fail
+    solves: int = 4  # each with the samples that failed after the one before
+    working: tuple[int, int, int] = 4, 2, 25  # samples for each term: kept, added, and looked at
+    # Layers
+    margin: float = 1e-3  # of decrease
+    rates: tuple[float, ...] = 0.3, 0.03  # of the pace: the multipliers that first steps try
+    cautions: tuple[float, ...] = 1, 0.2, 0.04  # light damping needs less margin and rate
+    gentle_rate: float = 0.003  # for a fit that grows out of the last layer
+    steps: tuple[int, int] = 4, 40  # for each start, and then for the best
+    stall: tuple[int, float] = 5, 1.005  # in so many steps, a fit must gain this factor
+    patches: tuple[int, float] = 2, 0.2  # balls to start from, and their least radius in boxes
+    speck: float = 0.2  # of the basin: so small a region says little of the next layer's shape
+    most: float = 0.93  # of the basin, or of what a fit wants: no other try is needed
+    ample: float = 0.95  # of the basin: not worth more than 30% of the work to better
+    whole: float = 0.985  # of the basin, or of what a fit wants
+    most_layers: int = 12
+    timed_patience: int = 4  # with a time limit, the search is this many times as slow to give up
+    # Proofs
+    attempts: int = 12  # for one fit, each after mending it where the last one failed
+    mending: tuple[int, int, float] = 20, 6, 3  # rounds; the first few still pull, by this stride
+    backoff: tuple[float, float] = 1e-3, 0.3  # of the level: at first, and at most
+    # Settling sets
+    settling_margin: float = 5e-3
+    settling_rates: tuple[float, ...] = 0.3, 1.0, 0.05, 0.005  # tried in turn, in each window
+    open_window: tuple[float, float] = 100, 8  # without bounds: natural scales, or responses
+    refits: int = 4  # for each degree, each in a window around the last set
+    refit_padding: float = 1.7
+    unresolved: float = 0.02  # of its window: a smaller set slips between the samples
+    settling_seconds: float = 20  # for each proof
+    # Episodes of learning, which are many, so each does less
+    episode_rates: tuple[float, ...] = 1.0, 0.1, 0.01  # light damping needs a lower one
+    episode_steps: tuple[int, int] = 3, 12
+    episode_stall: tuple[int, float] = 3, 1.02
+    episode_gain: float = 0.01  # of what is held: less is not worth a layer
+    lost: float = 0.2  # a grid's value below which a state does not reach the region
+
+    def plan(self, states: int) -> Plan:
+        return self.plans[min(states, len(self.plans)) - 1]
+
+
+TUNING = Tuning()
