@@ -11,7 +11,7 @@ from typing import TypeVar
 
 from roac import watch, workers
 from roac.backends.choice import estimate_seconds
-from roac.backends.memory import shortage
+from roac.backends.memory import NEGLIGIBLE, available_memory, estimate_memory, shortage
 from roac.backends.names import DEFAULT_SOLVERS
 from roac.backends.solution import Solution, Status
 from roac.backends.solve import require_solver, solve
@@ -142,6 +142,16 @@ class Engine:
                 if isinstance(result, BaseException):
                     raise result
                 yield result
+
+    def shortfall(self, orders: Sequence[int], rows: int, more: int = 0) -> str | None:
+        """In words, if an SDP with these blocks and `more` bytes would not fit in memory."""
+        needed = estimate_memory(orders, rows, self.solver) + more
+        if needed <= NEGLIGIBLE or needed <= (available := available_memory()):
+            return None
+        return (
+            f"the SDP would have a block of order {max(orders, default=1)} and {rows} equations, "
+            f"and need {needed / 2**30:.3g} GiB where {available / 2**30:.3g} GiB is available"
+        )
 
     def solve(self, sdp: Sdp, tolerance: float = 1e-8) -> Solution:
         self.require_time()

@@ -13,7 +13,7 @@ from roac.compiler.pipeline import Compiled
 from roac.compiler.templates import Recipe
 from roac.search.coverage import BasinSample
 from roac.search.problem import Candidate, Problem
-from roac.search.prover import Draft, Proved, draft_of, prove_nearly
+from roac.search.prover import Proved, prove_candidate
 from roac.simulation.region import Region
 
 PROOF_SHARE = 0.15  # of the solves, spent on regions that may still be bettered
@@ -119,12 +119,6 @@ class Keeper:
             self._next_proof = self.engine.solves + (self.engine.solves - solves) / PROOF_SHARE
 
     def _prove(self, found: Found) -> None:
-        def draft_at(level: float) -> Draft:
-            candidate = found.candidate.at_level(level)
-            return draft_of(self.problem, found.compiled, found.recipe, candidate)
-
         self.engine.report("proving")
-        # A lower level of V is safer, but one of a barrier need not be invariant.
-        backoff = 0 if found.candidate.lyapunov else 1e-5
-        proved, level = prove_nearly(self.problem, draft_at, backoff)
+        proved, level = prove_candidate(self.problem, found.compiled, found.recipe, found.candidate)
         self.offer(proved, found.merit if level > 0.9995 else None)

@@ -23,9 +23,8 @@ from roac.compiler.spaces import Flatness
 from roac.dsl.model.expressions import Expr, names_in
 from roac.dsl.model.system import Model
 from roac.search.engine import Engine
-from roac.search.shapes import shape_level_by_rays
 from roac.simulation.dynamics import Dynamics, Mask
-from roac.simulation.rays import Box, Outline, directions, outline
+from roac.simulation.rays import Box, Outline, directions, outline, shape_level_by_rays
 
 FARTHEST = 1e6  # natural lengths; a basin that reaches this far is treated as unbounded
 
@@ -44,8 +43,9 @@ class Candidate:
         return -self.outline + 1
 
     @property
-    def lowest_degree(self) -> int:
-        return int(self.outline.exponents.sum(axis=1).min())
+    def multiplier_degree(self) -> int:
+        """The least that lets a multiplier fall off as V's rate does."""
+        return 2 * self.flatness.order if self.flatness else 2
 
     def at_level(self, level: float) -> Candidate:
         return replace(self, outline=self.outline * (1 / level))

@@ -71,8 +71,12 @@ def draft_of(
     candidate: Candidate,
     covers: Sequence[Poly] = (),
     level: Fraction = Fraction(1),
+    exact: Mapping[Monomial, Fraction] | None = None,
 ) -> Draft:
-    """Rounds {outline <= `level`} to rationals. Each of `covers` is at most 1 there."""
+    """Rounds {outline <= `level`} to rationals, unless its `exact` terms are known.
+
+    Each of `covers` is at most 1 there.
+    """
     frame, flatness, size = candidate.frame, candidate.flatness, compiled.size
 
     def rounded(polynomial: Poly, is_lyapunov: bool) -> dict[Monomial, Fraction]:
@@ -83,8 +87,8 @@ def draft_of(
         return space.exact_member(polynomial)
 
     is_level_set = candidate.lyapunov is None
-    shorten = not (is_level_set and flatness)
-    outline = in_offsets(rounded(candidate.outline, is_level_set), frame, shorten)
+    shorten = not (exact or (is_level_set and flatness))
+    outline = in_offsets(exact or rounded(candidate.outline, is_level_set), frame, shorten)
     barrier = {(0,) * problem.size: level} | {m: -c for m, c in outline.items()}
     region = format_terms(barrier, problem.offset_names)
     if candidate.lyapunov is None:
@@ -158,7 +162,7 @@ def _order(obligation: Obligation[BallPolynomial], rule: Putinar) -> int:
 
 
 def prove_nearly(
-    problem: Problem, draft_at: Callable[[float], Draft], least: float = 1e-5
+    problem: Problem, draft_at: Callable[[float], Draft], least: float
 ) -> tuple[Proved, float]:
     """Backs off from level 1, by `least` or more, until a proof checks. Gives that level too."""
     for backoff in (b for b in BACKOFFS if b >= least):
@@ -169,14 +173,23 @@ def prove_nearly(
     raise failure
 
 
+def prove_candidate(
+    problem: Problem, compiled: Compiled, recipe: Recipe, candidate: Candidate, least: float = 1e-5
+) -> tuple[Proved, float]:
+    """As `prove_nearly`. A lower level of V is safer, but a barrier's need not be invariant."""
+
+    def draft_at(level: float) -> Draft:
+        return draft_of(problem, compiled, recipe, candidate.at_level(level))
+
+    return prove_nearly(problem, draft_at, 0 if candidate.lyapunov else least)
+
+
 def prove_task(engine: Engine, task: Task) -> dict[str, Proof]:
     """Where some squares are forced to vanish, drops their monomials and solves again.
 
-    Multipliers that must cancel each other exactly do so only if they happen to round alike. Such
-    a proof is kept only if there is none without them.
+    So it does with multipliers that must cancel each other, which rounding would not keep.
     """
     obligation, rule = task
-    fragile = None
     for _ in range(REDUCTIONS):
         with engine.timing("compile"):
             margin_problem = MarginProblem([(obligation, rule)])
@@ -189,10 +202,8 @@ def prove_task(engine: Engine, task: Task) -> dict[str, Proof]:
             if solution.objective > LEAST_MARGIN and margin_problem.reaches_every_term():
                 return margin_problem.proofs(solution.x)
             if solution.objective > LEAST_MARGIN and not vanished:
-                fragile, vanished = margin_problem.proofs(solution.x), margin_problem.stray()
+                vanished = margin_problem.stray()
         if solution.objective < -1e-7 or not vanished:
             break
         rule = replace(rule, banned=rule.banned | vanished)
-    if fragile:
-        return fragile
     raise Rejected(f"no sum-of-squares proof of '{obligation.name}' was found")

@@ -204,3 +204,21 @@ def lowest(value: Callable[[Floats], Floats], rays: Floats, rounds: int) -> tupl
         rays, values = np.vstack([rays[best], trials]), np.append(values[best], value(trials))
         spread *= 0.3 if size == 2 else 0.7
     return float(values.min()), rays[values.argmin()]
+
+
+def shape_level_by_rays(pieces: Sequence[Poly], shape: Poly, box: Box) -> float:
+    """The shape's least value found on the region's edge: a close bound from above."""
+    edge = outline(pieces, box, 400)
+    rays = edge.rays
+    try:  # the narrowest directions of the quadratic parts, which random rays would miss
+        pencil = np.linalg.solve(quadratic_part(shape), -quadratic_part(pieces[-1]))
+        axes = np.linalg.eig(pencil).eigenvectors.real.T
+        rays = np.vstack([rays, axes, -axes])
+    except np.linalg.LinAlgError:
+        pass
+    rays = np.vstack([rays, np.eye(shape.size), -np.eye(shape.size), directions(shape.size, 200)])
+
+    def on_edge(rays: Floats) -> Floats:
+        return Along(shape, rays)(trace(pieces, box, edge.stretch, rays).radii[:, None])[:, 0]
+
+    return lowest(on_edge, rays / np.linalg.norm(rays, axis=1, keepdims=True), 14)[0]

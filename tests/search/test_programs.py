@@ -177,7 +177,7 @@ def test_the_time_limit_leaves_it_undecided():
 
 
 def test_a_program_that_cannot_fit_is_refused(monkeypatch):
-    monkeypatch.setattr("roac.search.programs.programs.available_memory", lambda: 2**28)
+    monkeypatch.setattr("roac.search.engine.available_memory", lambda: 2**28)
     with pytest.raises(InputError, match=r"(?s)2:\d+: error.*lower this requirement's degree, 16"):
         solve("require (1 + x + y + z + w)^16 + 1 + x^2 is sos", "var x, y, z, w")
 

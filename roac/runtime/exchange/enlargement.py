@@ -14,14 +14,14 @@ from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.sdp import Floats, Sdp
 from roac.compiler.sos.trust import TrustRegion
 from roac.runtime.exchange.export_map import Readout, moving_readout
-from roac.search.keeper import Keeper
 from roac.search.problem import Candidate, Problem
-from roac.search.prover import Draft, as_proved, draft_of, prove_nearly, tasks_of
+from roac.search.prover import Draft, as_proved, draft_of, prove_candidate, tasks_of
 from roac.search.squares.degrees import Degrees
 from roac.search.squares.framing import compiled_for, rescaled
-from roac.search.squares.growth import EXACT, FIRST_REACHES, Growth, Iterate, Move
-from roac.search.squares.newton import settle
-from roac.search.squares.stages import ROOM, Stages
+from roac.search.squares.growth import EXACT, Growth, Iterate, Move
+from roac.search.squares.newton import settle, widest_margin
+from roac.search.squares.stages import growth_of
+from roac.search.squares.tuning import TUNING
 from roac.search.strategy import Effort
 
 ROUNDS = 6  # in which to find a step that enlarges the region
@@ -65,14 +65,13 @@ def _first_gain(problem: Problem, level_set: Draft) -> tuple[Compiled, Growth, I
     asked = model.barrier_degree if is_fixed else model.lyapunov.degree or budget.default_degree()
     degree = max(asked or 0, start.outline.degree())
     budget.require_memory(degree, "barrier" if is_fixed else "lyapunov")
-    compiled = compiled_for(problem, start, ROOM, budget.search_accuracy)
+    compiled = compiled_for(problem, start, TUNING.stage_room, budget.search_accuracy)
     if is_fixed:
         start = replace(start, lyapunov=start.outline)
-    stages = Stages(Keeper(problem, any_time=False), budget, Effort())
-    growth = stages.growth(compiled, start, degree)
+    growth = growth_of(problem, budget, compiled, start, degree)
     before, reached = problem.merit(start), None
     for reached in growth.rounds(Effort().tolerance, ROUNDS):
-        if reached.merit > before + 0.01:
+        if reached.merit > before + TUNING.slight_gain:
             break
     if reached is None:
         raise Rejected("no step enlarges the level set; use --step level")
@@ -86,12 +85,7 @@ def _as_proved(growth: Growth, compiled: Compiled, reached: Candidate) -> Growth
     margin that they miss, but a solver that is more exact calls the SDP infeasible.
     """
     problem, recipe = growth.problem, growth.recipe
-
-    def draft_at(level: float) -> Draft:
-        return draft_of(problem, compiled, recipe, reached.at_level(level))
-
-    # A lower level of V is safer, but one of a barrier need not be invariant.
-    proved, _ = prove_nearly(problem, draft_at, 0 if reached.lyapunov else BACKOFF)
+    proved, _ = prove_candidate(problem, compiled, recipe, reached, BACKOFF)
     proofs, start = proved.certificate.pieces[0].proofs, proved.draft.candidate
     rules = (as_proved(task, proofs[task[0].name])[1] for task in tasks_of(problem, proved.draft))
     recipe = replace(recipe, banned=frozenset().union(*(rule.banned for rule in rules)))
@@ -106,7 +100,7 @@ def _from_within(growth: Growth) -> Move:
     """
     template, fit, engine, start = growth.template, growth.fit, growth.engine, growth.start
     margin = template.margin
-    point = engine.maximise(template.step(margin), growth.point, margin.polynomial, EXACT)
+    point = widest_margin(engine, template, growth.point, EXACT)
     if point is not None and fit:
         point = settle(engine, growth.refit, point, fit.size, 1e-3)
     if point is not None:
@@ -118,5 +112,5 @@ def _from_within(growth: Growth) -> Move:
     if point is None:
         raise Rejected("no multipliers were found to hold; use --step level")
     objective, gauges = growth.local_model(Iterate(start, 0, growth.problem.outline(start), point))
-    trust = TrustRegion(point[template.outline.place], gauges / FIRST_REACHES[0])
+    trust = TrustRegion(point[template.outline.place], gauges / TUNING.first_reaches[0])
     return Move(point, objective, None if fit else trust)

@@ -34,7 +34,7 @@ from roac.search.keeper import Keeper
 from roac.search.problem import Candidate, Problem
 from roac.search.programs.answers import Judge
 from roac.search.programs.programs import ProgramOutcome, timed
-from roac.search.prover import Draft, Proved, draft_of, prove_nearly, prove_task, tasks_of
+from roac.search.prover import Draft, Proved, prove_candidate, prove_task, tasks_of
 from roac.simulation.dynamics import true_dynamics
 from roac.simulation.fates import converging_share
 from roac.simulation.region import Region
@@ -129,10 +129,7 @@ def _kept(known: Problem, step: SoundStep, sdp: Sdp, x: Floats) -> tuple[Keeper,
             again = _proved_again(problem, draft, rounded)
             proved = checked(rounded | again)
     else:
-        compiled, recipe, candidate = draft.compiled, draft.recipe, draft.candidate
-        proved, _ = prove_nearly(
-            problem, lambda level: draft_of(problem, compiled, recipe, candidate.at_level(level))
-        )
+        proved, _ = prove_candidate(problem, draft.compiled, draft.recipe, draft.candidate)
     keeper = Keeper(problem, any_time=False)
     keeper.offer(proved)
     keeper.settles = proved.certificate.settles

@@ -27,8 +27,7 @@ from roac.search.sampling.strategy import may_chatter, wants_layers
 from roac.search.squares.degrees import Degrees
 from roac.search.squares.first import best_start
 from roac.search.squares.layers import add_level_set
-from roac.search.squares.levels import LevelSearch, ceiling_of
-from roac.search.starts import given_start
+from roac.search.squares.levels import LevelSearch, given_level_set
 from roac.search.strategy import Effort
 
 RESOLVED = 3e-7  # solvers leave residuals of about 1e-8, which a margin must pay for
@@ -102,17 +101,14 @@ def _level_set(problem: Problem) -> Proved:
     """The largest of the given V, or else of the V that the search would start from."""
     block, budget = problem.model.lyapunov, Degrees(problem)
     if block.function is not None:
-        given = given_start(problem)
-        budget.require_memory(given.outline.degree(), "lyapunov")
         try:
-            ceiling = ceiling_of(problem, given)
-            return LevelSearch(problem, budget, True, lambda _: None).run(given, ceiling)
+            return given_level_set(problem, budget, lambda _: None)
         except Rejected:
             if block.degree is None:
                 raise
     if (first := best_start(problem, budget)) is None:
         return _final_region(problem)  # a V of higher degree may yet decrease everywhere
-    return LevelSearch(problem, budget, False, lambda _: None).run(*first)
+    return LevelSearch(problem, budget, lambda _: None).run(*first)
 
 
 def _final_region(problem: Problem) -> Proved:

@@ -35,17 +35,14 @@ from roac.search.squares.covers import covers_of
 from roac.search.squares.degrees import Degrees
 from roac.search.squares.first import best_start
 from roac.search.squares.framing import compiled_for, rescaled
-from roac.search.squares.stages import ROOM
+from roac.search.squares.tuning import TUNING as SQUARES
 from roac.search.starts import given_start, natural_frames
 from roac.search.strategy import Effort
 
 
 def explain_sound(method: SoundMethod) -> Explanation:
     problem, model = method.problem, method.model
-    budget, is_fixed = (
-        Degrees(problem),
-        model.lyapunov.is_fixed,
-    )
+    budget, is_fixed = Degrees(problem), model.lyapunov.is_fixed
     frame = natural_frames(problem)[0][0]
     start = Candidate(frame, quadratic_form(4 * np.eye(problem.size)))
     if problem.equilibrium.moves:
@@ -67,7 +64,8 @@ def explain_sound(method: SoundMethod) -> Explanation:
         )
         budget.require_memory(degree, "lyapunov")
         accuracy = budget.level_accuracy(degree) if is_fixed else budget.search_accuracy
-        compiled = compiled_for(problem, start, 1.03 if is_fixed else ROOM, accuracy)
+        room = SQUARES.level_room if is_fixed else SQUARES.stage_room
+        compiled = compiled_for(problem, start, room, accuracy)
     except Rejected as error:
         stopped = section("3. Chebyshev substitution", [f"cannot go on: {error}"])
         return Explanation((*first_passes(method, frame, "time is not scaled yet"), stopped), None)

@@ -25,12 +25,12 @@ from roac.search.sampling.fit import Fit
 from roac.search.sampling.proving import add_layer, can_subdivide
 from roac.search.sampling.samples import Sampler
 from roac.search.sampling.window import around
-from roac.search.shapes import shape_level_by_rays
 from roac.search.squares.layers import add_level_set
 from roac.search.squares.levels import require_least_at_equilibrium
 from roac.search.starts import given_start
 from roac.search.strategy import Effort
 from roac.simulation.dynamics import Mask, state_function
+from roac.simulation.rays import shape_level_by_rays
 from roac.simulation.region import Region
 
 SHARES = (0.9999, 0.999, 0.99, 0.9, 0.5, 0.1)  # of the level at which samples see a fault

@@ -15,7 +15,6 @@ from roac.backends.memory import NoRoom
 from roac.backends.rays import confirmed
 from roac.backends.sdpa_file import solve_sdpa_file
 from roac.backends.solution import Status
-from roac.backends.solve import available_memory, estimate_memory
 from roac.checker.balls import working_precision
 from roac.compiler.programs.centres import choose_centres
 from roac.compiler.programs.lowering import Layout, lower, natural_degree
@@ -114,13 +113,9 @@ class ProgramSearch:
             return lower(self.program, self.units, degree, self._admit)
 
     def _admit(self, orders: Sequence[int], rows: int) -> None:
-        needed = estimate_memory(orders, rows, self.engine.solver)
-        needed += ENTRY_BYTES * sum(order**2 for order in orders)
-        if needed > 2**26 and needed > (available := available_memory()):
-            raise TooLarge(
-                f"the SDP would have a block of order {max(orders)} and {rows} equations, "
-                f"and need {needed / 2**30:.3g} GiB where {available / 2**30:.3g} GiB is available"
-            )
+        exact = ENTRY_BYTES * sum(order**2 for order in orders)
+        if shortfall := self.engine.shortfall(orders, rows, exact):
+            raise TooLarge(shortfall)
 
     def run(self) -> ProgramOutcome:
         best: ProgramOutcome | None = None

@@ -4,27 +4,21 @@ from __future__ import annotations
 
 import math
 
-from roac.backends.solve import available_memory, estimate_memory
 from roac.compiler.approximation import Accuracy
 from roac.compiler.pipeline import Compiled
 from roac.compiler.planning import plan_field
 from roac.compiler.sos.bases import TooLarge, gram_order
 from roac.compiler.templates import SPARSE_FROM, Recipe
 from roac.search.problem import Problem
-
-# Orders of Gram matrices: a search solves with one about a hundred times, a level a few times.
-QUICK_ORDER = 45
-SEARCH_ORDER = 70
-LEVEL_ORDER = 130
-ATOM_DEGREES = {1: 13, 2: 7, 3: 5, 4: 5}
+from roac.search.squares.tuning import TUNING
 
 
 class Degrees:
     def __init__(self, problem: Problem) -> None:
-        self.model, self.size, self.solver = problem.model, problem.size, problem.engine.solver
-        self.search_accuracy = Accuracy(1e-3, ATOM_DEGREES.get(self.size, 3))
-        if self.model.is_map:  # V(f(x)) multiplies the degrees
-            self.search_accuracy = Accuracy(1e-3, 3)
+        self.model, self.size, self.engine = problem.model, problem.size, problem.engine
+        # In a map, V(f(x)) multiplies the degrees.
+        highest = 3 if self.model.is_map else {1: 13, 2: 7, 3: 5, 4: 5}.get(self.size, 3)
+        self.search_accuracy = Accuracy(1e-3, highest)
         plan = plan_field(self.model, problem.branches, self.search_accuracy.field_degree)
         self.has_atoms, self.field_degree = bool(plan.atoms), plan.field_degree
         self.envelope_degree = max(
@@ -40,36 +34,34 @@ class Degrees:
 
     def default_degree(self) -> int:
         """The highest degree of V whose search takes seconds."""
-        highest = {1: 4, 2: 6}.get(self.size, 4)
-        return next((d for d in range(highest, 2, -2) if self.order(d) <= 1.2 * SEARCH_ORDER), 2)
+        highest = 6 if self.size == 2 else 4
+        return next((d for d in range(highest, 2, -2) if self.order(d) <= TUNING.search_order), 2)
 
     def level_accuracy(self, lyapunov_degree: int) -> Accuracy:
         degrees = range(24, 3, -2)
-        degree = next((d for d in degrees if gram_order(self.size, d) <= LEVEL_ORDER), 4)
+        degree = next((d for d in degrees if gram_order(self.size, d) <= TUNING.level_order), 4)
         room = degree // lyapunov_degree if self.model.is_map else degree - lyapunov_degree + 1
         return Accuracy(2e-6, min(15, max(3, room)))
 
     def is_quick(self, degree: int) -> bool:
         """Whether rounds are cheap enough to polish the last digits."""
-        return self.order(degree) + (20 if self.has_atoms else 0) <= QUICK_ORDER
+        return self.order(degree) + (20 if self.has_atoms else 0) <= TUNING.quick_order
 
     def is_slow(self, degree: int) -> bool:
         """Whether the field's high degree makes rounds slow enough to want a stand-in."""
         is_high = self.identity_degree(degree) > degree + 2 and not self.envelope_degree
-        return is_high and self.size > 2 and self.order(degree) > QUICK_ORDER
+        return is_high and self.size > 2 and self.order(degree) > TUNING.quick_order
 
     def recipe(self, degree: int, compiled: Compiled) -> Recipe:
         """For a search. A shape must fit within the bounds anyway, so inflow gains it nothing."""
-        roomy = gram_order(self.size, degree + 4) <= QUICK_ORDER
+        roomy = gram_order(self.size, degree + 4) <= TUNING.quick_order
         faces = compiled.system.faces if self.model.lyapunov.shape is None else ()
         # In its own frame the region reaches about 1. A stage cannot take it to a far face.
         faces = [
             f for f in faces if abs(f.value.at_origin()) < (1.6 if self.envelope_degree else 3)
         ]
         cheap = (f for f in faces if self.size <= 3 or f.outflow.degree() <= degree + 1)
-        inflow = (
-            tuple(face.name for face in cheap) if self.order(degree) <= 1.2 * SEARCH_ORDER else ()
-        )
+        inflow = tuple(face.name for face in cheap if self.order(degree) <= TUNING.search_order)
         return Recipe(inflow, self.model.lyapunov.multiplier_degree or (4 if roomy else 2))
 
     def require_memory(self, degree: int, setting: str, variables: int | None = None) -> None:
@@ -87,10 +79,5 @@ class Degrees:
             remedy = f"simplify the equations, of degree {self.field_degree}, or use fewer states"
         total = max(self.identity_degree(degree), degree + multiplier)
         order, rows = gram_order(variables, total), math.comb(variables + total, total)
-        needed, available = estimate_memory([order], rows, self.solver), available_memory()
-        if needed > available:
-            raise TooLarge(
-                f"{self.model.source.name}: the SDP would have a block of order {order} and {rows} "
-                f"equations, and need {needed / 2**30:.3g} GiB where {available / 2**30:.3g} GiB "
-                f"is available; {remedy}"
-            )
+        if shortfall := self.engine.shortfall([order], rows):
+            raise TooLarge(f"{self.model.source.name}: {shortfall}; {remedy}")

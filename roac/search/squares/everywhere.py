@@ -4,41 +4,42 @@ from __future__ import annotations
 
 from collections import defaultdict
 from contextlib import suppress
-from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 from flint import fmpq, fmpq_mat
 
-from roac.checker.certificate import Monomial, Piece, Rejected
+from roac.checker.certificate import Monomial, Rejected
 from roac.checker.obligations import obligations
 from roac.compiler.pipeline import Compiled
-from roac.compiler.regions import format_terms, in_offsets
 from roac.compiler.scaling import null_space
 from roac.compiler.sos.polynomial import Poly, keys, quadratic_form
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.spaces import Space, symmetric_monomials
-from roac.compiler.templates import Recipe, RegionTemplate
+from roac.compiler.templates import Recipe
 from roac.search.keeper import EVERY_STATE, Keeper
 from roac.search.problem import FARTHEST, Candidate, Problem
-from roac.search.prover import Draft, as_terms, prove
-from roac.search.squares.degrees import LEVEL_ORDER, Degrees
+from roac.search.prover import draft_of, prove
+from roac.search.squares.degrees import Degrees
+from roac.search.squares.first import on_ball, steepest
 from roac.search.squares.framing import compiled_for
+from roac.search.squares.tuning import TUNING
 from roac.search.starts import natural_frames
 from roac.search.strategy import Effort
 from roac.simulation.fates import fates
 from roac.simulation.rays import directions
 
 RECIPE = Recipe(everywhere=True)
-HIGHEST_DEGREE, REDUCTIONS, MOST_STATES = 6, 12, 8
+REDUCTIONS = 12
 RADII = (1.0, 3.0, 10.0)  # natural lengths, from which simulated starts must converge
-VANISHED = 1e-6
+VANISHED = 1e-6  # a margin or a square below this counts as zero
 
 
 def everywhere(problem: Problem, effort: Effort, keeper: Keeper) -> None:
     block, budget = problem.model.lyapunov, Degrees(problem)
     is_plain = not (budget.has_atoms or problem.learned or problem.equilibrium.moves)
-    if block.is_fixed or not (is_plain and problem.is_free and problem.size <= MOST_STATES):
+    is_small = problem.size <= TUNING.global_states
+    if block.is_fixed or not (is_plain and is_small and problem.is_free):
         return
     frame = natural_frames(problem)[0][0]
     starts = problem.states(frame, np.vstack([r * directions(problem.size, 24) for r in RADII]))
@@ -46,9 +47,11 @@ def everywhere(problem: Problem, effort: Effort, keeper: Keeper) -> None:
         return
     ball = Candidate(frame, quadratic_form(np.eye(problem.size)))
     compiled = compiled_for(problem, ball, FARTHEST, budget.search_accuracy)
-    for degree in range(2, (block.degree or HIGHEST_DEGREE) + 1, 2):
+    for degree in range(2, (block.degree or TUNING.global_degree) + 1, 2):
+        if budget.order(degree) > TUNING.level_order:
+            return
         problem.engine.report(f"a global V of degree {degree}")
-        if budget.order(degree) <= LEVEL_ORDER and (terms := _function(problem, compiled, degree)):
+        if terms := _function(problem, compiled, degree):
             with suppress(Rejected):
                 _keep(keeper, compiled, terms)
                 return
@@ -68,31 +71,23 @@ def _function(problem: Problem, compiled: Compiled, degree: int) -> dict[Monomia
     for _ in range(REDUCTIONS):
         table = [[rows[key].get(k, 0) for k in range(len(basis))] for key in sorted(cancelled)]
         space = Space(basis, null_space(fmpq_mat(table)) if table else None)
-        if not space.mixing.size:
+        if (template := on_ball(compiled, RECIPE, space)) is None:
             return None
-        ball = quadratic_form(np.eye(problem.size))
-        template = RegionTemplate(compiled, RECIPE, ball, space, only=("V ",))
-        if not template.is_strict():
-            return None
+        squares = [(name, g) for name, each in template.expansions.items() for g in each.squares]
         reached = {
             (name, key)
-            for name, expansion in template.expansions.items()
-            for group in expansion.squares
+            for name, group in squares
             for key in np.add.outer(keys(group.basis), keys(group.basis)).ravel().tolist()
         }
         if not (more := set(rows) - reached - cancelled):
-            point = template.program.origin()
-            point[template.outline.place] = point[template.level.place] = 1
-            step, margin = template.step(template.margin), template.margin
-            found = problem.engine.maximise(step, point, margin.polynomial, 1e-9)
+            found, margin = steepest(problem, template), template.margin
             if found is None or found[margin.start] < -VANISHED:
                 return None
             if found[margin.start] > VANISHED:
                 return space.exact_member(template.lyapunov.polynomial.bind(found))
             more = set(rows) & {
                 (name, key)
-                for name, expansion in template.expansions.items()
-                for group in expansion.squares
+                for name, group in squares
                 for key in keys(2 * group.basis)[np.diag(group.matrix(found)) < VANISHED].tolist()
             }
         if more <= cancelled:
@@ -103,18 +98,10 @@ def _function(problem: Problem, compiled: Compiled, degree: int) -> dict[Monomia
 
 def _keep(keeper: Keeper, compiled: Compiled, terms: dict[Monomial, Fraction]) -> None:
     """A very large level set, which gives the region a shape to draw, and then every state."""
-    problem, frame = keeper.problem, compiled.frame
+    problem = keeper.problem
     function = Poly.from_terms(compiled.size, {m: float(c) for m, c in terms.items()})
-    candidate = Candidate(frame, function.resized(problem.size))
+    candidate = Candidate(compiled.frame, function.resized(problem.size))
     level = decimal(problem.level_at(candidate, FARTHEST), 1)
-    barrier = {(0,) * problem.size: level} | {
-        m: -c for m, c in in_offsets(terms, frame, False).items()
-    }
-    text = format_terms(barrier, problem.offset_names)
-    piece = Piece(compiled.setting, as_terms(terms, compiled.size))
-    draft = Draft(candidate.at_level(float(level)), compiled, RECIPE, EVERY_STATE, piece)
-    whole = prove(problem, draft).certificate.pieces[0]
-    with suppress(Rejected):
-        keeper.offer(prove(problem, replace(draft, region=text)))
-    if keeper.best:
-        keeper.add(EVERY_STATE, whole)
+    proved = prove(problem, draft_of(problem, compiled, RECIPE, candidate, (), level, terms))
+    keeper.offer(proved)
+    keeper.add(EVERY_STATE, proved.certificate.pieces[0])

@@ -14,11 +14,10 @@ from roac.compiler.sos.sdp import Floats
 from roac.compiler.templates import SPARSE_FROM
 from roac.search.faults import worst_rate
 from roac.search.problem import Candidate, Problem
+from roac.search.squares.tuning import TUNING
 from roac.simulation.dynamics import Mask
 from roac.simulation.motion import pace_of
 from roac.simulation.rays import Outline
-
-SLIVER = 0.1  # the least eigenvalue of the correlation of a region's coordinates
 
 
 def rescaled(problem: Problem, candidate: Candidate) -> Candidate:
@@ -31,7 +30,7 @@ def rescaled(problem: Problem, candidate: Candidate) -> Candidate:
         stretch = problem.outline(candidate).stretch
         lengths = np.linalg.norm(stretch, axis=1)
         correlation = stretch @ stretch.T / np.outer(lengths, lengths)
-        if np.linalg.eigvalsh(correlation)[0] < SLIVER:
+        if np.linalg.eigvalsh(correlation)[0] < TUNING.sliver:
             strong = np.where(np.abs(correlation) > 0.2, correlation, 0)  # keeps symmetries
             kept = strong if np.linalg.eigvalsh(strong)[0] > 1e-3 else correlation
             candidate = _sheared(candidate, lengths[:, None] * np.linalg.cholesky(kept))

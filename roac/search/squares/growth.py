@@ -20,17 +20,12 @@ from roac.compiler.sos.trust import TrustRegion
 from roac.compiler.spaces import Space
 from roac.compiler.templates import SPARSE_FROM, Inscribed, Recipe, RegionTemplate
 from roac.search.problem import Candidate, Problem
-from roac.search.shapes import shape_level_by_rays
-from roac.search.squares.newton import settle, start_multipliers
-from roac.simulation.rays import Outline, outline
+from roac.search.squares.newton import settle, start_point, widest_margin
+from roac.search.squares.tuning import TUNING
+from roac.simulation.rays import Outline, outline, shape_level_by_rays
 
-MARGIN = 1e-6  # kept in every Gram matrix, so that the result can be rounded
-BARRIER_MARGIN = 1e-5  # its multipliers are large, and no lower level can mend its invariance
 GUIDING, EXACT = 1e-5, 1e-7  # tolerances: for a solve that only suggests multipliers, and the rest
-FIRST_LEVEL = 0.99
-FIRST_REACHES, LONGEST_REACH = (0.3, 1.0), 3.0  # the outline's relative movement in one round
-MULTIPLIER_STEPS = (1.0, 0.4, 0.0)
-SHELLS = (0.4, 0.7, 1.15)
+SHELLS = (0.4, 0.7, 1.15)  # of the edge, on which the trust region measures a change too
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,65 +71,47 @@ class Growth:
         self.recipe, self.box = recipe, problem.box(start.frame)
         self.template = template = RegionTemplate(compiled, recipe, space, lyapunov, covers)
         groups, coupled = [*template.covers, *template.auxiliary], list(template.coupled)
-        self.margin = MARGIN if lyapunov is None else BARRIER_MARGIN
+        self.margin = TUNING.gram_margin if lyapunov is None else TUNING.barrier_margin
         self.fit: Inscribed | None = None
         self.offset = float(np.linalg.slogdet(start.frame.matrix)[1])
         if (shape := problem.shape(start.frame)) is not None:
             unit = shape_level_by_rays([start.barrier], shape, self.box)
             self.offset = float(np.log(unit))
-            self.fit = Inscribed(
-                template.program, template.barrier, shape * (1 / unit), problem.size
-            )
+            scaled = shape * (1 / unit)
+            self.fit = Inscribed(template.program, template.barrier, scaled, problem.size)
             self.refit = Step(template.program, self.fit.groups, [self.fit.expansion.identity])
             groups, coupled = groups + self.fit.groups, coupled + self.fit.coupled
         self.joint = Step(template.program, [template.outline, *groups])
-        self.exact = Step(
-            template.program, [template.outline, *(g for g in groups if g not in coupled)]
-        )
-        self.point = template.program.origin()
-        self.point[template.lyapunov.place] = 1
+        uncoupled = [group for group in groups if group not in coupled]
+        self.exact = Step(template.program, [template.outline, *uncoupled])
+        ones = [template.lyapunov, template.level, *([self.fit.size] if self.fit else ())]
+        self.point = start_point(template.program, ones, coupled)
         self.point[template.outline.place] = space.coordinates(start.outline)
-        self.point[template.level.place] = 1
         for group, cover in zip(template.covers, covers, strict=True):
             self.point[group.place] = cover.resized(compiled.size).coefficients(group.basis)
-        start_multipliers(self.point, coupled)
-        if self.fit:
-            self.point[self.fit.size.place] = 1
 
-    def _firsts(self) -> Iterator[Iterate]:
-        """Points to take the first step from, which need only nearly hold.
+    def _first(self) -> Iterate | None:
+        """The start, just below its level, with multipliers for which it need only nearly hold.
 
-        The start as it is comes first. Settling its level instead would give up most of a region
-        that fails by a hair somewhere inside, which one step can mend.
+        Settling its level instead would give up most of a region that fails by a hair somewhere
+        inside, which one step can mend.
         """
         template, point = self.template, self.point.copy()
-        point[template.level.place] = FIRST_LEVEL
-        found = self.engine.maximise(
-            template.step(template.margin), point, template.margin.polynomial, GUIDING
-        )
-        if found is not None:
-            yield self._at_level_one(found)
-        if template.lyapunov is template.outline:
-            point[template.margin.place] = -MARGIN  # a lower degree has none in the new terms
-            step = template.step(template.level)
-            if (found := settle(self.engine, step, point, template.level, 0.02, 3.0)) is not None:
-                yield self._at_level_one(found)
-
-    def _at_level_one(self, point: Floats) -> Iterate:
-        for group in (self.template.outline, *self.template.covers):
-            point[group.place] /= point[self.template.level.start]
-        point[self.template.level.place] = 1
-        return self._measured(point)
+        point[template.level.place] = 0.99
+        if (found := widest_margin(self.engine, template, point, GUIDING)) is None:
+            return None
+        for group in (template.outline, *template.covers):
+            found[group.place] /= found[template.level.start]
+        found[template.level.place] = 1
+        return self._measured(found)
 
     def _measured(self, point: Floats) -> Iterate:
         template, size = self.template, self.problem.size
-        candidate = replace(
-            self.start, outline=template.outline.polynomial.bind(point).resized(size)
-        )
+        function = template.outline.polynomial.bind(point).resized(size)
+        candidate = replace(self.start, outline=function)
         if template.lyapunov is not template.outline:
-            candidate = replace(
-                candidate, lyapunov=template.lyapunov.polynomial.bind(point).resized(size)
-            )
+            lyapunov = template.lyapunov.polynomial.bind(point).resized(size)
+            candidate = replace(candidate, lyapunov=lyapunov)
         edge = outline([candidate.barrier], self.box)
         if self.fit is None:
             return Iterate(candidate, edge.log_volume + self.offset, edge, point)
@@ -145,8 +122,9 @@ class Growth:
 
     def rounds(self, tolerance: float, limit: int) -> Iterator[Iterate]:
         """Ever better regions, until a round promises less than `tolerance` in merit."""
-        tries = ((first, reach) for first in self._firsts() for reach in FIRST_REACHES)
-        for first, reach in tries:
+        if (first := self._first()) is None:
+            return
+        for reach in TUNING.first_reaches:
             promise, found = self._round(first, reach, -np.inf, -np.inf)
             if found:
                 break
@@ -158,7 +136,7 @@ class Growth:
             if gain < 0.25 * promise:
                 reach /= 2 if gain > 0.1 * promise else 4
             elif gain > 0.6 * promise:
-                reach = min(2 * reach, LONGEST_REACH)
+                reach = min(2 * reach, TUNING.longest_reach)
             if reach < tolerance / 2:
                 return
             promise, found = self._round(current, reach, tolerance, current.merit)
@@ -182,8 +160,9 @@ class Growth:
         predicted = self._solve(self.joint, Move(point, objective, trust), GUIDING)
         if predicted is None:
             return np.inf, None
-        promise = self._promise(objective, point, predicted)
-        for share in MULTIPLIER_STEPS if promise >= least_promise else ():
+        before, after = (objective.bind(each).at_origin() for each in (point, predicted))
+        promise = float(np.log(max(after / before, 1e-9))) if self.fit else after - before
+        for share in TUNING.multiplier_steps if promise >= least_promise else ():
             # With the multipliers held, a shape's level is exact and needs no trust region.
             move = Move(point + share * (predicted - point), objective, None if self.fit else trust)
             trial = self._solve(self.exact, move, EXACT)
@@ -192,12 +171,6 @@ class Growth:
             if trial is not None and move.trust:
                 break  # the merit's model was too hopeful, which only a shorter reach mends
         return promise, None
-
-    def _promise(self, objective: Poly, before: Floats, after: Floats) -> float:
-        values = [objective.bind(point).at_origin() for point in (before, after)]
-        return (
-            float(np.log(max(values[1] / values[0], 1e-9))) if self.fit else values[1] - values[0]
-        )
 
     def _solve(self, step: Step, move: Move, tolerance: float) -> Floats | None:
         with self.engine.timing("compile"):

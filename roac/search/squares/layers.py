@@ -13,6 +13,7 @@ from roac.search.prover import Draft, proofs_of
 from roac.search.squares.degrees import Degrees
 from roac.search.squares.framing import compiled_for
 from roac.search.squares.levels import LevelSearch
+from roac.search.squares.tuning import TUNING
 
 
 def add_level_set(
@@ -23,12 +24,12 @@ def add_level_set(
     It leads into what the keeper holds, or if that is nothing, it is a settling set.
     """
     problem, budget, failure = keeper.problem, Degrees(keeper.problem), Rejected("no level is left")
-    search = LevelSearch(problem, budget, as_written, keeper.offer)
+    search = LevelSearch(problem, budget, keeper.offer, as_written)
     for level in levels:
         candidate = function.at_level(level)
         candidate = candidate.stretched(problem.outline(candidate).extents)
         try:
-            compiled = compiled_for(problem, candidate, 1.03, budget.search_accuracy)
+            compiled = compiled_for(problem, candidate, TUNING.level_room, budget.search_accuracy)
             draft = search.draft(compiled, Recipe(), candidate, level, ())
             piece = replace(draft.piece, is_layer=True)
             draft = replace(draft, piece=piece, inner=tuple(keeper.held))

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -21,24 +22,17 @@ from roac.dsl.printing import format_expression, format_number, format_state
 from roac.search.failures import UnfitV
 from roac.search.faults import failing_level
 from roac.search.problem import FARTHEST, Candidate, Problem
-from roac.search.prover import (
-    Draft,
-    Proved,
-    as_terms,
-    cover_terms,
-    draft_of,
-    prove,
-    prove_nearly,
-)
+from roac.search.prover import Draft, Proved, as_terms, cover_terms, draft_of, prove, prove_nearly
 from roac.search.squares.covers import covers_of
-from roac.search.squares.degrees import LEVEL_ORDER, Degrees
+from roac.search.squares.degrees import Degrees
 from roac.search.squares.framing import compiled_for, rescaled
-from roac.search.squares.newton import settle, start_multipliers
+from roac.search.squares.newton import settle, start_point
+from roac.search.squares.tuning import TUNING
+from roac.search.starts import given_start
 from roac.simulation.rays import Along, directions
 
-RAY_BACKOFF = 2e-5
-CLOSE_ENOUGH = 0.9995  # of the level at which V is seen to fail
-ATTEMPTS = 7
+Offer = Callable[[Proved], None]  # takes each region as soon as it is proved
+# Of a level that reaches too many branches of the kinks.
 SHRINKINGS = (1, 0.7, 0.5, 0.35, 0.25, 0.15, 0.1, 0.05, 0.02, 0.01, 1e-3, 1e-4, 1e-6, 1e-8)
 
 
@@ -55,22 +49,24 @@ def require_least_at_equilibrium(problem: Problem, given: Candidate) -> None:
         )
 
 
-def ceiling_of(problem: Problem, given: Candidate) -> float:
-    """The level at which the user's V is seen to fail. Raises Rejected if no level can hold."""
+def given_level_set(problem: Problem, budget: Degrees, offer: Offer) -> Proved:
+    """The largest of the user's V. Raises Rejected if no level is proved."""
+    given = given_start(problem)
+    budget.require_memory(given.outline.degree(), "lyapunov")
     require_least_at_equilibrium(problem, given)
     if not (ceiling := failing_level(problem, given)) > 0:
         raise UnfitV("V does not decrease strictly near the equilibrium")
-    return ceiling
+    return LevelSearch(problem, budget, offer, as_written=True).run(given, ceiling)
 
 
+@dataclass(frozen=True)
 class LevelSearch:
     """With `as_written`, the start is the user's V, and the region is printed in its terms."""
 
-    def __init__(
-        self, problem: Problem, budget: Degrees, as_written: bool, offer: Callable[[Proved], None]
-    ) -> None:
-        self.problem, self.budget, self.as_written, self.offer = problem, budget, as_written, offer
-        self.engine = problem.engine
+    problem: Problem
+    budget: Degrees
+    offer: Offer
+    as_written: bool = False
 
     def run(self, start: Candidate, ceiling: float, is_rough: bool = False) -> Proved:
         """No level above `ceiling` is valid. Raises Rejected if none is proved.
@@ -79,15 +75,15 @@ class LevelSearch:
         """
         if np.isinf(ceiling):
             try:
-                return self.everywhere(start)
+                return self._everywhere(start)
             except Rejected:
                 ceiling = self.problem.level_at(start, 1e3)
         fixed_degree = self.problem.model.lyapunov.multiplier_degree
         recipe = Recipe(multiplier_degree=fixed_degree or 2)
         best: Proved | None = None
         reached, trial, failure = 0.0, ceiling, Rejected("no level of V has a sum-of-squares proof")
-        for _ in range(ATTEMPTS):
-            self.engine.report(f"level search below {trial:.6g}")
+        for _ in range(TUNING.level_attempts):
+            self.problem.engine.report(f"level search below {trial:.6g}")
             try:
                 trial, candidate, compiled = self._affordable(start, trial)
                 proved, level = self._near(candidate, compiled, trial, recipe, trial == ceiling)
@@ -103,16 +99,12 @@ class LevelSearch:
                 if best or isinstance(error, TooManyCases):
                     break
             raised = recipe.multiplier_degree + 2
-            total = start.outline.degree() + raised
-            if level > CLOSE_ENOUGH * ceiling:
+            order = gram_order(self.problem.size, start.outline.degree() + raised)
+            if level > TUNING.close_enough * ceiling:
                 break
             if level and level < 0.7 * trial:  # scales and intervals were fitted to a larger set
                 trial = 1.3 * level
-            elif (
-                not fixed_degree
-                and raised <= 6
-                and gram_order(self.problem.size, total) <= LEVEL_ORDER
-            ):
+            elif not fixed_degree and raised <= 6 and order <= TUNING.level_order:
                 recipe = Recipe(multiplier_degree=raised)
             elif level:
                 break
@@ -122,21 +114,16 @@ class LevelSearch:
             raise failure
         return best
 
-    def everywhere(self, start: Candidate) -> Proved:
+    def _everywhere(self, start: Candidate) -> Proved:
         """A proof that V decreases at every state, so that any level holds."""
-        recipe = Recipe(everywhere=True)
-        compiled = compiled_for(
-            self.problem,
-            start.at_level(self.problem.level_at(start, 1)),
-            1.0,
-            self.budget.search_accuracy,
-        )
-        level = self.problem.level_at(start, FARTHEST)
+        problem, recipe = self.problem, Recipe(everywhere=True)
+        near, level = start.at_level(problem.level_at(start, 1)), problem.level_at(start, FARTHEST)
+        compiled = compiled_for(problem, near, 1.0, self.budget.search_accuracy)
         if self.as_written:
             draft = self.draft(compiled, recipe, start.at_level(level), level, ())
         else:
-            draft = draft_of(self.problem, compiled, recipe, start, level=decimal(level, 1))
-        proved = prove(self.problem, draft)
+            draft = draft_of(problem, compiled, recipe, start, level=decimal(level, 1))
+        proved = prove(problem, draft)
         self.offer(proved)
         return proved
 
@@ -146,21 +133,20 @@ class LevelSearch:
         for level in (trial * share for share in SHRINKINGS):
             candidate = rescaled(self.problem, start.at_level(level))
             try:
-                return level, candidate, compiled_for(self.problem, candidate, 1.03, accuracy)
+                compiled = compiled_for(self.problem, candidate, TUNING.level_room, accuracy)
+                return level, candidate, compiled
             except TooManyCases as error:
                 failures.append(error)
                 accuracy = replace(accuracy, most_cases=FEW_CASES)
         raise failures[0]
 
     def _near(
-        self,
-        candidate: Candidate,
-        compiled: Compiled,
-        trial: float,
-        recipe: Recipe,
-        at_ceiling: bool,
+        self, candidate: Candidate, compiled: Compiled, trial: float, recipe: Recipe, is_top: bool
     ) -> tuple[Proved, float]:
-        """The best level that can be proved with approximations fitted to the level `trial`."""
+        """The best level that can be proved with approximations fitted to the level `trial`.
+
+        If that `is_top`, V is seen to fail just above it.
+        """
         problem = self.problem
         covers = covers_of(self.budget, compiled, candidate.outline)
 
@@ -168,24 +154,20 @@ class LevelSearch:
             scaled = [cover * (1 / share) for cover in covers]
             return self.draft(compiled, recipe, candidate.at_level(share), trial * share, scaled)
 
-        if at_ceiling and not covers:
-            try:
-                return prove(problem, draft_at(1 - RAY_BACKOFF)), trial * (1 - RAY_BACKOFF)
-            except Rejected:
-                pass
-        with self.engine.timing("compile"):
+        if is_top and not covers:
+            with suppress(Rejected):
+                share = 1 - TUNING.ray_backoff
+                return prove(problem, draft_at(share)), trial * share
+        with problem.engine.timing("compile"):
             template = RegionTemplate(compiled, recipe, candidate.outline, covers=covers)
             step = template.step(template.level)
-        point = template.program.origin()
-        for group in (template.outline, template.level, *template.covers):
-            point[group.place] = 1
-        start_multipliers(point, template.coupled)
-        settled = settle(self.engine, step, point, template.level, 1e-3, 3.0)
+        ones = [template.outline, template.level, *template.covers]
+        point = start_point(template.program, ones, template.coupled)
+        settled = settle(problem.engine, step, point, template.level, 1e-3, 3.0)
         found = 0.5 if settled is None else float(settled[template.level.start])
-        found = min(found, 1.0) if at_ceiling else found
-        proved, share = prove_nearly(
-            problem, lambda share: draft_at(found * share), 1e-4 if covers else 1e-5
-        )
+        found = min(found, 1.0) if is_top else found
+        least = 1e-4 if covers else 1e-5
+        proved, share = prove_nearly(problem, lambda share: draft_at(found * share), least)
         return proved, trial * found * share
 
     def draft(
@@ -201,13 +183,11 @@ class LevelSearch:
             return draft_of(self.problem, compiled, recipe, candidate, covers)
         exact = compiled.enclosure.system.field[0].ring.expand(written, compiled.enclosure.values)
         # At an irrational equilibrium, terms that are truly zero come out as tiny balls.
-        terms = {
-            m: c for m, c in exact_terms_of(exact).items() if not exact.coefficient(m).contains(0)
-        }
+        terms = exact_terms_of(exact)
+        terms = {m: c for m, c in terms.items() if not exact.coefficient(m).contains(0)}
         floor = terms.pop((0,) * compiled.size, Fraction(0))
         stated = decimal(level, 8) + (decimal(float(floor), 16) if floor else 0)
         region = f"{format_number(stated)} - ({format_expression(written)})"
-        piece = Piece(
-            compiled.setting, as_terms(terms, compiled.size), cover_terms(covers, compiled.size)
-        )
+        size = compiled.size
+        piece = Piece(compiled.setting, as_terms(terms, size), cover_terms(covers, size))
         return Draft(candidate, compiled, recipe, region, piece, float(stated))

@@ -14,18 +14,30 @@ from roac.compiler.sos.matching import Step
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.program import Group, SosProgram
 from roac.compiler.sos.sdp import Floats
-from roac.compiler.templates import Inscribed
+from roac.compiler.templates import Inscribed, RegionTemplate
 from roac.search.engine import Engine
-from roac.search.shapes import shape_level_by_rays
-from roac.simulation.rays import Box
+from roac.simulation.rays import Box, shape_level_by_rays
 
 NEWTON_STEPS = 12
 
 
-def start_multipliers(point: Floats, groups: Sequence[Group]) -> None:
-    for group in groups:
+def start_point(program: SosProgram, ones: Sequence[Group], coupled: Sequence[Group]) -> Floats:
+    """Zero, but for `ones`, and an identity matrix for each of the `coupled` multipliers."""
+    point = program.origin()
+    for group in ones:
+        point[group.place] = 1
+    for group in coupled:
         if group.kind == "gram":
             group.set_matrix(point, np.eye(len(group.basis)))
+    return point
+
+
+def widest_margin(
+    engine: Engine, template: RegionTemplate, point: Floats, tolerance: float
+) -> Floats | None:
+    """`point` with the multipliers that leave the most room. The margin may be negative."""
+    margin = template.margin
+    return engine.maximise(template.step(margin), point, margin.polynomial, tolerance)
 
 
 def settle(
@@ -64,8 +76,6 @@ def shape_level(engine: Engine, pieces: Sequence[Poly], shape: Poly, box: Box) -
     program = SosProgram(shape.size)
     barrier = pieces[0] * (1 / pieces[0].at_origin())
     fit = Inscribed(program, barrier, (shape - floor) * (1 / estimate), shape.size)
-    point = program.origin()
-    point[fit.size.start] = 1
-    start_multipliers(point, fit.coupled)
+    point = start_point(program, [fit.size], fit.coupled)
     settled = settle(engine, Step(program), point, fit.size, 1e-6)
     return floor + estimate * (1.0 if settled is None else min(1.0, float(settled[fit.size.start])))

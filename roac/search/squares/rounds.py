@@ -14,14 +14,10 @@ from roac.search.problem import Candidate, Problem
 from roac.search.prover import Draft, Proved
 from roac.search.squares.degrees import Degrees
 from roac.search.squares.first import best_start
-from roac.search.squares.levels import LevelSearch, ceiling_of
+from roac.search.squares.levels import LevelSearch, given_level_set
 from roac.search.squares.stages import Stages
-from roac.search.starts import given_start
+from roac.search.squares.tuning import TUNING
 from roac.search.strategy import Effort
-
-SPARE = 1.03  # rounds with many states are cautious, so this level of their V may still hold
-STALLED, SKEW = 0.01, 1.5
-ENOUGH = 0.93  # of the simulated basin: rounds seldom add to layers that cover this much
 
 
 def sos_rounds(problem: Problem, effort: Effort, keeper: Keeper) -> None:
@@ -44,7 +40,7 @@ def sos_rounds(problem: Problem, effort: Effort, keeper: Keeper) -> None:
 def _may_add(problem: Problem, share: float) -> bool:
     """Rounds take minutes on a map, a kink or a large system, where layers do better anyway."""
     is_smooth = not (problem.model.is_map or problem.branches)
-    return share < ENOUGH and is_smooth and Degrees(problem).is_quick(4)
+    return share < TUNING.enough and is_smooth and Degrees(problem).is_quick(4)
 
 
 class Rounds:
@@ -52,6 +48,7 @@ class Rounds:
         self.problem, self.model, self.keeper = keeper.problem, keeper.problem.model, keeper
         self.budget = Degrees(self.problem)
         self.stages = Stages(keeper, self.budget, effort)
+        self.levels = LevelSearch(self.problem, self.budget, keeper.offer)
 
     @property
     def best(self) -> Proved | None:
@@ -62,14 +59,12 @@ class Rounds:
         if barrier:
             self.budget.require_memory(barrier, "barrier")
         if block.is_fixed:
-            given = given_start(self.problem)
-            self.budget.require_memory(given.outline.degree(), "lyapunov")
-            self._level(given, ceiling_of(self.problem, given), as_written=True)
+            given_level_set(self.problem, self.budget, self.keeper.offer)
         else:
             degree = block.degree or self.budget.default_degree()
             self.budget.require_memory(degree, "lyapunov")
             if start is not None:
-                self._improve(start, degree)
+                self._raise_degree(start, degree)
             if start is None or self.best is None:
                 self._begin(degree)
         self.keeper.level_set = self.best
@@ -80,22 +75,14 @@ class Rounds:
         first = replace(draft.candidate, lyapunov=draft.candidate.outline)
         degree, before = max(degree, first.outline.degree()), self.keeper.merit
         # A level search's polynomial system has too high a degree for many solves.
-        self.stages.grow(
-            first, degree, True, None if self.model.lyapunov.is_fixed else draft.compiled
-        )
+        compiled = None if self.model.lyapunov.is_fixed else draft.compiled
+        self.stages.grow(first, degree, True, compiled)
         self.keeper.prove_best()
-        if self.model.lyapunov.is_fixed and self.keeper.merit < before + STALLED:
+        if self.model.lyapunov.is_fixed and self.keeper.merit < before + TUNING.slight_gain:
             # A symmetric start can be a saddle point, from which no small step gains.
-            skewed = first.outline.stretched(np.geomspace(1, SKEW, self.problem.size))
+            skewed = first.outline.stretched(np.geomspace(1, TUNING.skew, self.problem.size))
             self.stages.grow(replace(first, outline=skewed), degree, True)
             self.keeper.prove_best()
-
-    def _level(
-        self, start: Candidate, ceiling: float, as_written: bool = False, is_rough: bool = False
-    ) -> None:
-        LevelSearch(self.problem, self.budget, as_written, self.keeper.offer).run(
-            start, ceiling, is_rough
-        )
 
     def _begin(self, degree: int) -> None:
         first = best_start(self.problem, self.budget)
@@ -104,22 +91,24 @@ class Rounds:
         start, ceiling = first
         is_sparse = self.problem.size >= SPARSE_FROM and degree == 2
         if is_sparse or np.isinf(ceiling):
-            self._level(start, ceiling, is_rough=True)
+            self.levels.run(start, ceiling, is_rough=True)
             assert self.best is not None
             draft = self.best.draft
             if is_sparse and not draft.recipe.everywhere:
-                self._level(self.stages.reshape(draft.candidate), SPARE, is_rough=True)
+                # Rounds with many states are cautious, so a level above theirs may still hold.
+                reshaped = self.stages.reshape(draft.candidate)
+                self.levels.run(reshaped, TUNING.level_room, is_rough=True)
             elif not draft.recipe.everywhere:
-                self._improve(draft.candidate, degree)
+                self._raise_degree(draft.candidate, degree)
             return
         if self.keeper.any_time and self.budget.is_slow(2):
             with suppress(Rejected):  # something to show while the first stages are only sketched
-                self._level(start, 0.9 * ceiling, is_rough=True)
-        self._improve(start.at_level(ceiling), degree)
+                self.levels.run(start, 0.9 * ceiling, is_rough=True)
+        self._raise_degree(start.at_level(ceiling), degree)
         if self.best is None:
-            self._level(start, ceiling)
+            self.levels.run(start, ceiling)
 
-    def _improve(self, candidate: Candidate, degree: int) -> None:
+    def _raise_degree(self, candidate: Candidate, degree: int) -> None:
         """Each degree starts from the one below. Started cold, a high degree stalls."""
         lowest = candidate.outline.degree()
         degrees = range(lowest, max(degree, lowest) + 1, 2)

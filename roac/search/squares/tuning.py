@@ -1,0 +1,49 @@
+"""Every tuned number of the search by sums of squares. Gains are as in `Problem.merit`."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    # Orders of Gram matrices: a search solves with one about a hundred times, a level a few times
+    quick_order: int = 45  # up to here, rounds polish the last digits
+    search_order: int = 84  # the most for a degree that the model leaves open
+    level_order: int = 130  # the most for a level, a first V or a global one
+    work: float = 8.0  # as in `Engine.work`, for the rounds of a model that sets no degrees
+    enough: float = 0.93  # of the simulated basin: rounds seldom add to layers that cover this much
+    # How far beyond a region its approximations reach. Less room gives smaller errors
+    stage_room: float = 1.3  # for a region that is to grow
+    snug_room: float = 1.08  # for the last stages, after a `rough_error` or a failure
+    level_room: float = 1.03  # for a fixed V
+    rough_error: float = 3e-3  # of an approximation
+    error_growth: float = 1.7  # the most that an unknown term's error bound gains within the room
+    # The first V
+    first_degree: int = 8  # the highest
+    flatness_orders: tuple[int, ...] = (2, 3, 4)  # as in `Flatness`
+    local_radii: tuple[float, ...] = (0.5, 0.1, 0.02)  # natural lengths, of balls where it falls
+    core_shares: tuple[float, ...] = (0.5, 0.1, 1e-2, 1e-3, 1e-4, 1e-6)  # of its failing level
+    # Stages
+    sliver: float = 0.1  # a region is sheared if its correlation has an eigenvalue below this
+    outgrown: float = 2.5  # a region whose size changes by this factor gets new coordinates
+    sketch_outgrown: float = 1.6  # the same on a fit of the field, which holds less far
+    rough_gain: float = 0.02  # the least that is pursued before the last degree
+    slight_gain: float = 0.01  # no more than this earns no other stage, and stalls a barrier
+    skew: float = 1.5  # the stretch that takes a stalled barrier off its symmetry
+    sparse_gain: float = 1e-3  # for each state, the least that is pursued with many of them
+    sparse_rounds: int = 8
+    # Rounds
+    gram_margin: float = 1e-6  # kept in every Gram matrix, so that the result can be rounded
+    barrier_margin: float = 1e-5  # its multipliers are large, and no lower level can mend it
+    first_reaches: tuple[float, ...] = (0.3, 1.0)  # the outline's relative movement in one round
+    longest_reach: float = 3.0
+    multiplier_steps: tuple[float, ...] = (1.0, 0.4, 0.0)  # shares of the step that is suggested
+    # A fixed V
+    ray_backoff: float = 2e-5  # the first try is this far below the level at which it fails
+    close_enough: float = 0.9995  # of that level
+    level_attempts: int = 7
+    # A global V
+    global_degree: int = 6  # the highest
+    global_states: int = 8  # the most
+
+
+TUNING = Tuning()
