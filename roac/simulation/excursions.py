@@ -11,11 +11,11 @@ from roac.compiler.sos.sdp import Floats
 from roac.dsl.printing import format_state
 from roac.simulation.dynamics import Dynamics, Mask
 from roac.simulation.motion import Motion
-from roac.simulation.signals import alternations, constants, hostile, switching, under_each
+from roac.simulation.signals import alternations, constants, hostile, under_each
 from roac.simulation.simulator import Signal
 from roac.simulation.tuning import TUNING
 
-STARTS = 8  # random signals and parameters differ from start to start
+STARTS = 8  # for each signal, since directions and parameters differ
 UNSAFE, GROWING = "leaves the safe states", "is still moving away"
 STUCK = "blows up, or leaves the equations' domain,"
 
@@ -41,7 +41,7 @@ def driven_out(dynamics: Dynamics, centre: Floats, scale: Floats) -> Escape | No
         motion, growing = Motion(dynamics, centre, scale), None
         groups = [constants(motion)]
         if any(u.varies for u in dynamics.model.uncertain):
-            groups += [alternations(motion), [*hostile(motion), switching(motion)]]
+            groups += [alternations(motion), hostile(motion)]
         for signals in groups:
             found = _Excursions(motion, signals).escape()
             if found and found.fate == UNSAFE:

@@ -16,7 +16,6 @@ from roac.simulation.tuning import TUNING
 
 # In steps of a map, or in eighths of a flow's period: twice its frequency pumps an oscillation.
 RHYTHMS = ((1, 1), (2, 2), (4, 4), (1, 2), (2, 1), (1, 3), (3, 1))
-SWITCHES = 997  # after which a random signal repeats
 
 
 def constants(motion: Motion) -> list[Signal]:
@@ -28,28 +27,7 @@ def trial_signals(motion: Motion) -> list[Signal]:
     """The signals that a start must withstand. Without disturbances they are constants."""
     if not any(u.varies for u in motion.dynamics.model.uncertain):
         return constants(motion)
-    return [*hostile(motion), _resonant(motion), switching(motion), *constants(motion)]
-
-
-def switching(motion: Motion) -> Signal:
-    """Jumps between extremes at random, and differently for each start."""
-    draws = np.random.default_rng(0).integers(len(_corners(motion)), size=SWITCHES)
-
-    def choose(times: Floats, _x: Floats, rows: Rows) -> Rows:
-        dwell = (1 + rows % 4) / motion.frequency
-        return np.asarray(draws[((times / dwell).astype(int) + 31 * rows) % SWITCHES])
-
-    return _among(motion, "random switching", _corners(motion), choose)
-
-
-def _resonant(motion: Motion) -> Signal:
-    """A square wave between opposite extremes, at the system's own frequency."""
-    corners = motion.dynamics.corners
-
-    def choose(times: Floats, _x: Floats, rows: Rows) -> Rows:
-        return ((times * motion.frequency / math.pi + 1e-9).astype(int) + rows) % 2
-
-    return _among(motion, "a resonant square wave", [corners[0], corners[-1]], choose)
+    return [*hostile(motion), *constants(motion)]
 
 
 def alternations(motion: Motion) -> list[Signal]:

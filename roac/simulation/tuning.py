@@ -1,4 +1,4 @@
-"""Every tuned number of simulation. Distances are in scales: the size of what is looked at."""
+"""The tuned numbers of simulation. Distances are in scales: the size of what is looked at."""
 
 from dataclasses import dataclass
 
@@ -21,7 +21,7 @@ class Tuning:
     near_rest: float = 0.05  # a start that is given up this near another rest state has arrived
     runaway: float = 50  # a start this far away is lost
     progress: tuple[int, float] = 60, 0.995  # in so many steps, it must come nearer by this factor
-    horizon: tuple[float, float] = 40, 400  # the longer of so many time constants and crossings
+    horizon: tuple[float, float] = 40, 450  # the longer of so many time constants and crossings
     marginal_horizon: float = 1e7  # crossings, since a marginal mode decays only as a power
     probes: tuple[int, int] = 4, 300  # starts and steps that look for an attractor
     attractor_padding: float = 0.1  # of its width

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import roac
 from roac.checker.certificate import Rejected
 from roac.compiler.equilibrium import find_equilibrium
 from roac.dsl.parser import parse
@@ -77,3 +78,11 @@ def test_a_settling_ellipsoid_leaves_the_problem_that_it_was_given_as_it_is():
         settling_ellipsoid(keeper)
     assert problem.equilibrium.point.tolist() == point != keeper.problem.equilibrium.point.tolist()
     assert keeper.region().contains(np.array([[-2 / 3], [4 / 3]])).all()
+
+
+@pytest.mark.slow
+def test_a_barely_damped_pendulum_gets_nearly_all_of_its_swings_within_the_bounds():
+    text = "state x in [-2.5, 2.5]; state v in [-3, 3]; x' = v; v' = -sin(x) - 0.0015*v"
+    x = np.linspace(-2.5, 2.5, 5001)
+    swings = 5 * np.mean(2 * np.sqrt(2 * (np.cos(x) - np.cos(2.5))))
+    assert 0.9 * swings < roac.certify(roac.parse(text), jobs=1).volume < 1.01 * swings

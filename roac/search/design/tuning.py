@@ -1,4 +1,4 @@
-"""Every tuned number of the search for a law. The plant's `own_rate` is its unit of speed."""
+"""The tuned numbers of the search for a law. The plant's `own_rate` is its unit of speed."""
 
 from dataclasses import dataclass
 

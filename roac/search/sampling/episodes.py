@@ -75,11 +75,11 @@ def _widen(keeper: Keeper) -> None:
         for start in (warm, sketch):
             terms = Terms(TUNING.margin, rate).eased()
             fits.append(Fit(sampler, basis, wanted, terms, start, start is sketch))
-            fits[-1].improve(first, TUNING.episode_stall)
+            fits[-1].improve(first)
         if any(fit.score for fit in fits):
             break
     fit = max(fits, key=lambda each: each.score)
-    fit.improve(more, TUNING.episode_stall)
+    fit.improve(more)
     if fit.score * len(wanted) >= least:
         problem.engine.report("proving a layer")
         prove_fit(keeper, fit, plan.seconds / 2)

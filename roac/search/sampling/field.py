@@ -14,13 +14,8 @@ from roac.checker.enclosure.faces import is_sealed, sides
 from roac.compiler.sos.sdp import Floats
 from roac.dsl.model.numeric import constant_value
 from roac.search.problem import Problem
+from roac.search.sampling.tuning import TUNING
 from roac.simulation.dynamics import Mask
-
-GRAZING = 1e-3  # of the speed: a flow that points inwards by less counts as leaving
-AT_A_LIMIT = 0.8  # the share of samples in which a parameter is at one end of its range
-# By an unknown term's inputs. On a box its bound is wider than at a point, by up to this share.
-ROOM = {1: 0.02, 2: 0.05, 3: 0.15, 4: 0.4}
-MORE_ROOM = 0.08  # for a map, whose check also overstates the error's square
 
 
 class Field:
@@ -41,7 +36,7 @@ class Field:
     def completed(self, known: Floats, random: np.random.Generator) -> Floats:
         """Samples that begin with these columns."""
         shape = len(known), len(self._least)
-        is_extreme = random.random(shape) < AT_A_LIMIT
+        is_extreme = random.random(shape) < TUNING.at_a_limit
         shares = np.where(is_extreme, random.integers(2, size=shape), random.random(shape))
         rest = self._least + shares * (self._most - self._least)
         samples = np.hstack([known, rest[:, known.shape[1] - self.size :]])
@@ -53,21 +48,19 @@ class Field:
         given = {parameter.name: next(rest) for parameter in self.model.uncertain}
         for name, term in self.problem.learned.items():
             mean, bound = term.band.range(x)
-            room = ROOM.get(len(term.columns), 0.5) + MORE_ROOM * self.setbacks
-            given[name] = mean + next(rest) * bound * (1 + room)
+            wider = TUNING.widenings[min(len(term.columns), len(TUNING.widenings)) - 1]
+            given[name] = mean + next(rest) * bound * (1 + (wider + TUNING.setback * self.setbacks))
         return self.dynamics.velocity(x, given)
 
     def at(self, samples: Floats, reach: Floats) -> tuple[Floats, Mask]:
         """The velocity or step, and which samples no region may hold, whatever its function."""
         x, moves = samples[:, : self.size], self.velocity(samples)
         is_blocked = ~np.isfinite(moves).all(axis=1) | ~self.dynamics.avoids(x)
-        slack = GRAZING * np.linalg.norm(moves / reach, axis=1)
+        slack = TUNING.grazing * np.linalg.norm(moves / reach, axis=1)
         for side in self._open:
             k = side.state
             bound = (self.dynamics.high if side.outwards > 0 else self.dynamics.low)[k]
-            gap, outwards = (
-                np.abs(bound - x[:, k]) / reach[k],
-                side.outwards * moves[:, k] / reach[k],
-            )
+            gap = np.abs(bound - x[:, k]) / reach[k]
+            outwards = side.outwards * moves[:, k] / reach[k]
             is_blocked |= (outwards + slack >= gap) & (self.model.is_map | (gap == 0))
         return np.where(is_blocked[:, None], 0.0, moves), is_blocked

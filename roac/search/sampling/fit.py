@@ -17,13 +17,12 @@ from roac.search.sampling.projection import project
 from roac.search.sampling.samples import Sampler, Samples
 from roac.search.sampling.tuning import TUNING
 
-LEAST_DEPTH = 0.01  # of a settling set, at the nominal point
 GOLDEN = 0.618  # its multiples spread evenly
 
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """The `margin` of decrease, and the usual m beside the usual speed.
+    """The `margin` of decrease, and the usual m beside the pace.
 
     It `shrinks` if it is a settling set. It is `deepest` at the equilibrium by default.
     """
@@ -31,8 +30,8 @@ class Terms:
     margin: float
     rate: float
     shrinks: bool = False
-    deepest: Floats | None = None
     is_centred: bool = False  # whether a must be stationary at the equilibrium
+    deepest: Floats | None = None
 
     def eased(self) -> Terms:
         """A low rate is for light damping, which allows only a smaller margin too."""
@@ -87,7 +86,7 @@ class Fit:
         deep, depth = (rim, 0.4) if terms.shrinks else (floors[0], 0.9)
         self._scale = np.vstack([floors, -deep]), np.append(-np.ones(len(floors)), depth)
         if terms.shrinks:  # or a system that slides into one point would leave no set at all
-            self._scale[1][0] = LEAST_DEPTH
+            self._scale[1][0] = TUNING.least_depth
 
     def _measure(self, samples: Samples, weights: Floats) -> tuple[Floats, Floats]:
         """a, and b less the margin."""
@@ -124,7 +123,7 @@ class Fit:
         self._tight = np.vstack([samples.points[pull > 0], self._working[:1]])
         return True
 
-    def _add_failures(self, samples: Samples, last: Floats, care: int) -> tuple[Floats, float]:
+    def _add_failures(self, samples: Samples, last: Floats) -> tuple[Floats, float]:
         """The samples added, and the least a at which the set would not be valid."""
         (a, b), m = self._measure(samples, self.weights), self._multipliers(samples, last)
         far = samples.farness
@@ -132,13 +131,10 @@ class Fit:
         slack = np.where(samples.is_blocked, clear, (b + m * a) / (1 + np.abs(m)))
         failed = np.flatnonzero(slack < 0)
         # By chance as well as by size, or they would all come from the one worst spot.
-        urgency = slack[failed] / (samples.nearness[failed] + 0.03)
-        urgency *= self.sampler.random.random(len(failed)) ** 3
+        urgency = slack[failed] * self.sampler.random.random(len(failed)) ** 3
         added = samples.points[failed[np.argsort(urgency)[: self._added]]]
         self._working = np.vstack([self._working, added])
         allowed = 0.7 * self.terms.margin * samples.nearness
-        if care == 1:  # a dip far away costs next to nothing to mend later
-            a = np.where((far > 0) & (a < 0), 0, a)
         if self.terms.shrinks:
             is_wrong = np.where(samples.is_blocked, a < 0, b + m * a < -allowed)
             return added, -np.inf if (is_wrong & (a < TUNING.edge)).any() else 0.0
@@ -146,10 +142,10 @@ class Fit:
 
     def _hunt(self, last: Floats, care: int = 1) -> float:
         """Looks all over, and then beside the worst samples. Returns the highest valid level."""
-        added, level = self._add_failures(self.pool, last, care)
+        added, level = self._add_failures(self.pool, last)
         for _ in range(care):
             near = self.sampler.neighbours(np.vstack([added, self._tight]), self._looked_at)
-            added, beside = self._add_failures(self.sampler.evaluate(near, self.basis), last, care)
+            added, beside = self._add_failures(self.sampler.evaluate(near, self.basis), last)
             level = min(level, beside)
         return min(level, 10.0)
 
@@ -162,7 +158,6 @@ class Fit:
         a = self.wanted.values(last) * (not self._is_sketch)
         masses = 1 / (1 + (a / max(TUNING.edge, np.quantile(np.abs(a), 0.05))) ** 2)
         slope = self.sign * self.wanted.total(masses) @ self._moves
-        stride *= 1 + 0.03 * np.linalg.norm(self._coordinates @ last)
         return last - self._moves @ slope * (stride / np.linalg.norm(slope))
 
     def step(self) -> bool:
@@ -183,9 +178,9 @@ class Fit:
             self.best, self.score = at_level(self.weights, level), share
         return True
 
-    def improve(self, steps: int, stall: tuple[int, float] = TUNING.stall) -> None:
+    def improve(self, steps: int) -> None:
         """By at most so many steps, until it has next to all that is wanted, or stalls."""
-        scores, (patience, gain) = [self.score], stall
+        scores, (patience, gain) = [self.score], TUNING.stall
         while len(scores) <= steps and self.score < 1 - (1 - TUNING.whole) / 5:
             self.step()
             scores.append(self.score)

@@ -14,15 +14,10 @@ import numpy as np
 from roac.compiler.sos.sdp import Floats
 from roac.search.sampling.field import Field
 from roac.search.sampling.tuning import TUNING
-from roac.search.sampling.window import Window, around
+from roac.search.sampling.window import around
 from roac.simulation.region import Region
 
-WIDTH = 2.0  # of the grid, beside the region's
-SCOUTS, ENOUGH_SCOUTS = 3000, 100
-STRIDE = 2.0  # cells in a step of a flow
-SWEEPS = 3  # times the points along an axis
 MOST_CORNERS = 8  # extremes of the errors and parameters
-FADING = 0.5  # by e to this power, over a path across the grid
 
 
 class Grid:
@@ -31,10 +26,7 @@ class Grid:
     def __init__(self, field: Field, texts: Sequence[str]) -> None:
         problem, self.field, self.count = field.problem, field, TUNING.plan(field.size).ticks
         self.region = Region(field.model, problem.equilibrium.point, texts)
-        scouts = Window.between(field.dynamics.low, field.dynamics.high).spread(SCOUTS)
-        known = scouts[self.region.contains(scouts)]
-        known = known if len(known) > ENOUGH_SCOUTS else self.region.sample(300)
-        self.box = around(problem, known, WIDTH)
+        self.box = around(problem, self.region.sample(300), TUNING.grid_padding)
         ticks = np.meshgrid(*[np.linspace(-1, 1, self.count)] * field.size, indexing="ij")
         x = self.box.centre + self.box.reach * np.column_stack([each.ravel() for each in ticks])
         self.x = x.clip(field.dynamics.low, field.dynamics.high)
@@ -52,8 +44,8 @@ class Grid:
 
     def _values(self, velocities: Sequence[Floats]) -> Floats:
         steps, value = list(map(self._step, velocities)), self.is_held.astype(float)
-        kept = np.exp(-FADING * STRIDE / self.count)
-        for _ in range(SWEEPS * self.count):
+        kept = np.exp(-TUNING.fading * TUNING.grid_stride / self.count)
+        for _ in range(TUNING.sweeps * self.count):
             before, ahead = value, np.min([step @ value for step in steps], axis=0)
             value = np.where(self.is_held, 1.0, kept * ahead)
             if (value - before).max() < 1e-3:
@@ -67,7 +59,7 @@ class Grid:
         cell, size = 2 * self.box.reach / (self.count - 1), self.field.size
         cells = moves / cell
         length = np.linalg.norm(cells, axis=1, keepdims=True) + 1e-300
-        cells *= np.maximum(STRIDE / length, self.field.model.is_map)
+        cells *= np.maximum(TUNING.grid_stride / length, self.field.model.is_map)
         places = (self.x - self.box.centre + self.box.reach) / cell + cells
         is_kept = self._is_safe & ((places >= 0) & (places <= self.count - 1)).all(axis=1)
         places = np.where(is_kept[:, None], places, 0)

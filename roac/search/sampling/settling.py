@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
@@ -31,7 +30,6 @@ from roac.simulation.dynamics import Mask
 from roac.simulation.excursions import response
 
 SIZES = 0.5 ** np.arange(14)  # of the widest window
-FIRST_STEPS, STEPS = 3, 10  # of a fit in a new window, and of a refit
 SPREAD = 3000  # states that measure a set's size
 WIDEST = 1e6  # times the settling level, where nothing bounds the region
 NONE_FOUND = "no set was found that the system cannot leave"
@@ -44,7 +42,7 @@ def settle(keeper: Keeper) -> None:
         with suppress(Rejected):
             wider_ellipsoid(keeper, inner)
         return
-    for fit in _smallest_fits(keeper, TUNING.plan(keeper.problem.size).settling_degrees, False):
+    for fit in _smallest_fits(keeper, is_ellipsoid=False):
         with suppress(Rejected):
             _by_boxes(keeper, fit)
             return
@@ -53,7 +51,7 @@ def settle(keeper: Keeper) -> None:
 
 def settling_ellipsoid(keeper: Keeper) -> Draft:
     """Gives the keeper a settling set that is proved by sums of squares."""
-    for fit in _smallest_fits(keeper, (2,), True):
+    for fit in _smallest_fits(keeper, is_ellipsoid=True):
         with suppress(Rejected):
             return _by_squares(keeper, fit)
     raise Rejected(NONE_FOUND)
@@ -66,12 +64,13 @@ def wider_ellipsoid(keeper: Keeper, inner: Candidate) -> Draft:
     return add_level_set(keeper, inner, [level for level in levels if level > 1])
 
 
-def _smallest_fits(keeper: Keeper, degrees: Sequence[int], is_centred: bool) -> list[Fit]:
+def _smallest_fits(keeper: Keeper, is_ellipsoid: bool) -> list[Fit]:
     """A few, from the smallest set upwards. Each window is drawn around the last set."""
     problem, keeper.settles = keeper.problem, True
     problem.engine.report("fitting a settling set")
-    field = Field(problem)
-    fits = _first_fits(field, degrees[0], is_centred)
+    field, degrees = Field(problem), TUNING.plan(problem.size).settling_degrees
+    degrees = (2,) if is_ellipsoid else degrees
+    fits = _first_fits(field, degrees[0], is_ellipsoid)
     for degree in degrees:
         for _ in range(TUNING.refits if fits else 0):
             box = around(problem, _inside(fits[-1]), TUNING.refit_padding)
@@ -109,7 +108,7 @@ def _first_fits(field: Field, degree: int, is_centred: bool) -> list[Fit]:
         reach *= max(scales, responses * (response(field.dynamics, centre, reach) / reach).max())
     found: list[Fit] = []
     margin, rates = TUNING.settling_margin, TUNING.settling_rates
-    choices = [Terms(margin, rate, True, None, is_centred).eased() for rate in rates]
+    choices = [Terms(margin, rate, True, is_centred).eased() for rate in rates]
     for size in SIZES:
         box = around(problem, centre + size * np.array([-reach, reach]), 1.0)
         fit = next(filter(None, (_fitted(field, box, degree, terms) for terms in choices)), None)
@@ -130,7 +129,7 @@ def _fitted(
     heights = start.basis.table(x).values(start.best) if start else None
     sketch = np.zeros(1) if heights is None else basis.nearest(x, heights / heights.max())
     fit = Fit(sampler, basis, x, terms, sketch, is_sketch=True)
-    for _ in range(STEPS if start else FIRST_STEPS):
+    for _ in range(TUNING.settling_steps[bool(start)]):
         if not fit.step() and not (fit.score or start):
             return None
     return fit if fit.score else None

@@ -1,4 +1,4 @@
-"""Every tuned number of the search by samples. Seconds are of counted work."""
+"""The tuned numbers of the search by samples. Seconds are of counted work."""
 
 from dataclasses import dataclass
 
@@ -31,12 +31,18 @@ class Tuning:
     scouts: int = 500  # starts for each state, in each round
     well_filled: float = 0.1  # of a window, by the basin: below this a tighter one is sought
     padding: float = 1.12  # of a window, beside the points that it must hold
+    strays: float = 0.03  # of the good starts: so few beyond a window do not widen it
     # Samples
     pool: int = 5000  # for each of the first three states
     slowest: float = 0.01  # of the pace: a slower flow is not magnified further
     near: float = 0.3  # of the box: within this of the equilibrium, the margin shrinks
     far: tuple[float, float] = 1.6, 3e-3  # beyond so many boxes, the least leading coefficient
     neighbours: tuple[float, float] = 3e-4, 0.15  # of the window: the least and longest step to one
+    grazing: float = 1e-3  # of the speed: a flow that points inwards by less counts as leaving
+    at_a_limit: float = 0.8  # of the samples, in which a parameter is at one end of its range
+    # For an unknown term of 1, 2, ... inputs: how much wider its bound is on a box than at a point
+    widenings: tuple[float, ...] = 0.02, 0.05, 0.15, 0.4, 0.5
+    setback: float = 0.08  # more, after each failed proof of a map, which overstates the error
     # A step of a fit
     stride: float = 100  # beside weights of about 1: long enough to act as a linear program
     edge: float = 0.2  # samples where |a| is below this pull the hardest
@@ -49,7 +55,6 @@ class Tuning:
     margin: float = 1e-3  # of decrease
     rates: tuple[float, ...] = 0.3, 0.03  # of the pace: the multipliers that first steps try
     cautions: tuple[float, ...] = 1, 0.2, 0.04  # light damping needs less margin and rate
-    gentle_rate: float = 0.003  # for a fit that grows out of the last layer
     steps: tuple[int, int] = 4, 40  # for each start, and then for the best
     stall: tuple[int, float] = 5, 1.005  # in so many steps, a fit must gain this factor
     patches: tuple[int, float] = 2, 0.2  # balls to start from, and their least radius in boxes
@@ -57,25 +62,30 @@ class Tuning:
     most: float = 0.93  # of the basin, or of what a fit wants: no other try is needed
     ample: float = 0.95  # of the basin: not worth more than 30% of the work to better
     whole: float = 0.985  # of the basin, or of what a fit wants
-    most_layers: int = 12
+    most_layers: int = 12  # each makes the region slower to check
     timed_patience: int = 4  # with a time limit, the search is this many times as slow to give up
     # Proofs
     attempts: int = 12  # for one fit, each after mending it where the last one failed
     mending: tuple[int, int, float] = 20, 6, 3  # rounds; the first few still pull, by this stride
     backoff: tuple[float, float] = 1e-3, 0.3  # of the level: at first, and at most
     # Settling sets
-    settling_margin: float = 5e-3
+    settling_margin: float = 5e-3  # of decrease
     settling_rates: tuple[float, ...] = 0.3, 1.0, 0.05, 0.005  # tried in turn, in each window
     open_window: tuple[float, float] = 100, 8  # without bounds: natural scales, or responses
     refits: int = 4  # for each degree, each in a window around the last set
-    refit_padding: float = 1.7
+    refit_padding: float = 1.7  # of that window
+    settling_steps: tuple[int, int] = 3, 10  # of a fit in a new window, and of a refit
+    least_depth: float = 0.01  # of the set, at the nominal point
     unresolved: float = 0.02  # of its window: a smaller set slips between the samples
     settling_seconds: float = 20  # for each proof
     # Episodes of learning, which are many, so each does less
     episode_rates: tuple[float, ...] = 1.0, 0.1, 0.01  # light damping needs a lower one
-    episode_steps: tuple[int, int] = 3, 12
-    episode_stall: tuple[int, float] = 3, 1.02
+    episode_steps: tuple[int, int] = 3, 12  # for each start, and then for the best
     episode_gain: float = 0.01  # of what is held: less is not worth a layer
+    grid_padding: float = 2  # of the grid that guides them, beside the region
+    grid_stride: float = 2  # cells in a step of a flow
+    sweeps: int = 3  # over the grid, for each tick along an axis
+    fading: float = 0.5  # a value falls by e to this power, over a path across the grid
     lost: float = 0.2  # a grid's value below which a state does not reach the region
 
     def plan(self, states: int) -> Plan:

@@ -17,7 +17,6 @@ from roac.simulation.fates import QUICK_WORK, WORK_SECONDS, Fates, fates, unfini
 from roac.simulation.trajectories import Test
 
 SCOUTING_ROUNDS, WIDENINGS = 10, 30  # at most
-STRAYS = 0.03  # of the good starts: so few beyond a window do not widen it
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +113,7 @@ def simulated_basin(problem: Problem, known: Floats, goal: Test, count: int) -> 
     else:  # the goal is a speck in its basin, and the window is still growing
         for _ in range(WIDENINGS if is_filled else 0):
             good = scouted(Window(window.centre, 2 * window.axes))
-            if window.contains(good).sum() >= (1 - STRAYS) * len(good):
+            if window.contains(good).sum() >= (1 - TUNING.strays) * len(good):
                 break
             known = np.vstack([known, good])
             window = _slanted(problem, known)
