@@ -12,7 +12,7 @@ from roac.runtime.exchange import exports, imports
 from roac.runtime.exchange.exports import Exported
 from roac.runtime.outcome import Run
 from roac.search.programs import programs
-from roac.search.programs.programs import ProgramOutcome
+from roac.search.programs.outcome import ProgramOutcome
 
 
 @taking(SolverKeywords)

@@ -17,8 +17,6 @@ from roac.backends.solve import solve
 from roac.backends.verify import largest
 from roac.compiler.sos.sdp import Sdp
 
-__all__ = ["read_sdpa", "solve_sdpa_file"]
-
 
 def solve_sdpa_file(path: Path, solver: str = "auto", time_limit: float | None = None) -> Solution:
     """The status and objective of SDPA's primal: minimise c'x with sum(xi Fi) - F0 semidefinite.

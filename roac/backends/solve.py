@@ -12,7 +12,7 @@ import numpy as np
 
 from roac.backends.adapter import Adapter, Goal, Reply
 from roac.backends.choice import cannot_finish, solvers_to_try
-from roac.backends.memory import NoRoom, available_memory, estimate_memory, require_memory
+from roac.backends.memory import NoRoom, require_memory
 from roac.backends.names import SOLVER_NAMES, require_choice
 from roac.backends.native import single_blas_thread
 from roac.backends.ordering import canonical
@@ -22,8 +22,6 @@ from roac.backends.verify import verify
 from roac.compiler.sos.sdp import Sdp
 from roac.errors import SetupError
 from roac.watch import OutOfTime
-
-__all__ = ["SOLVER_NAMES", "available_memory", "estimate_memory", "require_solver", "solve"]
 
 # If accuracy matters, `auto` gets a second opinion on an answer that is this rough.
 ROUGH_ERROR = 1e-7

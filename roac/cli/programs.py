@@ -29,7 +29,7 @@ from roac.cli.options import (
 from roac.runtime.options import DEFAULTS, Options
 
 if TYPE_CHECKING:
-    from roac.search.programs.programs import ProgramOutcome
+    from roac.search.programs.outcome import ProgramOutcome
 
 STEPS = ("level", "multipliers", "enlarge")
 

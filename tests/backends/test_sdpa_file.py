@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from roac.backends.sdpa_file import read_sdpa, solve_sdpa_file
+from roac.backends.formats.sdpa_reader import read_sdpa
+from roac.backends.sdpa_file import solve_sdpa_file
 from roac.backends.solution import Status
 from roac.errors import InputError
 

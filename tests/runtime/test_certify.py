@@ -100,6 +100,28 @@ def test_the_region_does_not_depend_on_units_or_on_the_scale_of_v():
     assert levels[0] == pytest.approx(levels[1], rel=1e-6)
 
 
+def test_a_sliver_gets_the_region_that_it_has_in_good_coordinates():
+    """Van der Pol's oscillator in x and x + y/50, which leaves a fiftieth of each area."""
+    result = certified(
+        "state x, b; let y = 50*(b - x); x' = -y; b' = -y + (x + (x^2 - 1)*y)/50\n"
+        "lyapunov { degree = 4 }"
+    )
+    assert 50 * result.volume == pytest.approx(11.716, rel=2e-3)
+
+
+def test_a_v_that_stalls_near_rest_gets_a_level_even_with_no_bounds():
+    """V's rate is zero wherever y is. The basin's edge is a cycle that attracts in reverse."""
+    result = certified("state x, y; x' = y; y' = -x - y + y^3; lyapunov { V = x^2 + y^2 }")
+    cycle = solve_ivp(
+        lambda _, s: [-s[1], s[0] + s[1] - s[1] ** 3],
+        (0, 60),
+        [1, 0],
+        rtol=1e-10,
+        t_eval=np.linspace(50, 60, 3000),
+    )
+    assert 0.9 < result.level / (cycle.y**2).sum(axis=0).min() < 1
+
+
 def test_the_search_fills_van_der_pols_limit_cycle_and_stays_inside_it():
     result = certified("state x in [-2.5, 2.5]; state y in [-3.5, 3.5]\n" + OSCILLATOR)
     backwards = solve_ivp(

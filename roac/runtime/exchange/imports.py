@@ -33,7 +33,8 @@ from roac.search.engine import OUT_OF_TIME, Engine, OutOfTime
 from roac.search.keeper import Keeper
 from roac.search.problem import Candidate, Problem
 from roac.search.programs.answers import Judge
-from roac.search.programs.programs import ProgramOutcome, timed
+from roac.search.programs.outcome import ProgramOutcome
+from roac.search.programs.programs import timed
 from roac.search.prover import Draft, Proved, prove_candidate, prove_task, tasks_of
 from roac.simulation.dynamics import true_dynamics
 from roac.simulation.fates import converging_share
@@ -72,8 +73,7 @@ def _program(model: Model, step: ProgramStep, solution: Solution, engine: Engine
     if judge.refusal:
         return judge.refusal
     if solution.x is not None:
-        x = solution.x / step.magnification
-        return judge.with_point(x, solution.gap, may_reoptimise=False)
+        return judge.with_point(solution.x / step.magnification, solution.gap)
     outcome = judge.without_point(solution)
     if solution.status is Status.UNBOUNDED:
         note = "A solution file shows only a ray: the program is unbounded if it is feasible."

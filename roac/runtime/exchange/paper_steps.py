@@ -14,7 +14,8 @@ from roac.dsl.printing import format_number
 from roac.runtime.exchange.export_map import NoRegion, PaperStep, Readout, moving_readout, read_out
 from roac.runtime.outcome import Outcome
 from roac.runtime.paper import PaperMethod
-from roac.search.paper.algorithm import LEVEL_BACKOFF, PaperSearch
+from roac.search.paper.algorithm import PaperSearch
+from roac.search.paper.tuning import TUNING
 from roac.search.refutation.refute import refute
 
 DIGITS = 10
@@ -29,7 +30,7 @@ def paper_step(method: PaperMethod, name: str) -> tuple[Sdp, PaperStep]:
     search, programs = method.search(), method.programs
     if not search.find_level() or search.level is None:
         raise NoRegion("no level of V decreases along the polynomial model")
-    level = search.level * (1 if name == "level" else LEVEL_BACKOFF)
+    level = search.level * (1 if name == "level" else TUNING.level_share)
     offsets = tuple(method.equilibrium.offset_names(method.model.state_names))
     stored = PaperStep(replace(method.estimated(level), notes=tuple(method.notes)), offsets)
 

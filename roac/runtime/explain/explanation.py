@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from roac.backends.solve import estimate_memory
+from roac.backends.memory import estimate_memory
 from roac.codec import encode
 from roac.compiler.regions import format_terms
 from roac.compiler.scaling import Frame

@@ -23,7 +23,7 @@ from roac.simulation.region import Region
 
 SHAPE_SHARES = (1 - 1e-6, 1 - 1e-4, 0.998, 0.98, 0.8, 0.3, 0.01)  # of the level that rays find
 PADDINGS = (0.004, 0.02, 0.1, 0.5, 3.0)  # of the settling set's width
-SECONDS = 20.0
+SECONDS = 20.0  # of counted work, for one subdivision
 
 
 def with_figures(problem: Problem, certificate: Certificate) -> Certificate:
@@ -31,9 +31,8 @@ def with_figures(problem: Problem, certificate: Certificate) -> Certificate:
     model, centre = problem.model, problem.equilibrium.point
     certificate = replace(certificate, inclusions=None)
     if certificate.settles:
-        certificate = _with_bounds(
-            problem, certificate, Region(model, centre, certificate.region[:1])
-        )
+        settled = Region(model, centre, certificate.region[:1])
+        certificate = _with_bounds(problem, certificate, settled)
     if model.lyapunov.shape is None:
         return certificate
     region = Region(model, centre, certificate.region)

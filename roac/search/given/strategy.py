@@ -34,7 +34,7 @@ from roac.simulation.rays import shape_level_by_rays
 from roac.simulation.region import Region
 
 SHARES = (0.9999, 0.999, 0.99, 0.9, 0.5, 0.1)  # of the level at which samples see a fault
-SECONDS = 15.0
+SECONDS = 15.0  # of counted work, for the subdivision of one level
 WORTH = 1.002  # a level must be this many times the one already proved
 MOST_STATES = 4  # with more, sums of squares do better
 
@@ -93,9 +93,8 @@ def _by_boxes(keeper: Keeper, region: Region) -> None:
     weights = basis.nearest(x, (function(x) - floor) / unit)
     level = unit * Fit.valid_level(sampler, basis, weights)
     for share in (share for share in SHARES if share * level > WORTH * before):
-        text = (
-            f"{format_number(decimal(floor + share * level, 8))} - ({format_expression(written)})"
-        )
+        stated = format_number(decimal(floor + share * level, 8))
+        text = f"{stated} - ({format_expression(written)})"
         with suppress(Rejected):
             add_layer(keeper, field, basis.scaling, text, SECONDS)
             return

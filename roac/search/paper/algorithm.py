@@ -12,16 +12,11 @@ from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.sdp import Floats
 from roac.search.engine import Engine
 from roac.search.faults import failing_level
+from roac.search.paper.tuning import TUNING
 from roac.search.problem import Candidate, Problem
 from roac.search.squares.newton import settle
 from roac.search.starts import linearisation_function
 from roac.simulation.rays import Box, directions, outline
-
-LEAST_LEVEL = 1e-4  # of the scaled V; a solver's tolerance alone could give anything below it
-TRACE_TOLERANCE = 1e-3  # the paper's epsilon, beside the trace
-ROUNDS = 15
-# Each optimum lies on the edge of what is feasible, where the next program would have no room.
-LEVEL_BACKOFF, STEP_SHARE = 0.98, 0.9
 
 
 def paper_start(problem: Problem) -> tuple[Floats, Poly | None, float]:
@@ -62,7 +57,7 @@ class PaperSearch:
     def find_level(self) -> bool:
         programs = self.programs
         found = settle(self.engine, programs.level_step, self.point, programs.level, 1e-4, 1e4)
-        if found is None or found[programs.level.start] < LEAST_LEVEL:
+        if found is None or found[programs.level.start] < TUNING.least_level:
             return False
         self.point, self.level = found, float(found[programs.level.start]) * (1 - 1e-6)
         return True
@@ -70,10 +65,8 @@ class PaperSearch:
     def start_barrier(self) -> None:
         """h = c - V, scaled so that h(0) = 1."""
         assert self.level is not None
-        barrier = self.programs.barrier
-        self.point[barrier.place] = self.programs.lyapunov.coefficients(barrier.basis) / (
-            -LEVEL_BACKOFF * self.level
-        )
+        barrier, level = self.programs.barrier, TUNING.level_share * self.level
+        self.point[barrier.place] = self.programs.lyapunov.coefficients(barrier.basis) / -level
 
     def find_multipliers(self) -> bool:
         found = self.engine.maximise(self.programs.multiplier_step, self.point, None)
@@ -86,20 +79,20 @@ class PaperSearch:
         programs = self.programs
         largest = _log_volume(-programs.lyapunov + self.level)
         self.start_barrier()
-        for _ in range(ROUNDS):
+        for _ in range(TUNING.rounds):
             before = programs.trace.bind(self.point).at_origin()
             if not self.find_multipliers():
                 return
             found = self.engine.maximise(programs.enlarge_step, self.point, programs.trace)
             if found is None:
                 return
-            self.point += STEP_SHARE * (found - self.point)
+            self.point += TUNING.step_share * (found - self.point)
             barrier = programs.barrier.polynomial.bind(self.point) + 1
             if (size := _log_volume(barrier)) > largest:
                 largest, self.barrier = size, barrier
             trace = programs.trace.bind(self.point).at_origin()
             self.engine.report(f"enlarging: trace {trace:.4g}")
-            if trace - before <= TRACE_TOLERANCE * max(1.0, abs(trace)):
+            if trace - before <= TUNING.trace_tolerance * max(1.0, abs(trace)):
                 return
 
 

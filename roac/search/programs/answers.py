@@ -142,9 +142,9 @@ class Judge:
             return None
         return to_float(self.exact.objective(list(map(rational, x[: self.exact.free].tolist()))))
 
-    def with_point(self, x: Floats, gap: float, may_reoptimise: bool = True) -> ProgramOutcome:
+    def with_point(self, x: Floats, gap: float) -> ProgramOutcome:
         """`x` is a point of `exact`, and `gap` the solver's in the user's objective."""
-        rounding, notes = Rounding(self.engine, may_reoptimise), []
+        rounding = Rounding(self.engine)
         try:
             found = rounding.run(self.exact, x)
             units = self.layout.units
@@ -158,8 +158,6 @@ class Judge:
             outcome = self._feasible(found.exact, found.x, is_exact=True)
         else:
             outcome = self._feasible(self.exact, list(map(rational, x.tolist())), is_exact=False)
-            notes.append(ONLY_NUMERICAL)
-        outcome = replace(outcome, notes=tuple(notes))
         if (value := self.optimum(x)) is None:
             return outcome
         weights = self.exact.weights.items()
@@ -180,4 +178,5 @@ class Judge:
                 for k, identity in enumerate(solution.identities)
             ),
             multiplier_degree=self.degree,
+            notes=() if is_exact else (ONLY_NUMERICAL,),
         )

@@ -24,8 +24,7 @@ from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.sdp import Floats
 from roac.dsl.printing import format_number
 from roac.search.engine import Engine
-
-STARTS = 12
+from roac.search.programs.tuning import TUNING
 
 
 def find_counterexample(program: UserProgram, units: Units, engine: Engine) -> str | None:
@@ -84,7 +83,7 @@ def _local_minima(
     given = [{"type": "ineq", **numerical(p)} for p in implication.nonnegative.values()]
     given += [{"type": "eq", **numerical(p)} for p in implication.zero.values()]
     given += [{"type": "eq", "fun": lambda y: y @ y - 1, "jac": lambda y: 2 * y}] * on_sphere
-    for start in np.random.default_rng(0).normal(size=(STARTS, size)):
+    for start in np.random.default_rng(0).normal(size=(TUNING.starts, size)):
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             options = {"ftol": 1e-20, "maxiter": 60}
             found = minimize(x0=start, method="SLSQP", constraints=given, options=options, **target)

@@ -24,14 +24,7 @@ from roac.compiler.programs.zeros import kernels_at_zeros
 from roac.compiler.sos.sdp import Block, Floats, Sdp
 from roac.search.engine import Engine
 from roac.search.programs.counterexample import find_zeros
-
-TOLERANCE = 1e-9
-NOISE = 1e-7  # in a margin, or in an equation
-MOST_SOLVES = 10
-LARGEST_SIMPLE = 3000  # variables; more are never all simple fractions
-SHARES = [10.0**-k for k in range(10, 0, -1)]  # of the inner point
-# What may be given up of the optimum, relatively and absolutely: for simple fractions, and at all.
-SIMPLE_LOSS, GREATEST_LOSS = (1e-7, 1e-9), (1e-3, 1e-6)
+from roac.search.programs.tuning import TUNING
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +36,10 @@ class Rational:
 
 
 class Rounding:
-    """After a failed `run`, `doubt` is set if the program looks just short of feasible.
+    """After a failed `run`, `doubt` is set if the program looks just short of feasible."""
 
-    With `may_reoptimise`, the optimum is found afresh once the kernels are gone.
-    """
-
-    def __init__(self, engine: Engine, may_reoptimise: bool) -> None:
-        self.engine, self.may_reoptimise = engine, may_reoptimise
+    def __init__(self, engine: Engine) -> None:
+        self.engine = engine
         self.doubt = False
         self._solves = 0
 
@@ -57,16 +47,15 @@ class Rounding:
         if found := self._rounded(exact, x, None):
             return found
         inner = self._inner_point(exact, x)
-        if inner is not None and exact.least_eigenvalue(inner) < -10 * NOISE:
+        if inner is not None and exact.least_eigenvalue(inner) < -10 * TUNING.noise:
             self.doubt = not exact.sdp.objective.any()
         if inner is not None and (found := self._rounded(exact, x, inner)):
             return found
-        if (face := self._face(exact, x, self._kernels_at_zeros(exact))) and (
-            found := self._on_faces(*face, is_reduced=True)
-        ):
+        face = self._face(exact, x, self._kernels_at_zeros(exact))
+        if face and (found := self._rounded(*face) or self._on_faces(*face)):
             return found
         self._solves = 0
-        return None if inner is None else self._on_faces(exact, x, inner, is_reduced=False)
+        return None if inner is None else self._on_faces(exact, x, inner)
 
     def _kernels_at_zeros(self, exact: ExactSdp) -> Iterator[list[Kernel]]:
         points = {}
@@ -80,21 +69,14 @@ class Rounding:
                 return
             yield (tried := kernels)
 
-    def _on_faces(
-        self, exact: ExactSdp, x: Floats, inner: Floats, is_reduced: bool
-    ) -> Rational | None:
+    def _on_faces(self, exact: ExactSdp, x: Floats, inner: Floats) -> Rational | None:
         """Removes the kernels that the solver's points show, until rounding succeeds."""
-        while True:
-            if is_reduced and (found := self._rounded(exact, x, inner)):
-                return found
-            is_inside = exact.least_eigenvalue(inner) > NOISE
-            if is_inside or not (face := self._face(exact, x, guessed_kernels(exact, inner))):
+        while exact.least_eigenvalue(inner) <= TUNING.noise:
+            if not (face := self._face(exact, x, guessed_kernels(exact, inner))):
                 break
-            (exact, x, inner), is_reduced = face, True
-        if is_reduced and self.may_reoptimise and exact.sdp.objective.any():
-            optimum = self.engine.solve(exact.sdp, TOLERANCE).x
-            if optimum is not None and _is_near(exact, optimum, x, GREATEST_LOSS):
-                return self._rounded(exact, optimum, inner)
+            if found := self._rounded(*face):
+                return found
+            exact, x, inner = face
         return None
 
     def _face(
@@ -107,16 +89,16 @@ class Rounding:
                 smaller, kept = restricted(exact, kernels)
                 miss = smaller.elimination.inconsistency() if exact.program.is_rational else None
             if miss is not None:
-                self.doubt |= miss < NOISE / 10
+                self.doubt |= miss < TUNING.noise / 10
                 continue
             found = self._inner_point(smaller, x[kept])
-            if found is not None and smaller.least_eigenvalue(found) > -NOISE:
+            if found is not None and smaller.least_eigenvalue(found) > -TUNING.noise:
                 return smaller, x[kept], found
         return None
 
     def _inner_point(self, exact: ExactSdp, x: Floats) -> Floats | None:
         """The point with the largest least eigenvalue, not much larger or worse than `x`."""
-        if self._solves == MOST_SOLVES or not exact.entries:
+        if self._solves == TUNING.inner_solves or not exact.entries:
             return None if exact.entries else x
         self._solves += 1
         sdp = exact.sdp
@@ -135,29 +117,24 @@ class Rounding:
         rhs = np.append(sdp.rhs - shift, [1.0, 0.1 * (1 + abs(value)) - value])
         costs = np.eye(1, exact.width + 3, exact.width)[0]
         blocks = (*sdp.blocks, Block("shortfall and slacks", 3, diagonal=True))
-        found = self.engine.solve(Sdp(sdp.free, blocks, matrix, rhs, costs), TOLERANCE).x
+        found = self.engine.solve(Sdp(sdp.free, blocks, matrix, rhs, costs), TUNING.tolerance).x
         return None if found is None else found[:-3] + (1 - found[-3]) * identity
 
     def _rounded(self, exact: ExactSdp, x: Floats, inner: Floats | None) -> Rational | None:
-        for guess, loss in _guesses(exact, x, inner):
+        gains, best = exact.sdp.objective, exact.sdp.objective @ x
+        for guess, (relative, absolute) in _guesses(exact, x, inner):
             self.engine.require_time()
+            least = best - relative * abs(best) - absolute
             with self.engine.timing("check"):
                 point = exact.elimination.corrected(guess)
                 if point is None:
                     return None
                 rough = np.array(list(map(to_float, point)))
                 floor = -1e-13 * (1 + np.abs(rough).max(initial=0))
-                plausible = exact.least_eigenvalue(rough) > floor and _is_near(
-                    exact, rough, x, loss
-                )
-                if plausible and decompose(exact, point).holds_exactly():
+                is_plausible = exact.least_eigenvalue(rough) > floor and gains @ rough >= least
+                if is_plausible and decompose(exact, point).holds_exactly():
                     return Rational(exact, point)
         return None
-
-
-def _is_near(exact: ExactSdp, point: Floats, optimum: Floats, loss: tuple[float, float]) -> bool:
-    best = exact.sdp.objective @ optimum
-    return bool(exact.sdp.objective @ point >= best - loss[0] * abs(best) - loss[1])
 
 
 def _guesses(
@@ -166,15 +143,17 @@ def _guesses(
     """Rational points, the simplest or best first, each with the loss that it may bring."""
     has_objective = exact.sdp.objective.any()
     start = x if inner is None or has_objective else inner
-    if exact.width <= LARGEST_SIMPLE:
+    if exact.width <= TUNING.largest_simple:
         for tolerance in (1e-2, 1e-4, 1e-6):
-            yield [simple_fraction(value, tolerance) for value in start.tolist()], SIMPLE_LOSS
+            simple = [simple_fraction(value, tolerance) for value in start.tolist()]
+            yield simple, TUNING.simple_loss
     if inner is None or not has_objective:
         points = [start]
     else:
-        points = [x + share * (inner - x) for share in SHARES]
+        points = [x + 10.0**-k * (inner - x) for k in range(10, 0, -1)]
     for point in points:
         if (margin := exact.least_eigenvalue(point)) > 0:
             digits = min(16, 3 - math.floor(math.log10(min(margin, 1.0))))
             grid = 10 ** (max(digits, 9) if has_objective else digits)
-            yield [fmpq(round(value * grid), grid) for value in point.tolist()], GREATEST_LOSS
+            rounded = [fmpq(round(value * grid), grid) for value in point.tolist()]
+            yield rounded, TUNING.greatest_loss

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -29,14 +28,9 @@ from roac.dsl.parser import load
 from roac.errors import InputError
 from roac.search.engine import OUT_OF_TIME, Engine, OutOfTime
 from roac.search.programs.answers import NUMERICAL_VERDICT, ONLY_NUMERICAL, Judge
-from roac.search.programs.exactness import TOLERANCE
 from roac.search.programs.outcome import ProgramOutcome
+from roac.search.programs.tuning import TUNING
 
-__all__ = ["ProgramOutcome", "solve_file", "solve_program"]
-
-LEAST_DEFAULT_LIMIT = 6
-CHEAP_ORDER = 20  # up to here, a degree that gains nothing does not end the search
-IMPROVEMENT = 1e-5
 ENTRY_BYTES = 1000  # for each Gram entry, in exact arithmetic
 
 
@@ -52,7 +46,7 @@ def solve_file(
         return solve_program(load(file, overrides), engine, max_multiplier_degree)
     if overrides or max_multiplier_degree is not None:
         raise InputError(f"{file}: an SDPA file has no parameters or multipliers to set")
-    limit = max(0.0, engine.seconds_left) if math.isfinite(engine.deadline) else None
+    limit = max(0.0, engine.seconds_left) if engine.is_timed else None
     engine.solves += 1
     try:
         with engine.timing("solve"), engine.watched():
@@ -105,7 +99,7 @@ class ProgramSearch:
         if limit is None and model.program:
             limit = model.program.max_multiplier_degree
         if limit is None:
-            limit = max(LEAST_DEFAULT_LIMIT, first + 4)
+            limit = max(TUNING.least_limit, first + 4)
         self.degrees = range(min(first, limit), limit + 1 if self.program.has_conditions else 1, 2)
 
     def lowered(self, degree: int) -> tuple[Sdp, Layout]:
@@ -147,11 +141,9 @@ class ProgramSearch:
                     break
                 if degree == self.degrees[-1] and self.program.has_conditions:
                     notes.append("A higher max_multiplier_degree may improve the objective.")
-            elif (found and found.status == "unbounded") or (
-                found and found.multiplier_degree is None
-            ):
+            elif found and (found.status == "unbounded" or found.multiplier_degree is None):
                 return found
-            elif best and max((block.order for block in sdp.blocks), default=0) > CHEAP_ORDER:
+            elif best and any(block.order > TUNING.cheap_order for block in sdp.blocks):
                 break
         outcome = best or latest
         assert outcome is not None
@@ -182,7 +174,7 @@ class ProgramSearch:
         reduced = judge.reduced(sdp)
         weight = np.abs(reduced.objective).max(initial=0.0) or 1.0
         scaled = replace(reduced, objective=reduced.objective / weight, offset=0.0)
-        solution = self.engine.solve(scaled, TOLERANCE)
+        solution = self.engine.solve(scaled, TUNING.tolerance)
         if solution.x is None:
             verdict = judge.without_point(confirmed(scaled, solution))
             return self._unbounded(judge, verdict) if verdict.status == "unbounded" else verdict
@@ -190,7 +182,7 @@ class ProgramSearch:
         if best is None or best.objective is None:
             return judge.with_point(solution.x, gap)
         before = best.objective if best.numerical_objective is None else best.numerical_objective
-        noise = IMPROVEMENT * (abs(before - sdp.offset) + 0.01 * weight)
+        noise = TUNING.improvement * (abs(before - sdp.offset) + 0.01 * weight)
 
         def gain(value: float | None) -> float:
             return ((value or 0.0) - before) * (1 if sdp.maximize else -1) - noise
@@ -206,7 +198,7 @@ class ProgramSearch:
         """A ray counts only if the program is feasible, by the same standard as any other."""
         program = replace(self.program, objective=None)
         plain = Judge(program, judge.layout, self.engine, judge.exact.bases)
-        solution = self.engine.solve(plain.exact.sdp, TOLERANCE)
+        solution = self.engine.solve(plain.exact.sdp, TUNING.tolerance)
         if solution.x is None:
             return plain.without_point(confirmed(plain.exact.sdp, solution))
         found = plain.with_point(solution.x, solution.gap)

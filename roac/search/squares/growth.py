@@ -53,6 +53,10 @@ class Iterate:
     edge: Outline
     point: Floats
 
+    @property
+    def is_outgrown(self) -> bool:
+        return bool(np.abs(np.log(self.edge.extents)).max() > np.log(TUNING.outgrown))
+
 
 class Growth:
     """One compiled program, and rounds that only rebind its numbers."""

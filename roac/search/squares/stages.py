@@ -80,9 +80,9 @@ class Stages:
                 for found in growth.rounds(TUNING.rough_gain / 2, self.effort.rounds):
                     self._report(f"V of degree {degree}, on a fit of degree {fit_degree}", found)
                     candidate = found.candidate
-                    if outgrown := _has_outgrown(found, TUNING.sketch_outgrown):
+                    if found.is_outgrown:
                         break
-                if found is None or not outgrown or found.merit < merit + TUNING.rough_gain:
+                if not (found and found.is_outgrown) or found.merit < merit + TUNING.rough_gain:
                     break
                 merit = found.merit
         return candidate
@@ -130,7 +130,7 @@ class Stages:
             if self.engine.seconds_left < 2 * seconds + self.keeper.proof_seconds:
                 self.keeper.prove_best()  # another round would leave no time for that
                 raise OutOfTime
-            if _has_outgrown(iterate, TUNING.outgrown):
+            if iterate.is_outgrown:
                 return found, True
             if self.has_spent(1.2):
                 break
@@ -172,7 +172,3 @@ def growth_of(
             if not block.is_fixed:
                 lyapunov = lyapunov_space(compiled, start.lyapunov.degree(), start.flatness, shared)
         return Growth(problem, compiled, recipe, start, outlines, lyapunov)
-
-
-def _has_outgrown(iterate: Iterate, factor: float) -> bool:
-    return bool(np.abs(np.log(iterate.edge.extents)).max() > np.log(factor))

@@ -25,7 +25,6 @@ class Tuning:
     # Stages
     sliver: float = 0.1  # a region is sheared if its correlation has an eigenvalue below this
     outgrown: float = 2.5  # a region whose size changes by this factor gets new coordinates
-    sketch_outgrown: float = 1.6  # the same on a fit of the field, which holds less far
     rough_gain: float = 0.02  # the least that is pursued before the last degree
     slight_gain: float = 0.01  # no more than this earns no other stage, and stalls a barrier
     skew: float = 1.5  # the stretch that takes a stalled barrier off its symmetry
