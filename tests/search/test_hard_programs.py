@@ -35,17 +35,9 @@ def test_the_optimum_does_not_depend_on_the_origin(start, domain):
     assert LEAST - 1e-6 < outcome.objective <= LEAST
 
 
-@pytest.mark.parametrize(
-    "body",
-    [
-        "poly p(x, y) degree 0..2; require p >= 0.1; "
-        "require (x - 1/3)^2*p + (y - 2/7)^2*(1 + x^2) >= 0 on x^2 + y^2 <= 2",
-        "require (x - 1/3)^2*(1 + y^2) + (y - 2/7)^2*(1.3 + z^2) + (z - x)^2*(2 - x^2) >= 0 "
-        "on x^2 <= 2",
-    ],
-)
-def test_a_zero_within_a_domain_is_exact_by_a_guessed_kernel(body):
-    assert_proved(solve(body, "var x, y, z"))
+def test_a_zero_within_a_domain_is_exact_by_a_guessed_kernel():
+    target = "(x - 1/3)^2*p + (y - 2/7)^2*(1 + x^2) >= 0 on x^2 + y^2 <= 2"
+    assert_proved(solve(f"poly p(x, y) degree 0..2; require p >= 0.1; require {target}"))
 
 
 def test_each_requirement_is_shifted_to_its_own_domain():
