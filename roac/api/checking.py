@@ -10,7 +10,9 @@ from roac.api.values import PathLike, as_path
 from roac.checker import check as checker
 from roac.checker.certificate import Certificate, Rejected, StoredModel
 from roac.codec import encode
+from roac.dsl.printing import format_laws
 from roac.errors import InputError
+from roac.runtime.outcome import model_of
 from roac.runtime.words import wording
 
 if TYPE_CHECKING:
@@ -58,6 +60,7 @@ def check(certificate: Result | PathLike, *, model: Model | PathLike | None = No
     """
     expected = None if model is None else as_model(model)._parsed
     proof = _certificate_of(certificate)
+    model_of(proof.model)  # the checker has no advice on a mistake
     try:
         claim = checker.check(proof, expected)
     except Rejected as error:
@@ -76,7 +79,7 @@ def check(certificate: Result | PathLike, *, model: Model | PathLike | None = No
         settling_bounds=claim.settling_bounds,
         is_global=claim.is_global,
         time=claim.time,
-        controller=claim.controller,
+        controller=format_laws(claim.model),
         equilibrium_faces=claim.equilibrium_faces,
     )
 

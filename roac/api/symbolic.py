@@ -12,7 +12,7 @@ import sympy
 from roac.api.model import Model
 from roac.api.values import value_text
 from roac.dsl import parser, symbolic
-from roac.dsl.model.expressions import FUNCTIONS
+from roac.dsl.model import functions
 from roac.dsl.printing import format_expression
 from roac.dsl.text.lines import KEYWORDS
 from roac.dsl.text.tokens import tokenize
@@ -20,7 +20,7 @@ from roac.errors import InputError
 
 Term: TypeAlias = sympy.Expr | float | Fraction
 Interval = tuple[Term, Term]
-RESERVED = frozenset({"pi", *FUNCTIONS, *KEYWORDS}) - {"input", "disturbance", "sensor"}
+RESERVED = frozenset({"pi", *functions.RESERVED, *KEYWORDS}) - {"input", "disturbance", "sensor"}
 
 
 def from_sympy(

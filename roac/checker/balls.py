@@ -1,52 +1,30 @@
-"""Expressions in ball arithmetic, with their Taylor coefficients."""
+"""Steps in ball arithmetic, with their Taylor coefficients."""
 
 from __future__ import annotations
 
-import math
+import operator
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from itertools import pairwise
 
 from flint import arb, arb_series, ctx, fmpq
 
 from roac.checker.certificate import Rejected
 from roac.checker.effort import on_account, spend
-from roac.dsl.model.expressions import (
-    Call,
-    Expr,
-    Extremum,
-    Name,
-    Number,
-    Pi,
-    Power,
-    Product,
-    Sum,
-    Table,
-    difference,
-    names_in,
-)
+from roac.dsl.model.expressions import ZERO, Expr, Number, Table
+from roac.dsl.model.steps import Step, Steps, lower
 
 PRECISION = 160
 MAX_SERIES_LENGTH = 80
 MANY_CELLS = 200
-ZERO = Number(Fraction(0))
 
 
 class Undefined(Rejected):
     """An expression could not be shown to be finite on a ball."""
-
-
-@dataclass(frozen=True)
-class TablePiece:
-    """A table is `offset` + `slope` x for the x in `reach`."""
-
-    offset: Expr
-    slope: Expr
-    reach: arb
 
 
 @contextmanager
@@ -68,24 +46,11 @@ def ball(value: Fraction | float) -> arb:
     return arb(rational(value))
 
 
-def is_nonnegative(expr: Expr) -> bool:
-    """Whether the form of `expr` alone shows that it is never negative."""
-    match expr:
-        case Number(value):
-            return value >= 0
-        case Sum(parts) | Product(parts):
-            return all(map(is_nonnegative, parts))
-        case Power(base, exponent):
-            return exponent % 2 == 0 or is_nonnegative(base)
-        case Extremum(function, operands):
-            return (any if function == "max" else all)(map(is_nonnegative, operands))
-        case Table(_, _, heights):
-            return all(map(is_nonnegative, heights))
-    return isinstance(expr, Call) and expr.function in ("abs", "sqrt", "exp", "cosh")
-
-
 def enclose(expr: Expr, values: Mapping[str, arb] | None = None) -> arb:
     """A ball that holds the value of `expr` for all `values`."""
+    if isinstance(expr, Number):
+        spend(700)
+        return ball(expr.value)
     return taylor(expr, {name: [value] for name, value in (values or {}).items()}, 1)[0]
 
 
@@ -95,8 +60,15 @@ def taylor(expr: Expr, values: Mapping[str, list[arb]], length: int) -> list[arb
     Fewer than `length` come back where it may not be smooth: the value and a bound on the slope
     at a kink, the value alone at a cusp or a jump.
     """
-    series = _series(expr, values, length)
+    steps = lower(expr)
+    scope = {name: _finite(arb_series(values[name][:length], prec=length)) for name in steps.names}
+    [series] = steps.run(_paid_for(steps, length), scope)
     return [series[k] for k in range(min(length, series.prec))]
+
+
+def enclose_constants(steps: Steps) -> list[arb | None]:
+    """A ball for each step that is constant."""
+    return [None if x is None else x[0] for x in steps.constants(_paid_for(steps, 1))]
 
 
 def contenders(function: str, operands: Sequence[arb]) -> list[int]:
@@ -106,16 +78,11 @@ def contenders(function: str, operands: Sequence[arb]) -> list[int]:
     return [k for k, value in enumerate(signed) if not value < floor]
 
 
-def table_pieces(table: Table, argument: arb) -> list[TablePiece]:
-    """The pieces that `argument` may touch, once the table is shown to be well formed."""
-    points, heights, (places, _) = table.points, table.values, table_entries(table)
-    pieces = [] if argument > places[0] else [TablePiece(heights[0], ZERO, places[0])]
-    for k in _cells(places, argument):
-        run = Power(difference(points[k + 1], points[k]), -1)
-        slope = Product((difference(heights[k + 1], heights[k]), run))
-        offset = difference(heights[k], Product((slope, points[k])))
-        pieces.append(TablePiece(offset, slope, argument.max(places[k]).min(places[k + 1])))
-    return pieces if argument < places[-1] else [*pieces, TablePiece(heights[-1], ZERO, places[-1])]
+def table_branches(places: Sequence[arb], argument: arb) -> list[int]:
+    """Those that `argument` may touch. Branch k ends at point k, and the last one never ends."""
+    before = [] if argument > places[0] else [0]
+    after = [] if argument < places[-1] else [len(places)]
+    return [*before, *(k + 1 for k in _cells(places, argument)), *after]
 
 
 def table_entries(table: Table) -> tuple[Sequence[arb], Sequence[arb]]:
@@ -127,12 +94,13 @@ def table_entries(table: Table) -> tuple[Sequence[arb], Sequence[arb]]:
 
 @lru_cache(maxsize=16)
 def _entries(table: Table, _precision: int) -> tuple[Sequence[arb], Sequence[arb], float]:
-    if not table.points or len(table.points) != len(table.values) or names_in(table):
+    rows = table.points, table.values
+    if not 0 < len(rows[0]) == len(rows[1]) or any(x.varies for row in rows for x in row):
         raise Undefined("a table needs one constant value for each of its constant points")
     with on_account() as used:
         places, heights = (
             [ball(entry.value) if isinstance(entry, Number) else enclose(entry) for entry in row]
-            for row in (table.points, table.values)
+            for row in rows
         )
         work = used()
     if not all(a < b for a, b in pairwise(places)):
@@ -147,9 +115,8 @@ def _cells(places: Sequence[arb], argument: arb) -> range:
     return range(max(below - 1, 0), min(not_above, len(places) - 1))
 
 
-def _table_range(table: Table, argument: arb) -> arb | None:
+def _table_range(places: Sequence[arb], heights: Sequence[arb], argument: arb) -> arb | None:
     """Over many cells. A table is extreme at one of its points, or at an end of the range."""
-    places, heights = table_entries(table)
     if len(cells := _cells(places, argument)) < MANY_CELLS:
         return None
     spend(300 * len(cells))
@@ -161,45 +128,46 @@ def _table_range(table: Table, argument: arb) -> arb | None:
     return min(end.lower() for end in ends).union(max(end.upper() for end in ends))
 
 
-def _series(expr: Expr, values: Mapping[str, list[arb]], length: int) -> arb_series:
-    def of(part: Expr) -> arb_series:
-        return _series(part, values, length)
+def _table(table: Table, x: arb_series) -> arb_series:
+    places, heights = table_entries(table)
+    if x.prec == 1 and (hull := _table_range(places, heights, x[0])) is not None:
+        return arb_series([hull], prec=1)
+    lines, values = [], []
+    for k in table_branches(places, x[0]):
+        spend(5_000 + 100 * x.prec**2)
+        left, right = max(k - 1, 0), min(k, len(places) - 1)
+        rise, run = heights[right] - heights[left], places[right] - places[left]
+        slope = rise / run if left < right else arb(0)
+        lines.append((x - places[left]) * slope + heights[left])
+        held = x[0].max(places[left]).min(places[right])
+        values.append((held - places[left]) * slope + heights[left])
+    return _one_of(lines, reduce(arb.union, values))
 
-    spend((700 + 10 * length**2) * (1 + abs(expr.exponent) // 4 if isinstance(expr, Power) else 1))
-    match expr:
-        case Number(value):
-            result = arb_series([ball(value)], prec=length)
-        case Pi():
-            result = arb_series([arb.pi()], prec=length)
-        case Name(name):
-            result = arb_series(values[name][:length], prec=length)
-        case Sum(terms):
-            result = sum(map(of, terms[1:]), of(terms[0]))
-        case Product(factors):
-            result = math.prod(map(of, factors[1:]), start=of(factors[0]))
-        case Power(base, exponent):
-            factor = of(base) if exponent >= 0 else _reciprocal(of(base))
-            result = math.prod([factor] * abs(exponent), start=arb_series([1], prec=factor.prec))
-        case Call(function, argument):
-            result = _apply(function, of(argument), is_nonnegative(argument))
-        case Extremum(function, operands):
-            parts = [of(operand) for operand in operands]
-            parts = [parts[k] for k in contenders(function, [part[0] for part in parts])]
-            pick = arb.max if function == "max" else arb.min
-            result = _one_of(parts, reduce(pick, (part[0] for part in parts)))
-        case Table(argument):
-            inner = of(argument)
-            if length == 1 and (hull := _table_range(expr, inner[0])) is not None:
-                return arb_series([hull], prec=1)
-            lines = [(of(p.offset), of(p.slope), p.reach) for p in table_pieces(expr, inner[0])]
-            height = reduce(arb.union, (a[0] + b[0] * reach for a, b, reach in lines))
-            result = _one_of([a + b * inner for a, b, _ in lines], height)
-        case _:
-            raise Undefined("derivatives belong in programs only")
-    # Checked at every node, because FLINT lets a zero factor hide a NaN.
-    if not all(coefficient.is_finite() for coefficient in result.coeffs()):
+
+def _paid_for(steps: Steps, length: int) -> Callable[[Step], Callable[..., arb_series]]:
+    spend((350 + 5 * length**2) * (len(steps.steps) + 2 * steps.weights))
+    return partial(_in_balls, length)
+
+
+def _in_balls(length: int, step: Step) -> Callable[..., arb_series]:
+    match step.operation:
+        case "number":
+            return lambda: arb_series([ball(step.detail)], prec=length)
+        case "pi":
+            return lambda: arb_series([arb.pi()], prec=length)
+        case "matrix":
+            rows = [list(map(ball, row)) for row in step.detail.rows]
+            return lambda *x: [_finite(sum(map(operator.mul, x, row))) for row in rows]
+    operation = _OPERATIONS[step.operation]
+    details = [step.detail] if step.operation in ("sqrt", "table") else []
+    return lambda *operands: _finite(operation(*details, *operands))
+
+
+def _finite(series: arb_series) -> arb_series:
+    """Checked at every step, because FLINT lets a zero factor hide a NaN."""
+    if not all(map(arb.is_finite, series.coeffs())):
         raise Undefined("an expression may be undefined")
-    return result
+    return series
 
 
 def _one_of(branches: Sequence[arb_series], value: arb) -> arb_series:
@@ -210,36 +178,53 @@ def _one_of(branches: Sequence[arb_series], value: arb) -> arb_series:
     return arb_series([value, slope], prec=min(2, *(branch.prec for branch in branches)))
 
 
-def _reciprocal(series: arb_series) -> arb_series:
-    if series[0].contains(0):
+def _extremum(function: str, *operands: arb_series) -> arb_series:
+    parts = [operands[k] for k in contenders(function, [x[0] for x in operands])]
+    return _one_of(parts, reduce(getattr(arb, function), (part[0] for part in parts)))
+
+
+def _reciprocal(x: arb_series) -> arb_series:
+    if x[0].contains(0):
         raise Undefined("a divisor may be zero")
-    return series.inv()
+    return x.inv()
 
 
-def _apply(function: str, inner: arb_series, nonnegative: bool) -> arb_series:
-    value = inner[0]
-    if function == "sign":
-        if value.contains(0):
-            return arb_series([arb(0, 1)], prec=1)
-        return arb_series([1 if value > 0 else -1], prec=inner.prec)
-    if function == "abs":
-        if value.contains(0):
-            size = arb(0).union(value.abs_upper())
-            return arb_series([size, inner[1] * arb(0, 1)], prec=min(2, inner.prec))
-        return inner if value > 0 else -inner
-    if function == "sqrt" and not value > 0 and (nonnegative or value.is_zero()):
-        return arb_series([arb(0).union(value.abs_upper().sqrt())], prec=1)
-    if function == "tanh":
-        sign = 1 if value.mid() > 0 else -1  # keeps the exponential small
-        return sign * (2 * _reciprocal(1 + (-2 * sign * inner).exp()) - 1)
-    if function in ("sinh", "cosh"):
-        return (inner.exp() + (-inner).exp() * (1 if function == "cosh" else -1)) * 0.5
-    return {
-        "sin": inner.sin,
-        "cos": inner.cos,
-        "tan": inner.tan,
-        "exp": inner.exp,
-        "log": inner.log,
-        "sqrt": inner.sqrt,
-        "atan": inner.atan,
-    }[function]()
+def _sign(x: arb_series) -> arb_series:
+    if x[0].contains(0):
+        return arb_series([arb(0, 1)], prec=1)
+    return arb_series([1 if x[0] > 0 else -1], prec=x.prec)
+
+
+def _abs(x: arb_series) -> arb_series:
+    if x[0].contains(0):
+        return arb_series([arb(0).union(x[0].abs_upper()), x[1] * arb(0, 1)], prec=min(2, x.prec))
+    return x if x[0] > 0 else -x
+
+
+def _sqrt(is_nonnegative: bool, x: arb_series) -> arb_series:
+    if not x[0] > 0 and (is_nonnegative or x[0].is_zero()):
+        return arb_series([arb(0).union(x[0].abs_upper().sqrt())], prec=1)
+    return x.sqrt()
+
+
+def _tanh(x: arb_series) -> arb_series:
+    sign = 1 if x[0].mid() > 0 else -1  # keeps the exponential small
+    return sign * (2 * _reciprocal(1 + (-2 * sign * x).exp()) - 1)
+
+
+# Each must fail wherever it is undefined, and give fewer terms where it is not smooth.
+_OPERATIONS: dict[str, Callable[..., arb_series]] = {
+    "add": operator.add,
+    "multiply": operator.mul,
+    "reciprocal": _reciprocal,
+    "min": partial(_extremum, "min"),
+    "max": partial(_extremum, "max"),
+    "table": _table,
+    "sign": _sign,
+    "abs": _abs,
+    "sqrt": _sqrt,
+    "tanh": _tanh,
+    "sinh": lambda x: (x.exp() - (-x).exp()) * 0.5,
+    "cosh": lambda x: (x.exp() + (-x).exp()) * 0.5,
+    **{name: getattr(arb_series, name) for name in ("sin", "cos", "tan", "exp", "log", "atan")},
+}

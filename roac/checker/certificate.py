@@ -14,7 +14,7 @@ from typing import Any
 
 from roac.codec import decode, encode, require_format
 from roac.dsl.model.system import Model
-from roac.dsl.parser import parse
+from roac.dsl.reading.reader import read_model
 from roac.errors import InputError, RoacError
 from roac.files import read_json
 
@@ -261,13 +261,14 @@ class StoredModel:
         name = model.source.name.replace("\\", "/").rpartition("/")[2]
         return StoredModel(name, model.source.text, dict(model.overrides))
 
-    def parsed(self) -> Model:
+    def system(self) -> Model:
+        """Only what a claim can be about."""
         return _parsed(self.source, self.name, tuple(self.overrides.items()))
 
 
 @lru_cache(maxsize=2)  # a search checks many certificates of one model
 def _parsed(source: str, name: str, overrides: tuple[tuple[str, str], ...]) -> Model:
-    return parse(source, name, dict(overrides))
+    return read_model(source, name, dict(overrides))
 
 
 @dataclass(frozen=True)

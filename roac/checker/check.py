@@ -21,7 +21,7 @@ from roac.checker.subdivision.heights import Height
 from roac.checker.subdivision.layers import LayerProof
 from roac.dsl.model.expressions import Expr, difference
 from roac.dsl.model.system import Model
-from roac.dsl.parser import parse_expression
+from roac.dsl.reading.reader import read_formula
 from roac.watch import require_unbroken
 
 KEPT_HEIGHTS = 16
@@ -48,7 +48,7 @@ class Session:
 
     def height(self, text: str, names: tuple[str, ...], scaling: Scaling) -> Height:
         if (key := (text, names, scaling)) not in self._heights:
-            self._heights[key] = Height(parse_expression(text, names, "region"), names, scaling)
+            self._heights[key] = Height(read_formula(text, names, "region"), names, scaling)
         self._heights[key] = self._heights.pop(key)
         if len(self._heights) > KEPT_HEIGHTS:
             del self._heights[next(iter(self._heights))]  # the one longest unused
@@ -70,11 +70,11 @@ def check(
     With `expected`, the certificate must also be about that model, and a level of any other V or
     shape than that model's is left out.
     """
-    model, session = certificate.model.parsed(), session or Session()
+    model, session = certificate.model.system(), session or Session()
     if expected is not None and _meaning(expected) != _meaning(model):
         raise Rejected(f"the certificate is for another model than {expected.source.name}")
     _require_covered(model, certificate)
-    region = [parse_expression(text, model.state_names, "region") for text in certificate.region]
+    region = [read_formula(text, model.state_names, "region") for text in certificate.region]
     with working_precision(), allowance():
         _require_values(model)
         centre = find_centre(model, certificate)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 
 from roac.checker.certificate import Prior
 from roac.dsl.model.system import Model
-from roac.dsl.printing import format_expression
 
 
 @dataclass(frozen=True)
@@ -44,9 +43,3 @@ class Claim:
     @property
     def time(self) -> str:
         return "discrete" if self.model.is_map else "continuous"
-
-    @property
-    def controller(self) -> dict[str, str] | None:
-        """Each input's law, before it is clipped."""
-        laws = {u.name: format_expression(u.law) for u in self.model.inputs if u.law is not None}
-        return laws or None

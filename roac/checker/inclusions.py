@@ -15,7 +15,7 @@ from roac.checker.polynomials import BallPolynomial, Ring
 from roac.checker.squares import verify
 from roac.checker.subdivision.heights import Height
 from roac.checker.subdivision.sets import require_within
-from roac.dsl.model.expressions import Expr, Name, Number, Sum, difference, substitute
+from roac.dsl.model.expressions import ZERO, Expr, Name, Number, Sum, difference, substitute
 from roac.dsl.model.system import Model
 
 
@@ -94,7 +94,7 @@ def level_of(model: Model, entry: Expr) -> float | None:
     if model.lyapunov.function is None:
         return None
     ring, total = Ring(len(model.states)), Sum((entry, model.lyapunov.function))
-    zeros: dict[str, Expr] = dict.fromkeys(model.state_names, Number(Fraction(0)))
+    zeros: dict[str, Expr] = dict.fromkeys(model.state_names, ZERO)
     values = {name: ring.variable(k) for k, name in enumerate(model.state_names)}
     rest = ring.expand(total, values).without_constant()
     if any(not rest.coefficient(m).contains(0) for m in rest.support()):

@@ -18,9 +18,9 @@ from roac.checker.enclosure.vanishing import vanishes
 from roac.checker.obligations import REGION, Obligation, Sign, System, obligations
 from roac.checker.polynomials import BallPolynomial
 from roac.checker.squares import verify
-from roac.dsl.model.expressions import Expr, difference, names_in
+from roac.dsl.model.expressions import Expr, difference
 from roac.dsl.model.system import Model
-from roac.dsl.parser import parse_expression
+from roac.dsl.reading.reader import read_formula
 
 
 @dataclass(frozen=True)
@@ -39,13 +39,13 @@ def closed_forms(model: Model, coordinates: Sequence[Coordinate]) -> dict[str, E
     if len(coordinates) != len(model.states):
         raise Rejected("the equilibrium does not have one coordinate for each state")
     pairs = zip(model.state_names, coordinates, strict=True)
-    return {name: parse_expression(c.value, (), "equilibrium") for name, c in pairs if c.exact}
+    return {name: read_formula(c.value, (), "equilibrium") for name, c in pairs if c.exact}
 
 
 def find_centre(model: Model, certificate: Certificate) -> Centre:
     closed = closed_forms(model, certificate.equilibrium)
     if certificate.settles:
-        values = (parse_expression(c.value, (), "equilibrium") for c in certificate.equilibrium)
+        values = (read_formula(c.value, (), "equilibrium") for c in certificate.equilibrium)
         balls = [enclose(value) for value in values]
     else:
         balls = enclose_equilibrium(model, certificate.equilibrium)
@@ -64,7 +64,7 @@ def find_centre(model: Model, certificate: Certificate) -> Centre:
 
 def is_constant(entry: Expr) -> bool:
     """Whether this entry of the region holds every state."""
-    return not names_in(entry) and bool(enclose(entry) > 0)
+    return not entry.varies and bool(enclose(entry) > 0)
 
 
 def derive(

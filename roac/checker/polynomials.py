@@ -15,7 +15,8 @@ from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 from roac.checker.balls import enclose, rational
 from roac.checker.certificate import Monomial, Rejected, Scaling, Term
 from roac.checker.effort import reserve, spend, words_each
-from roac.dsl.model.expressions import Expr, Name, Number, Power, Product, Sum, names_in
+from roac.dsl.model.expressions import Expr, Name, Number, Power, Product, Sum
+from roac.dsl.model.sharing import once_each
 
 MAX_EXPONENT = 200
 MAX_BINARY_EXPONENT = 4000
@@ -198,29 +199,26 @@ class Ring:
 
     def expand(self, expr: Expr, values: Mapping[str, BallPolynomial]) -> BallPolynomial:
         """`expr`, a polynomial in its names, with `values` put in for them."""
-        return self._expand(expr, values, {})
 
-    def _expand(
-        self, expr: Expr, values: Mapping[str, BallPolynomial], powers: dict[int, BallPolynomial]
-    ) -> BallPolynomial:
-        """`powers` holds those met so far, by identity: a long polynomial's terms share them."""
-        match expr:
-            case Number(value):
-                return self.constant(value)
-            case Name(name):
-                return values[name]
-            case Sum(terms):
-                return self.total(self._expand(term, values, powers) for term in terms)
-            case Product(factors):
-                parts = (self._expand(factor, values, powers) for factor in factors)
-                return math.prod(parts, start=next(parts, None) or self.constant(1))
-            case Power(base, exponent) if exponent >= 0:
-                if id(expr) not in powers:
-                    powers[id(expr)] = self._expand(base, values, powers) ** exponent
-                return powers[id(expr)]
-        if names_in(expr):
-            raise Rejected("an expression that must be a polynomial is not one")
-        return self.constant(enclose(expr))
+        @once_each
+        def expanded(part: Expr) -> BallPolynomial:
+            match part:
+                case Number(value):
+                    return self.constant(value)
+                case Name(name):
+                    return values[name]
+                case Sum(terms):
+                    return self.total(map(expanded, terms))
+                case Product(factors):
+                    parts = map(expanded, factors)
+                    return math.prod(parts, start=next(parts, None) or self.constant(1))
+                case Power(base, exponent) if exponent >= 0:
+                    return expanded(base) ** exponent
+            if part.varies:
+                raise Rejected("an expression that must be a polynomial is not one")
+            return self.constant(enclose(part))
+
+        return expanded(expr)
 
     def compose(
         self, terms: Mapping[Monomial, arb | Fraction], values: Sequence[BallPolynomial]

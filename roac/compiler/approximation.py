@@ -22,7 +22,8 @@ from roac.checker.enclosure.remainders import RemainderFails
 from roac.checker.enclosure.system import SystemBuilder
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.model.expressions import Expr, is_transcendental, names_in, walk
+from roac.dsl.model.expressions import Expr, names_in
+from roac.dsl.model.steps import lower
 from roac.dsl.printing import format_expression
 
 NODES = chebyshev.chebpts1(96)
@@ -71,8 +72,8 @@ def short_binary(value: float) -> Fraction:
 
 def _has_only_kinks(function: Expr) -> bool:
     """Whether it uses `abs`, and nothing that can have an infinite slope."""
-    used = {getattr(node, "function", "/") for node in walk(function) if is_transcendental(node)}
-    return "abs" in used and used.isdisjoint({"sqrt", "log", "tan", "/"})
+    used = {step.operation for step in lower(function).steps if step.varies}
+    return "abs" in used and used.isdisjoint({"sqrt", "log", "tan", "reciprocal"})
 
 
 class _Fitter:

@@ -21,8 +21,9 @@ from roac.checker.enclosure.faces import sides
 from roac.checker.pieces import closed_forms
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.model.expressions import Call, Expr, Number, map_children, names_in, walk
+from roac.dsl.model.expressions import ZERO, Expr, is_sign, names_in, replacing
 from roac.dsl.model.numeric import constant_value
+from roac.dsl.model.slopes import slopes_across
 from roac.dsl.model.system import Model
 from roac.dsl.printing import format_expression, format_number
 from roac.errors import InputError
@@ -107,14 +108,11 @@ def _without_signs(model: Model) -> Model:
     """With 0 for each `sign` that switches at the guess, where Newton's method has no slope."""
     scope = {state.name: enclose(state.guess) for state in model.states} | parameter_balls(model)
 
-    def cleared(expr: Expr) -> Expr:
-        is_sign = isinstance(expr, Call) and expr.function == "sign"
-        if is_sign and names_in(expr) <= set(scope) and not enclose(expr, scope).is_exact():
-            return Number(Fraction(0))
-        return map_children(expr, cleared)
+    @replacing
+    def cleared(expr: Expr) -> Expr | None:
+        is_known = is_sign(expr) and names_in(expr) <= set(scope)
+        return ZERO if is_known and not enclose(expr, scope).is_exact() else None
 
-    if not any(getattr(e, "function", "") == "sign" for s in model.states for e in walk(s.rate)):
-        return model
     return replace(model, states=tuple(replace(s, rate=cleared(s.rate)) for s in model.states))
 
 
@@ -134,18 +132,14 @@ def _residual(model: Model, point: Sequence[arb], parameters: Mapping[str, arb])
 
 
 def _slopes(model: Model, point: Sequence[arb], parameters: Mapping[str, arb]) -> Floats:
+    rates, names, scope = nominal_rates(model), model.state_names, _scope(model, point, parameters)
     try:
-        slopes = jacobian(nominal_rates(model), model.state_names, _scope(model, point, parameters))
+        slopes = jacobian(rates, names, scope)
         return np.array([[0.0 if a.contains(0) else float(a) for a in r] for r in slopes.tolist()])
-    except Rejected:  # a cusp: central differences give what slope there is
-        columns = []
-        for k, value in enumerate(point):
-            step = 1e-20 * max(1.0, abs(float(value)))
-            ends = ([*point[:k], value + s, *point[k + 1 :]] for s in (step, -step))
-            ahead, behind = (_residual(model, end, parameters) for end in ends)
-            with np.errstate(invalid="ignore"):
-                columns.append(np.nan_to_num((ahead - behind) / (2 * step), posinf=0, neginf=0))
-        return np.array(columns).T
+    except Rejected:  # a cusp: take the slope that is felt across it
+        values = {name: float(x) for name, x in scope.items()}
+        reaches = {name: 1e-20 * max(1.0, abs(values[name])) for name in names}
+        return np.nan_to_num(slopes_across(rates, values, reaches), posinf=0, neginf=0)
 
 
 def _newton(model: Model, point: list[arb], parameters: Mapping[str, arb]) -> list[arb]:

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import math
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 from flint import acb, arb
 from numpy.polynomial import Chebyshev, chebyshev
 
-from roac.checker.balls import enclose
+from roac.checker.balls import ball, enclose_constants
 from roac.checker.enclosure.atoms import ARGUMENT
-from roac.dsl.model.expressions import Call, Expr, Power, Product, Sum, names_in
+from roac.dsl.model.expressions import Expr
 from roac.dsl.model.numeric import evaluate
+from roac.dsl.model.steps import Step, lower
 
 ELLIPSES = (1.1, 1.25, 1.5, 2.0, 3.0, 5.0, 8.0, 14.0)  # values of rho
 TILES = 24
@@ -69,37 +73,36 @@ def interpolate(
 def _largest_on_ellipse(function: Expr, low: float, high: float, rho: float) -> float:
     """Covers the upper half of the Bernstein ellipse with complex balls; the lower mirrors it."""
     across, up = ((high - low) / 4 * (rho + sign / rho) for sign in (1, -1))
-    largest = 0.0
+    steps, largest = lower(function), 0.0
+    constants = [None if x is None else acb(x) for x in enclose_constants(steps)]
+    continued = steps.runner(_continuation, constants)
     for i, j in product(range(-TILES, TILES), range(TILES // 2)):
         if math.hypot(min(abs(i), abs(i + 1)) / TILES, 2 * j / TILES) <= 1:
             real = arb((low + high) / 2 + across * (i + 0.5) / TILES, 0.51 * across / TILES)
             tile = acb(real, arb(up * (2 * j + 1) / TILES, 1.02 * up / TILES))
-            value = _continued(function, tile)
+            [value] = continued({ARGUMENT.name: tile})
             if not value.is_finite():
                 return math.inf
             largest = max(largest, float(value.abs_upper()))
     return largest
 
 
-def _continued(expr: Expr, z: acb) -> acb:
-    """The analytic continuation, or NaN where `z` may meet a pole or a branch cut."""
-    if not names_in(expr):
-        return acb(enclose(expr))
-    match expr:
-        case Sum(terms):
-            return sum((_continued(term, z) for term in terms), acb(0))
-        case Product(factors):
-            return math.prod((_continued(factor, z) for factor in factors), start=acb(1))
-        case Power(base, exponent):
-            return _continued(base, z) ** exponent
-        case Call(function, argument):
-            inner = _continued(argument, z)
-            if not inner.is_finite():
-                return inner
-            if function == "abs":
-                return inner if inner.real > 0 else -inner if inner.real < 0 else acb("nan")
-            if function in ("sqrt", "log"):
-                return getattr(inner, function)(analytic=True)
-            on_cut = function == "atan" and inner.real.contains(0) and not abs(inner.imag) < 1
-            return acb("nan") if on_cut else getattr(inner, function)()
-    return z
+def _continuation(step: Step) -> Callable[..., Any]:
+    """The analytic one, which is NaN where an operand may meet a pole, a branch cut or a kink."""
+    if step.operation == "matrix":
+        return lambda *z: [sum(map(operator.mul, z, map(ball, row))) for row in step.detail.rows]
+    operation = _CONTINUED.get(step.operation) or getattr(acb, step.operation)
+    return lambda *z: operation(*z) if all(map(acb.is_finite, z)) else _NAN
+
+
+_NAN = acb("nan")
+_CONTINUED: dict[str, Callable[..., acb]] = {
+    "add": operator.add,
+    "multiply": operator.mul,
+    "reciprocal": lambda z: 1 / z,
+    "abs": lambda z: z if z.real > 0 else -z if z.real < 0 else _NAN,
+    "sqrt": lambda z: z.sqrt(analytic=True),
+    "log": lambda z: z.log(analytic=True),
+    "atan": lambda z: _NAN if z.real.contains(0) and not abs(z.imag) < 1 else z.atan(),
+    **dict.fromkeys(("min", "max", "sign", "table"), lambda *_: _NAN),
+}

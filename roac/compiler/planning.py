@@ -9,6 +9,7 @@ from roac.checker.enclosure.atoms import Atom
 from roac.checker.enclosure.form import PolynomialForm
 from roac.compiler.branches import Branches
 from roac.dsl.model.expressions import Expr, Name, Power, Product, Sum, names_in
+from roac.dsl.model.sharing import once_each
 from roac.dsl.model.system import Model
 
 LEAST_ATOM_DEGREE, HIGHEST_ATOM_DEGREE = 3, 24
@@ -32,16 +33,21 @@ class FieldPlan:
 
 def degree_of(expr: Expr, degrees: Mapping[str, int]) -> int:
     """An upper bound on a polynomial's degree, given its names'."""
-    match expr:
-        case Name(name):
-            return degrees.get(name, 0)
-        case Sum(terms):
-            return max(degree_of(term, degrees) for term in terms)
-        case Product(factors):
-            return sum(degree_of(factor, degrees) for factor in factors)
-        case Power(base, exponent):
-            return degree_of(base, degrees) * max(exponent, 0)
-    return 0
+
+    @once_each
+    def degree(part: Expr) -> int:
+        match part:
+            case Name(name):
+                return degrees.get(name, 0)
+            case Sum(terms):
+                return max(map(degree, terms))
+            case Product(factors):
+                return sum(map(degree, factors))
+            case Power(base, exponent):
+                return degree(base) * max(exponent, 0)
+        return 0
+
+    return degree(expr)
 
 
 def plan_field(
@@ -61,7 +67,7 @@ def _plan(
 ) -> FieldPlan:
     rates, atoms = form.rates, form.atoms
     varying = [*model.state_names, *(kink.name for kink in form.kinks)]
-    named = frozenset().union(*map(names_in, rates))
+    named = names_in(*rates)
     kinks = sum(kink.name in named and len(kink.branches) > 1 for kink in form.kinks)
 
     def field_degree(each: int) -> int:

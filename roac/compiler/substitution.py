@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import islice, product
@@ -17,8 +18,9 @@ from roac.compiler.scaling import box
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.sdp import Floats
 from roac.compiler.split import split_field
-from roac.dsl.model.expressions import Expr, Name, Power, Product, Sum, is_polynomial, names_in
+from roac.dsl.model.expressions import Expr, Name, Power, Product, Sum, names_in
 from roac.dsl.model.numeric import constant_value, evaluate
+from roac.dsl.model.sharing import once_each
 from roac.dsl.model.system import Model
 from roac.dsl.printing import format_expression
 
@@ -28,19 +30,21 @@ RANGE_SAMPLES = 4000
 
 def to_poly(expr: Expr, values: Mapping[str, Poly], size: int) -> Poly:
     """A polynomial expression with `values` put in for its names."""
-    match expr:
-        case Name(name):
-            return values[name]
-        case Sum(terms):
-            return Poly.total([to_poly(term, values, size) for term in terms])
-        case Product(factors):
-            result = Poly.constant(size, 1.0)
-            for factor in factors:
-                result = result * to_poly(factor, values, size)
-            return result
-        case Power(base, exponent) if exponent >= 0:
-            return to_poly(base, values, size) ** exponent
-    return Poly.constant(size, constant_value(expr))
+
+    @once_each
+    def expanded(part: Expr) -> Poly:
+        match part:
+            case Name(name):
+                return values[name]
+            case Sum(terms):
+                return Poly.total(list(map(expanded, terms)))
+            case Product(factors):
+                return math.prod(map(expanded, factors), start=Poly.constant(size, 1.0))
+            case Power(base, exponent) if exponent >= 0:
+                return expanded(base) ** exponent
+        return Poly.constant(size, constant_value(part))
+
+    return expanded(expr)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +96,8 @@ class PolynomialModel:
 def substitute_interpolants(
     model: Model, equilibrium: Equilibrium, scales: Floats
 ) -> PolynomialModel:
-    rates = [state.rate for state in model.states]
-    if not all(map(is_polynomial, rates)):
+    rates = list(model.rates)
+    if not all(rate.is_polynomial for rate in rates):
         rates = [split.whole for split in split_field(model)]
     reduced, atoms = find_atoms(rates)
     corners = parameter_corners(model)
@@ -110,7 +114,7 @@ def substitute_interpolants(
             raise model.source.error(
                 f"{format_expression(atom.term)} is undefined somewhere within the bounds, and "
                 "the paper's method interpolates it over all of them",
-                next(s for s in users if not is_polynomial(s.rate)).rate.span,
+                next(s for s in users if not s.rate.is_polynomial).rate.span,
                 "narrow the bounds, or use --method sound",
             )
         interpolants.append((atom, fit))

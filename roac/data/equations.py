@@ -9,17 +9,9 @@ from typing import Any
 import numpy as np
 
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.model.expressions import (
-    Call,
-    Expr,
-    Name,
-    Product,
-    Sum,
-    children,
-    map_children,
-    names_in,
-)
+from roac.dsl.model.expressions import Expr, Name, Product, Sum, names_in, with_signs_named
 from roac.dsl.model.numeric import compile_expression
+from roac.dsl.model.sharing import once_each
 
 Scope = Mapping[str, Any]
 MOST_UNTOLD = 5
@@ -33,16 +25,8 @@ class Equation:
 
     def __init__(self, rate: Expr, term: str) -> None:
         self.rate, self.term, self.names = rate, term, names_in(rate) - {term}
-        self.signs: dict[str, Expr] = {}
-        self._rate = compile_expression(self._named(rate))
-
-    def _named(self, expr: Expr) -> Expr:
-        if isinstance(expr, Call) and expr.function == "sign":
-            fresh = f"#sign {len(self.signs)}"
-            name = next((n for n, e in self.signs.items() if e == expr.argument), fresh)
-            self.signs[name] = expr.argument
-            return Name(name)
-        return map_children(expr, self._named)
+        [named], self.signs = with_signs_named(rate)
+        self._rate = compile_expression(named)
 
     def parts(self, scope: Scope) -> Floats:
         """`scope` holds the signs too."""
@@ -90,6 +74,15 @@ class Equation:
 
 def is_linear(expr: Expr, names: Collection[str]) -> bool:
     """Whether the form of `expr` shows that, whatever else is, it is affine in these names."""
-    holders = [child for child in children(expr) if not names_in(child).isdisjoint(names)]
-    is_plain = isinstance(expr, Sum) or (isinstance(expr, Product) and len(holders) == 1)
-    return not holders or (is_plain and all(is_linear(child, names) for child in holders))
+
+    @once_each
+    def degree(part: Expr) -> int:
+        """2 stands for anything that is not affine."""
+        inner = list(map(degree, part.children))
+        if isinstance(part, Name):
+            return int(part.name in names)
+        if isinstance(part, Sum):
+            return max(inner)
+        return min(2, sum(inner) * (1 if isinstance(part, Product) else 2))
+
+    return degree(expr) < 2

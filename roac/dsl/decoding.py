@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 
+from roac.dsl.text.tokens import normalise_lines
 from roac.errors import InputError
 
 # The little-endian mark of UTF-32 begins with that of UTF-16, so it is tried first.
@@ -48,13 +49,6 @@ def decode(data: bytes, name: object) -> str:
         line = text.count("\n", 0, position) + 1
         raise InputError(f"{name}:{line}: a NUL byte: the file is damaged or is not text")
     return text
-
-
-def normalise_lines(text: str) -> str:
-    """`text` with Unix line ends, and without the marks that some programs put at its ends."""
-    text = text.lstrip("\ufeff").removesuffix("\x1a")
-    # Writing CRLF to a Windows text stream doubles the CR.
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 from pygments import token
 from pygments.lexer import RegexLexer, bygroups, words
 
-from roac.dsl.model.expressions import FUNCTIONS, KINKS
+from roac.dsl.model.functions import CALLED
 from roac.dsl.text.lines import BLOCKS, KEYWORDS, PROGRAM_KEYWORDS
 from roac.dsl.text.tokens import MINUS_SIGNS, NAME, NUMBER, PRIMES
 
-_CALLED = (*FUNCTIONS, *KINKS, "diff", "lie", "rbf", "polynomial", "matern")
+_CALLED = (*CALLED, "diff", "lie", "rbf", "polynomial", "matern")
 # What follows a state's name on the left of its equation.
 _MARK = rf"(?:['{PRIMES}]|[+⁺](?= *=))"
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -20,7 +21,8 @@ from roac.dsl.model.expressions import (
     Sum,
     Table,
 )
-from roac.dsl.model.limits import MAX_DIGITS
+from roac.dsl.model.limits import MAX_DEPTH, MAX_DIGITS, MAX_NODES
+from roac.dsl.model.system import Model
 from roac.dsl.reading.constants import exceeds
 
 _DIGITS_BOUND = 10 ** (MAX_DIGITS - 1)
@@ -48,8 +50,21 @@ def format_expression(expr: Expr, declared: Collection[str] = ()) -> str:
     """Text with the value of `expr`. If the parser made `expr`, it parses to an equal tree.
 
     Text that is to stand in a file needs the names `declared` there, which may hide `clip`.
+    An expression that `is_long` gives only a stand-in, which does not parse.
     """
-    return _Printer("clip" not in declared).text(expr)
+    return "(a long expression)" if expr.is_long else _Printer("clip" not in declared).text(expr)
+
+
+def format_law(model: Model, law: Expr) -> str:
+    """Of the states alone. If no file could hold that, it is as written, with its `let`s."""
+    if law.depth <= MAX_DEPTH and law.size <= MAX_NODES:
+        return format_expression(law)
+    return " ".join(re.sub("#.*", "", model.source.text[law.span.start : law.span.end]).split())
+
+
+def format_laws(model: Model) -> dict[str, str] | None:
+    """Each input's law, before it is clipped."""
+    return {u.name: format_law(model, u.law) for u in model.inputs if u.law is not None} or None
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,6 @@ from itertools import pairwise
 import sympy
 
 from roac.dsl.model.expressions import (
-    FUNCTIONS,
     Call,
     Derivative,
     Expr,
@@ -23,16 +22,18 @@ from roac.dsl.model.expressions import (
     Sum,
     Table,
 )
+from roac.dsl.model.functions import FUNCTIONS, unfolded
 from roac.dsl.model.limits import MAX_DEPTH
+from roac.dsl.model.sharing import once_each
 from roac.dsl.model.source import Span
 from roac.dsl.reading import kinks
 from roac.dsl.reading.arithmetic import Arithmetic
 from roac.dsl.text.mistakes import Mistake
 from roac.errors import InputError
 
-_TO_SYMPY = {name: getattr(sympy, "Abs" if name == "abs" else name) for name in FUNCTIONS}
-_FROM_SYMPY = {function: name for name, function in _TO_SYMPY.items()}
-_KINKS = (sympy.Min, sympy.Max, sympy.sign)
+_TO_SYMPY = {name: getattr(sympy, name, None) for name in FUNCTIONS} | {"abs": sympy.Abs}
+_FROM_SYMPY = {function: name for name, function in _TO_SYMPY.items() if function}
+_EXTREMA = (sympy.Min, sympy.Max)
 _REMEDIES = {
     "Piecewise": "write a corner with Min, Max or Abs, and a jump with sign",
     "Heaviside": "write (1 + sign(x))/2",
@@ -45,11 +46,14 @@ def to_sympy(expr: Expr, symbols: Mapping[str, sympy.Expr] | None = None) -> sym
 
     SymPy takes sign(0) for 0, where a model allows any value in [-1, 1].
     """
+    if expr.is_long:
+        raise InputError("an equation is too long for algebra once its 'let's are put in")
     given = symbols or {}
 
     def symbol(name: str) -> sympy.Expr:
         return given[name] if name in given else sympy.Symbol(name, real=True)
 
+    @once_each
     def convert(node: Expr) -> sympy.Expr:
         match node:
             case Number(value):
@@ -68,10 +72,9 @@ def to_sympy(expr: Expr, symbols: Mapping[str, sympy.Expr] | None = None) -> sym
                 return (sympy.Min if function == "min" else sympy.Max)(*map(convert, operands))
             case Table(argument, points, values):
                 return _ramps(convert(argument), [*map(convert, points)], [*map(convert, values)])
-            case Call("sign", argument):
-                return sympy.sign(convert(argument))
             case Call(function, argument):
-                return _TO_SYMPY[function](convert(argument))
+                known = _TO_SYMPY[function]
+                return known(convert(argument)) if known else convert(unfolded(node))
             case Derivative(argument, str(variable)):
                 return sympy.diff(convert(argument), symbol(variable))
         raise ValueError("expand 'lie' before converting an expression to SymPy")
@@ -118,10 +121,10 @@ def _convert(node: sympy.Basic, build: Arithmetic, depth: int) -> Expr:
         return Pi()
     if node is sympy.E:
         return build.call("exp", Number(Fraction(1)), _NOWHERE)
-    if not (node.is_Add or node.is_Mul or node.is_Pow or node.func in (*_FROM_SYMPY, *_KINKS)):
+    if not (node.is_Add or node.is_Mul or node.is_Pow or node.func in (*_FROM_SYMPY, *_EXTREMA)):
         if not node.args:
             raise Mistake(f"{node} is not a finite real number that roac knows", _NOWHERE)
-        known = f"the functions are {', '.join(FUNCTIONS)}, Min, Max and sign"
+        known = f"the functions are {', '.join(_FROM_SYMPY.values())}, Min and Max"
         name = node.func.__name__
         raise Mistake(f"'{name}' is not supported; {_REMEDIES.get(name, known)}", _NOWHERE)
     parts = [_convert(argument, build, depth + 1) for argument in node.args]
@@ -135,6 +138,6 @@ def _convert(node: sympy.Basic, build: Arithmetic, depth: int) -> Expr:
         return build.power(parts[0], parts[1], _NOWHERE)
     if node.func is sympy.sign:
         return kinks.sign(build, parts[0], _NOWHERE)
-    if node.func in _KINKS:
+    if node.func in _EXTREMA:
         return kinks.extremum(build, "min" if node.func is sympy.Min else "max", parts, _NOWHERE)
     return build.call(_FROM_SYMPY[node.func], parts[0], _NOWHERE)

@@ -10,6 +10,7 @@ from roac.compiler.equilibrium import offset_names
 from roac.compiler.regions import format_terms, in_offsets
 from roac.compiler.scaling import Frame
 from roac.dsl.model.system import Model
+from roac.dsl.printing import format_laws
 from roac.runtime.outcome import Outcome
 from roac.runtime.words import wording
 from roac.simulation.region import Region
@@ -35,7 +36,7 @@ def stating(outcome: Outcome, certificate: Certificate, claim: Claim) -> Outcome
         settling_bounds=claim.settling_bounds,
         is_global=claim.is_global,
         time=claim.time,
-        controller=claim.controller,
+        controller=format_laws(claim.model),
         probability=claim.probability,
         assumptions=wording.assumptions(claim),
     )

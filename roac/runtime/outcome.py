@@ -9,6 +9,7 @@ from roac.checker.certificate import Certificate, StoredModel
 from roac.codec import decode, encode, require_format
 from roac.data.doubts import Lag
 from roac.dsl.model.system import Model
+from roac.dsl.parser import parse
 from roac.regression.profiles import Profile
 
 FORMAT = 1
@@ -138,3 +139,8 @@ class Run:
     certificate: Certificate | None = None
     survey: Survey | None = None
     closed_loop: Model | None = None
+
+
+def model_of(stored: StoredModel) -> Model:
+    """All of it, where the checker reads only the system."""
+    return parse(stored.source, stored.name, stored.overrides)

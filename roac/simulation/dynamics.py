@@ -12,19 +12,21 @@ from roac.compiler.pipeline import parameter_corners
 from roac.compiler.scaling import box
 from roac.compiler.sos.sdp import Floats
 from roac.dsl.model.expressions import Expr
-from roac.dsl.model.numeric import Evaluator, compile_expression
+from roac.dsl.model.numeric import compile_expression, compile_expressions
+from roac.dsl.model.slopes import slopes_across
 from roac.dsl.model.system import Model
 
 Function = Callable[[Floats], Floats]
 Mask = NDArray[np.bool_]
 Rows = NDArray[np.intp]
 Given = Mapping[str, float | Floats]
+NEAR = 1e-6  # of a unit: a kink that is this near to a point counts in its slopes
 
 
-def columns(functions: Sequence[Evaluator], scope: Given, like: Floats) -> Floats:
+def columns(values: Sequence[float | Floats], like: Floats) -> Floats:
     result = np.empty_like(like, dtype=float)
-    for column, function in enumerate(functions):
-        result[:, column] = function(scope)
+    for column, value in enumerate(values):
+        result[:, column] = value
     return result
 
 
@@ -52,8 +54,8 @@ class Dynamics:
         self._unsafe = [state_function(model, expr) for expr in model.avoid]
 
     @cached_property
-    def _rates(self) -> list[Evaluator]:
-        return [compile_expression(state.rate) for state in self.model.states]
+    def _rates(self) -> Callable[[Given], list[Floats]]:
+        return compile_expressions(*self.model.rates)
 
     def scope(self, x: Floats, given: Given | None = None) -> dict[str, float | Floats]:
         """A value for every name in the equations."""
@@ -66,14 +68,29 @@ class Dynamics:
 
     def velocity(self, x: Floats, given: Given | None = None) -> Floats:
         """For a map, the step. `given` holds values for parameters, unknown terms or inputs."""
-        return columns(self._rates, self.scope(x, given), x)
+        return columns(self._rates(self.scope(x, given)), x)
 
     def slopes(self, point: Floats, scale: Floats) -> Floats:
-        """The Jacobian by central differences, for states in units of `scale`."""
-        steps = 1e-6 * np.diag(scale)
-        return (
-            (self.velocity(point + steps) - self.velocity(point - steps)).T / 2e-6 / scale[:, None]
-        )
+        """The Jacobian, for states in units of `scale`."""
+        units = dict(zip(self._names, scale, strict=True))
+        return self.responses(self.model.rates, point, units) / scale[:, None]
+
+    def responses(
+        self,
+        exprs: Sequence[Expr],
+        point: Floats,
+        units: Mapping[str, float],
+        given: Given | None = None,
+    ) -> Floats:
+        """The slope of each of `exprs` for one unit of each of these states and `given` names."""
+
+        def terms_at(states: Given) -> dict[str, Floats]:
+            x = np.column_stack(np.broadcast_arrays(*(states[name] for name in self._names)))
+            return {n: term(x) for n, term in self.terms.items() if n not in (given or ())}
+
+        values = self.scope(point[None], given)
+        reaches = {name: NEAR * unit for name, unit in units.items()}
+        return slopes_across(exprs, values, reaches, terms_at) * list(units.values())
 
     def gain(self, x: Floats, unknown: str) -> Floats:
         """How much the velocity changes for each unit of an unknown term."""

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.model.expressions import Call, Expr, Name, map_children
-from roac.dsl.model.numeric import compile_expression
+from roac.dsl.model.expressions import with_signs_named
+from roac.dsl.model.numeric import compile_expression, compile_expressions
 from roac.simulation.dynamics import Dynamics, Given, columns
 
 PROBE = 1e-5  # of the delay: the time over which a surface's rate is differenced
@@ -22,16 +22,9 @@ class Sliding:
 
     def __init__(self, dynamics: Dynamics) -> None:
         self.dynamics = dynamics
-        names: dict[Expr, str] = {}
-
-        def named(expr: Expr) -> Expr:
-            if isinstance(expr, Call) and expr.function == "sign":
-                return Name(names.setdefault(expr.argument, f"sign {len(names)}"))
-            return map_children(expr, named)
-
-        rates = [named(state.rate) for state in dynamics.model.states]
-        self.surfaces = {name: compile_expression(surface) for surface, name in names.items()}
-        self._rates = list(map(compile_expression, rates)) if names else []
+        rates, names = with_signs_named(*dynamics.model.rates)
+        self.surfaces = {name: compile_expression(surface) for name, surface in names.items()}
+        self._rates = compile_expressions(*rates)
         self._sweeps = SWEEPS if len(names) > 1 else 1
         self.evaluations = 1 + 3 * self._sweeps * len(names)
 
@@ -44,11 +37,11 @@ class Sliding:
 
         def change(name: str, value: float) -> Floats:
             """Of the surface's height, over the delay."""
-            ahead = x + PROBE * delay[:, None] * columns(self._rates, scope | {name: value}, x)
+            ahead = x + PROBE * delay[:, None] * columns(self._rates(scope | {name: value}), x)
             return (self.surfaces[name](self.dynamics.scope(ahead, given)) - heights[name]) / PROBE
 
         for name in list(self.surfaces) * self._sweeps:
             above, below = change(name, 1.0), change(name, -1.0)
             holding = np.clip((2 * heights[name] + above + below) / (below - above), -1, 1)
             scope[name] = np.where((above < 0) & (below > 0), holding, np.sign(heights[name]))
-        return columns(self._rates, scope, x)
+        return columns(self._rates(scope), x)

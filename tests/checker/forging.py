@@ -81,7 +81,7 @@ def by_squares(source, *region, centre=0, settles=False, **setting):
 
 def with_figures(certificate, shape_level=None, settling_bounds=(), by_subdivision=False):
     """Subdivision cannot show that a shape is within the bounds, so that is always by squares."""
-    model = certificate.model.parsed()
+    model = certificate.model.system()
     ends = tuple(tuple(map(Fraction, pair)) for pair in settling_bounds)
     stated = Inclusions(_plain(certificate), shape_level and Fraction(shape_level), ends)
     region = [parse_expression(text, model.state_names) for text in certificate.region]

@@ -6,8 +6,9 @@ import pytest
 from flint import arb, ctx
 from mpmath import mpf
 
-from roac.checker.balls import Undefined, enclose, is_nonnegative, taylor, working_precision
-from roac.dsl.model.expressions import FUNCTIONS, Name
+from roac.checker.balls import Undefined, enclose, taylor, working_precision
+from roac.dsl.model.expressions import Name
+from roac.dsl.model.functions import RESERVED, is_nonnegative
 from roac.dsl.parser import parse_expression
 
 
@@ -20,7 +21,7 @@ def holds(ball, number):
 
 
 @pytest.mark.parametrize("at", [0.25, 1.25])
-@pytest.mark.parametrize("function", FUNCTIONS)
+@pytest.mark.parametrize("function", RESERVED)
 def test_taylor_coefficients_match_mpmath(function, at):
     known = abs if function == "abs" else getattr(mpmath, function)
     truth = mpmath.taylor(lambda x: known(x * x + x) / (x - 3) ** 2, mpf(at), 5)
@@ -48,7 +49,7 @@ def test_what_may_be_undefined_is_refused(text, length):
 @pytest.mark.parametrize(
     "outer",
     ["{}", "0*{}", "x^3*{}", "1 + {}", "{}^2", "1/(2 + {})", "abs(x + {})"]
-    + [f"{function}(1 + {{}})" for function in FUNCTIONS],
+    + [f"{function}(1 + {{}})" for function in RESERVED],
 )
 def test_no_operation_hides_a_kink_or_a_cusp(outer, at):
     assert len(series(outer.format("abs(x)"), at)) == 2

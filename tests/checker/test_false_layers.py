@@ -41,6 +41,10 @@ def test_a_layer_that_fails_in_a_tiny_spot_is_rejected_there(sharpness, left):
         ("param p in [-1, 1]; x' = -x*(1 - {}*exp(-1e4*(p - 0.3)^2))", "0.3", "1.01"),
         ("disturbance w in [0, 1]; x' = -x + {}*exp(900*(w - 1))", "0.09", "0.11"),
         ("x' = -x + x*((1e30*pi + {}) - 1e30*pi)", "0.5", "1"),
+        ("x' = -x*({} - sigmoid(1e3*(x - 0.9)))", "1.1", "1"),
+        ("x' = -x*(acos(x/2) - {})", "1", "pi/3"),
+        ("x' = -x*(asin(clip(2*x, -1, 1)) + {})", "1.7", "pi/2"),
+        ("let s = sin(x); let c = cos(x); x' = -x*(x + s + c - (x + {}*s + 0.5*c))", "1", "1.4"),
         # Undefined at some state of the layer, or of the settling set, though it cancels.
         ("x' = -x + 0*log((x - {})^2)", "1.5", "0.7"),
         ("x' = -x + 0*sqrt(x + {})", "1.5", "0.999999"),
@@ -49,6 +53,10 @@ def test_a_layer_that_fails_in_a_tiny_spot_is_rejected_there(sharpness, left):
         ("x' = -x + 0*tan({}*x)", "1.5", "1.6"),
         ("x' = -x + 0*max(1e9, tanh(1/(x - {})))", "1.5", "0.7"),
         ("x' = -x*(2 + sin(sign(log(x + {}))))", "1.5", "0.9"),
+        ("x' = -x + 0*asin({}*x)", "0.9", "1.000001"),
+        ("x' = -x + 0*acos(clip(3*x, -1, {}))", "1", "1.000001"),
+        ("let a = 0*log(x + {}); x' = (a - 3*x + x^2) - (a - 2*x + x^2)", "1.5", "0.9"),
+        ("let a = log(x + {}); x' = (0*a - 3*x + x^2) - (0*a - 2*x + x^2)", "1.5", "0.9"),
         ("x' = -x; avoid sqrt(x + {}) >= 9", "1.5", "0.5"),
         # Overflow and underflow.
         ("x' = -x + exp({}*x - 800)", "700", "1e4"),
@@ -184,6 +192,8 @@ def test_a_true_layer_that_takes_too_much_work_is_stopped(monkeypatch):
 
 def test_equations_that_would_fill_the_memory_are_stopped(monkeypatch):
     monkeypatch.setattr("roac.checker.subdivision.formulas.MAX_HELD_WORDS", 1000)
-    terms = " + ".join(f"sin({k}*x)" for k in range(1, 90))
+    terms = " + ".join(f"sin({k}*x)" for k in range(1, 400))
+    assert check(by_boxes(LINE + f"x' = -x + 1e-9*({terms})", LARGE))  # each is used at once
+    terms += " + " + " + ".join(f"sin({k}*x)^2" for k in range(1, 400))
     with pytest.raises(Rejected, match="too long for subdivision"):
         check(by_boxes(LINE + f"x' = -x + 1e-9*({terms})", LARGE))

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from flint import arb, arb_mat, fmpq
 
-from roac.checker.balls import enclose
 from roac.checker.certificate import Approximation, Certificate, Rejected, Term
 from roac.checker.check import check
 from roac.checker.ellipsoids import Ellipsoid
@@ -21,7 +20,7 @@ from roac.checker.enclosure.remainders import prove_remainder
 from roac.checker.polynomials import Ring, monomials
 from roac.checker.subdivision.features import FeatureSums
 from roac.checker.subdivision.tree import Open, Undecided, cover
-from roac.dsl.model.expressions import Call, Derivative, Name
+from roac.dsl.model.expressions import Call
 from roac.dsl.parser import parse
 from tests.checker.certificates import TESTS, verdict, written
 
@@ -59,11 +58,6 @@ def test_v_may_not_be_lifted_above_zero():
         check(replace(blank, pieces=(piece,)))
 
 
-def test_a_derivative_has_no_value():
-    with pytest.raises(Rejected, match="programs only"):
-        enclose(Derivative(Name("x"), "x"), {"x": arb(1)})
-
-
 def test_an_ellipsoid_that_balls_cannot_invert_is_rejected(monkeypatch):
     height = Ring(2).exact({(0, 0): 1, (2, 0): -1, (1, 1): -2, (0, 2): -1 - fmpq(1, 3 * 2**30)})
     assert Ellipsoid(height).excludes(Ring(2).variable(0) - 10**6)
@@ -93,7 +87,7 @@ def test_probes_end_a_subdivision_that_halving_cannot_help():
 @pytest.fixture(scope="module")
 def learned():
     saved = Certificate.read(TESTS / "fixtures" / "format1" / "certificate_learned.json")
-    [unknown], [claim] = saved.model.parsed().unknowns, saved.pieces[0].setting.learned.values()
+    [unknown], [claim] = saved.model.system().unknowns, saved.pieces[0].setting.learned.values()
     return unknown, saved.priors[unknown.name], claim.statistics
 
 

@@ -127,8 +127,8 @@ def endless_subdivision():
 
 
 def repeated_lets():
-    lets = "".join(f"let a{k + 1} = sin(a{k}) + sin(a{k})\n" for k in range(14))
-    return written(f"state x in [-1, 1]; let a0 = x\n{lets}x' = -a14")
+    lets = "".join(f"let a{k + 1} = sin(a{k}) + a{k}*p\n" for k in range(1000))
+    return written(f"state x in [-1, 1]; param p in [0, 1]; let a0 = x\n{lets}x' = -a1000")
 
 
 COSTLY = [

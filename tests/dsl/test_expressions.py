@@ -10,7 +10,8 @@ import sympy
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from roac.dsl.model.expressions import FUNCTIONS, Call, Name, Number, Power, Product
+from roac.dsl.model.expressions import Call, Name, Number, Power, Product
+from roac.dsl.model.functions import FUNCTIONS
 from roac.dsl.model.numeric import compile_expression, constant_value, evaluate
 from roac.dsl.parser import parse_expression
 from roac.dsl.printing import format_expression, format_number
@@ -22,6 +23,7 @@ X = Name("x")
 POINT = {"x": 0.7, "y": -1.3}
 PYTHON = {name: getattr(math, name, abs) for name in FUNCTIONS} | {"pi": math.pi} | POINT
 PYTHON |= {"clip": lambda x, low, high: max(low, min(high, x)), "interp": np.interp}
+PYTHON |= {"sign": np.sign, "sigmoid": lambda x: 1 / (1 + math.exp(-x))}
 
 
 def _compound(inner):

@@ -14,16 +14,20 @@ def system(rate, lets=""):
     return f"state x in [-1, 1]\n{lets}\nx' = {rate}"
 
 
-def chain(step, length):
+def chain(step, length, first="x", more=""):
     lets = "".join(f"let a{i + 1} = {step.replace('@', f'a{i}')}\n" for i in range(length))
-    return system(f"a{length}", f"let a0 = x\n{lets}")
+    return system(f"a{length}", f"let a0 = {first}\n{lets}{more}")
 
 
 BEYOND = {
     "brackets nest deeper": system("(" * 50_000 + "x" + ")" * 50_000),
-    "expression nests deeper": chain("sin(@)", 100),
-    "parts": chain("@ + @", 100),
-    "degree 128": chain("@*@", 100),
+    "expression nests deeper": system("1 + x*(" * 40 + "x" + ")" * 40),
+    "degree 128": system("x^64*x^64"),
+    # Constants and polynomials are written out, so there each use of a `let` counts.
+    "nests deeper than": chain("sin(@)", 100, "1", "state y in [0, a100]; y' = 0"),
+    "parts": chain("@ + @", 50, more="lyapunov { V = a50 }"),
+    "degree 256": chain("@^16", 100, more="program { require a100 is sos }"),
+    "parts in all": chain("sin(@)", 1000, more="avoid a1000 >= 1\n" * 600),
     "nested exponents": system("(sin(1)^1000)^1000"),
     "digits": system("(10^1000)^1000"),
     "larger than": system("exp(1000)*x"),

@@ -3,14 +3,16 @@
 import numpy as np
 import pytest
 
-from roac.dsl.model.expressions import KINKS, Name
+from roac.dsl.model.expressions import Name
+from roac.dsl.model.functions import CALLED, RESERVED
 from roac.dsl.model.numeric import evaluate
 from roac.dsl.model.system import Design, Input, Sensor, Uncertain
 from roac.dsl.parser import open_rates, parse, parse_expression
 from roac.dsl.printing import format_expression
 from roac.dsl.rewriting import with_control
 
-WORDS = [*KINKS, "input", "control", "design", "disturbance", "sensor", "vanishes", "inf", "false"]
+LATER = [name for name in CALLED if name not in RESERVED]
+WORDS = [*LATER, "input", "control", "design", "disturbance", "sensor", "vanishes", "inf", "false"]
 PLANT = """# Two actuators.
 state x
 input u in [-1, 2]
@@ -111,7 +113,7 @@ def test_no_new_word_is_reserved(word, text):
     assert repr(parse(text.replace("@", word))) == plain.replace("'plain'", repr(word))
 
 
-@pytest.mark.parametrize("word", KINKS)
+@pytest.mark.parametrize("word", LATER)
 def test_printed_rates_parse_whatever_the_states_are_called(word):
     model = parse(f"state {word}; input u in [-1, 1]; {word}' = u; control {{ u = {word} }}")
     [state] = model.states

@@ -120,6 +120,23 @@ def test_a_law_with_no_value_holds_and_an_infinite_one_is_clipped(
     assert loaded(file)[0]([x]) == [expected]
 
 
+def test_shared_parts_matrices_and_long_tables_are_each_written_once(file):
+    weights, places = np.random.default_rng(0).integers(-9, 10, (3, 3)) / 8, np.linspace(-2, 2, 65)
+    lines = ["state x, y in [-1, 1]; input u; x' = -x + u/100; y' = -y; let a0 = x - y"]
+    lines += [f"let a{k + 1} = a{k} - a{k}*asin(x/2)/100" for k in range(200)]
+    lines += [f"let n{k} = {a}*a200 + {b}*y + {c}*x^2" for k, (a, b, c) in enumerate(weights)]
+    table = f"interp(n2, {places.tolist()}, {(places**3).tolist()})"
+    lines.append(f"control {{ u = sigmoid(n0 - 1)/(9 + n1) - acos(y/2)*{table} }}")
+    proved("\n".join(lines), "0.25 - x^2 - y^2").emit(file)
+    law, _ = loaded(file)
+    for x, y in np.random.default_rng(1).uniform(-1, 1, (5, 2)):
+        n = weights @ [(x - y) * (1 - np.arcsin(x / 2) / 100) ** 200, y, x * x]
+        first = 1 / (1 + np.exp(1 - n[0])) / (9 + n[1])
+        expected = first - np.arccos(y / 2) * np.interp(n[2], places, places**3)
+        assert law([x, y]) == pytest.approx([expected], abs=1e-12)
+    assert len(file.read_text()) < 40_000
+
+
 @pytest.mark.parametrize("load", [0, 0.25])
 def test_a_relay_holds_the_set_point_with_its_mean_value(load, tmp_path):
     source = f"state x in [-1, 1]; input u in [-1, 1]; x' = u + {load}; control {{ u = -sign(x) }}"

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from roac.checker.balls import working_precision
 from roac.compiler.equilibrium import find_equilibrium
-from roac.dsl.model.expressions import FUNCTIONS
+from roac.dsl.model.functions import FUNCTIONS
 from roac.dsl.model.numeric import evaluate
 from roac.dsl.parser import parse, parse_expression
 from roac.search.engine import Engine
@@ -107,13 +107,13 @@ def test_a_focus_is_refuted_as_its_first_lyapunov_coefficient_says(numbers):
     assert not coefficient or (found is not None) == (coefficient > 0)
 
 
-@pytest.mark.parametrize("function", FUNCTIONS)
+@pytest.mark.parametrize("function", sorted(FUNCTIONS.keys() - {"sign"}))
 def test_jets_and_derivatives_agree_with_sympy(function):
     start = {"log": "2", "sqrt": "4", "abs": "-1", "atan": "1/2", "tan": "pi/4", "cos": "pi"}
     text = f"{function}({start.get(function, 0)} + x + x^2/3)/(2 + x)^2"
-    text = text.replace("/(2 + x)^2", "") if function in ("log", "atan") else text
+    text = text.replace("/(2 + x)^2", "") if function in ("log", "atan", "acos") else text
     expr, x = parse_expression(text, ("x",)), sympy.Symbol("x")
-    truth = sympy.sympify(text.replace("abs", "-"))
+    truth = sympy.sympify(text.replace("abs", "-"), {"sigmoid": lambda u: 1 / (1 + sympy.exp(-u))})
     ring = fmpq_mpoly_ctx.get(("c", 1), "lex")
     with working_precision():
         rise = Jets(ring, {"x": ring.gen(0)}, 4).rise(expr)

@@ -5,20 +5,19 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from roac.checker.balls import is_nonnegative
 from roac.checker.effort import spend
 from roac.dsl.model.expressions import (
     Call,
     Expr,
     Name,
     Product,
-    children,
-    is_polynomial,
     is_transcendental,
     map_children,
-    names_in,
+    replacing,
     walk,
 )
+from roac.dsl.model.functions import is_nonnegative
+from roac.dsl.model.sharing import once_each
 
 # Neither this name nor an atom's can be written in a model.
 ARGUMENT = Name("#argument")
@@ -49,15 +48,16 @@ def find_atoms(rates: Sequence[Expr]) -> tuple[list[Expr], list[Atom]]:
             atoms[term] = Atom(f"#{len(atoms)}", term, function, argument, reduced)
         return Name(atoms[term].name)
 
+    @once_each
     def reduce(expr: Expr) -> Expr:
-        if _is_polynomial(expr):
+        if expr.is_polynomial:
             return expr
         if isinstance(expr, Product):
             return Product(tuple(reduce_group(*group) for group in _grouped(expr.factors)))
         argument = _sole_argument(expr)
         if is_transcendental(expr):
-            return name_of(expr, argument or children(expr)[0])
-        if argument and len(children(expr)) == 1:
+            return name_of(expr, argument or expr.children[0])
+        if argument and (len(expr.children) == 1 or expr.is_long):
             return name_of(expr, argument)
         return map_children(expr, reduce)
 
@@ -69,35 +69,27 @@ def find_atoms(rates: Sequence[Expr]) -> tuple[list[Expr], list[Atom]]:
     return [reduce(rate) for rate in rates], list(atoms.values())
 
 
-def _is_polynomial(expr: Expr) -> bool:
-    spend(600 * sum(1 for _ in walk(expr)))
-    return is_polynomial(expr)
-
-
 def _grouped(factors: Sequence[Expr]) -> list[tuple[Expr | None, list[Expr]]]:
     groups: dict[Expr | None, list[Expr]] = {}
     for factor in factors:
-        argument = None if _is_polynomial(factor) else _sole_argument(factor)
+        argument = None if factor.is_polynomial else _sole_argument(factor)
         groups.setdefault(argument, []).append(factor)
     return list(groups.items())
 
 
 def _sole_argument(expr: Expr) -> Expr | None:
     """A polynomial through which alone `expr` depends on its names, if there is one."""
-    names = names_in(expr)
-    found = {Name(*names)} if len(names) == 1 else _polynomial_parts(expr)
-    return next(iter(found)) if len(found) == 1 else None
+    nodes = list(walk(expr))
+    spend(600 * len(nodes))
+    found: set[Expr] = {node for node in nodes if isinstance(node, Name)}
+    if len(found) != 1:
+        parts = (part for node in nodes if not node.is_polynomial for part in node.children)
+        found = {part for part in parts if part.is_polynomial and part.varies}
+    return found.pop() if len(found) == 1 else None
 
 
-def _polynomial_parts(expr: Expr) -> set[Expr]:
-    if _is_polynomial(expr):
-        return {expr} if names_in(expr) else set()
-    return set().union(*map(_polynomial_parts, children(expr)))
-
-
-def _abstract(expr: Expr, argument: Expr) -> Expr:
-    if expr == argument:
-        return ARGUMENT
-    if expr == Call("sqrt", argument) and is_nonnegative(argument):
-        return Call("sqrt", Call("abs", ARGUMENT))  # equal, and defined on both sides of zero
-    return map_children(expr, lambda child: _abstract(child, argument))
+def _abstract(term: Expr, argument: Expr) -> Expr:
+    replacements: dict[Expr, Expr] = {argument: ARGUMENT}
+    if is_nonnegative(argument):  # the same, and defined on both sides of zero
+        replacements[Call("sqrt", argument)] = Call("sqrt", Call("abs", ARGUMENT))
+    return replacing(replacements.get)(term)

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 
-from roac.dsl.model.expressions import Expr, Power, Product, Sum, is_polynomial
+from roac.dsl.model.expressions import Expr, Power, Product, Sum
+from roac.dsl.model.sharing import once_each
 
 Quotient = tuple[Expr, Counter[Expr]]  # a numerator, and the divisors under it with their powers
 
@@ -17,8 +18,9 @@ def clear_denominators(rates: Sequence[Expr]) -> tuple[list[Expr], dict[Expr, in
     """
     divisors: dict[Expr, None] = {}
 
+    @once_each
     def quotient(expr: Expr) -> Quotient:
-        if is_polynomial(expr):
+        if expr.is_polynomial:
             return expr, Counter()
         match expr:
             case Sum(terms):
@@ -35,7 +37,7 @@ def clear_denominators(rates: Sequence[Expr]) -> tuple[list[Expr], dict[Expr, in
                     return Power(top, exponent), Counter(
                         {d: k * exponent for d, k in under.items()}
                     )
-                if exponent < 0 and is_polynomial(top):
+                if exponent < 0 and top.is_polynomial:
                     divisors[top] = None
                     flipped = tuple(Power(d, -k * exponent) for d, k in under.items())
                     return Product((Power(top, 0), *flipped)), Counter({top: -exponent})

@@ -5,16 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from fractions import Fraction
 
 from flint import arb, arb_mat
 
 from roac.checker.balls import Undefined, enclose, taylor
 from roac.checker.certificate import Coordinate, Rejected
 from roac.checker.enclosure.vanishing import vanishes
-from roac.dsl.model.expressions import Expr, Number, Product, Sum, names_in, substitute
+from roac.dsl.model.expressions import ONE, ZERO, Expr, Product, difference, names_in, substitute
 from roac.dsl.model.system import Model
-from roac.dsl.parser import parse_expression
+from roac.dsl.reading.reader import read_formula
 
 RELATIVE_RADIUS = 2.0**-100
 ABSOLUTE_RADIUS = 2.0**-130
@@ -27,7 +26,7 @@ def parameter_balls(model: Model) -> dict[str, arb]:
 
 def nominal_rates(model: Model) -> list[Expr]:
     """The equations with every unknown term at zero, as it is at the equilibrium."""
-    zeros = {unknown.name: Number(Fraction(0)) for unknown in model.unknowns}
+    zeros = {unknown.name: ZERO for unknown in model.unknowns}
     return [substitute(state.rate, zeros) for state in model.states]
 
 
@@ -41,7 +40,7 @@ def enclose_equilibrium(model: Model, coordinates: Sequence[Coordinate]) -> list
     if len(coordinates) != len(model.states):
         raise Rejected("the equilibrium does not have one coordinate for each state")
     given = dict(zip(model.state_names, coordinates, strict=True))
-    values = {name: parse_expression(c.value, (), "equilibrium") for name, c in given.items()}
+    values = {name: read_formula(c.value, (), "equilibrium") for name, c in given.items()}
     closed = {name: value for name, value in values.items() if given[name].exact}
     box = {name: enclose(value) for name, value in values.items()}
     free = [name for name in given if name not in closed]
@@ -64,10 +63,10 @@ def enclose_equilibrium(model: Model, coordinates: Sequence[Coordinate]) -> list
 
 def _without_nonzero_factors(rate: Expr, scope: Mapping[str, arb]) -> Expr:
     """It has the same roots in `scope`."""
-    if not isinstance(rate, Product):
+    if not isinstance(rate, Product) or rate.is_long:
         return rate
     kept = (factor for factor in rate.factors if enclose(factor, scope).contains(0))
-    return Product((Number(Fraction(1)), *(_without_nonzero_factors(f, scope) for f in kept)))
+    return Product((ONE, *(_without_nonzero_factors(f, scope) for f in kept)))
 
 
 def _require_undisturbed(model: Model, rates: Sequence[Expr], scope: Mapping[str, arb]) -> None:
@@ -75,7 +74,7 @@ def _require_undisturbed(model: Model, rates: Sequence[Expr], scope: Mapping[str
     for signal in (p for p in model.uncertain if p.varies):
         for rate in (rate for rate in rates if signal.name in names_in(rate)):
             held = substitute(rate, {signal.name: signal.bounds[0]})
-            if not vanishes(Sum((rate, Product((Number(Fraction(-1)), held)))), scope):
+            if not vanishes(difference(rate, held), scope):
                 raise Rejected(f"the disturbance '{signal.name}' may move the equilibrium")
 
 

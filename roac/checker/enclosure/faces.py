@@ -14,22 +14,15 @@ from fractions import Fraction
 
 from flint import fmpq
 
-from roac.checker.balls import Undefined, is_nonnegative
+from roac.checker.balls import Undefined
 from roac.checker.certificate import Monomial, Rejected
 from roac.checker.effort import spend
 from roac.checker.enclosure.atoms import find_atoms
 from roac.checker.enclosure.vanishing import vanishes
 from roac.checker.polynomials import BallPolynomial, Ring
-from roac.dsl.model.expressions import (
-    Call,
-    Expr,
-    Name,
-    Sum,
-    difference,
-    negated,
-    substitute,
-    walk,
-)
+from roac.dsl.model.expressions import Call, Expr, Name, Sum, difference, negated, substitute
+from roac.dsl.model.functions import FUNCTIONS, is_nonnegative, nonnegativity
+from roac.dsl.model.steps import lower
 from roac.dsl.model.system import Model
 
 MAX_VISITS = 5_000  # polynomials that a search bounds for one face; a check has its allowance
@@ -73,7 +66,7 @@ def is_sealed(model: Model, side: Side, most_visits: float = MAX_VISITS) -> bool
     state = model.states[side.state]
     if model.is_map:
         rise = difference(Sum((Name(state.name), state.rate)), side.bound)
-    elif any(isinstance(e, Call) and e.function in ("sqrt", "sign") for e in walk(state.rate)):
+    elif lower(state.rate).uses("sqrt", "sign"):
         return False
     else:
         rise = substitute(state.rate, {state.name: side.bound})
@@ -95,12 +88,16 @@ def _is_never_negative(model: Model, expr: Expr, most_visits: float) -> bool:
         for k, each in enumerate(model.variables)
         if each.bounds
     }
-    signed: dict[str, Expr] = {name: Call("abs", Name(name)) for name in nonnegative_names(model)}
+    is_never_negative = nonnegativity(nonnegative_names(model))
     for k, atom in enumerate(atoms, len(names) - len(atoms)):
-        if is_nonnegative(substitute(atom.term, signed)):
+        function = FUNCTIONS[atom.term.function] if isinstance(atom.term, Call) else None
+        if function and math.isfinite(function.high - function.low):
+            ranges[k] = (
+                ring.constant(Fraction(function.low)),
+                ring.constant(Fraction(function.high)),
+            )
+        elif is_never_negative(atom.term):
             ranges[k] = ring.constant(0), None
-        elif isinstance(atom.term, Call) and atom.term.function in ("sin", "cos", "tanh"):
-            ranges[k] = ring.constant(-1), ring.constant(1)
     values = {name: ring.variable(k) for k, name in enumerate(names)}
     least = _Bernstein(ranges, most_visits).least(ring.expand(reduced, values), is_whole=True)
     return least is not None and least >= 0

@@ -12,7 +12,7 @@ from roac.dsl.model.system import Model
 
 
 def model_terms(model: Model) -> list[Expr]:
-    return [*(state.rate for state in model.states), *model.avoid]
+    return [*model.rates, *model.avoid]
 
 
 class PolynomialForm:

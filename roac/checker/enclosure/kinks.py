@@ -8,32 +8,28 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from itertools import chain
 
-from roac.checker.balls import is_nonnegative
 from roac.checker.certificate import Rejected
 from roac.checker.effort import spend
 from roac.dsl.model.expressions import (
+    ONE,
     Call,
     Expr,
     Extremum,
     Name,
-    Number,
     Power,
     Product,
     Sum,
     Table,
-    children,
     difference,
     is_kink,
-    map_operands,
-    names_in,
+    map_children,
     negated,
     walk,
 )
-
-ONE = Number(Fraction(1))
+from roac.dsl.model.functions import is_nonnegative
+from roac.dsl.model.sharing import once_each
 
 
 @dataclass(frozen=True)
@@ -59,7 +55,7 @@ class Kink:
 def count_branches(kink: Expr) -> int:
     if isinstance(kink, Call):
         return 2 if kink.function == "abs" else 3
-    return len(kink.points) + 1 if isinstance(kink, Table) else len(children(kink))
+    return len(kink.points) + 1 if isinstance(kink, Table) else len(kink.children)
 
 
 def branch_of(kink: Expr, k: int) -> Branch:
@@ -93,10 +89,10 @@ def _factors(expr: Expr) -> tuple[list[Expr], list[Expr], list[Expr]]:
     A root counts only if its argument varies, and is never negative by its form.
     """
     match expr:
-        case Product(factors):
+        case Product(factors) if not expr.is_long:
             plain, up, down = zip(*map(_factors, factors), strict=True)
             return [*chain(*plain)], [*chain(*up)], [*chain(*down)]
-        case Call("sqrt", argument) if is_nonnegative(argument) and names_in(argument):
+        case Call("sqrt", argument) if is_nonnegative(argument) and argument.varies:
             return [], [argument], []
         case Power(Call("sqrt") as root, -1) if under := _factors(root)[1]:
             return [], [], under
@@ -121,7 +117,7 @@ def _without_roots(name: str, border: Expr) -> dict[str, Expr]:
 def _is_split(expr: Expr, is_argument: bool) -> bool:
     """Within a function, `abs` is approximated along with it, as in sqrt(abs(x))."""
     is_left = is_argument and isinstance(expr, Call) and expr.function == "abs"
-    return is_kink(expr) and not is_left and bool(names_in(expr))
+    return is_kink(expr) and not is_left and expr.varies
 
 
 def _encloses(expr: Expr) -> bool:
@@ -132,10 +128,11 @@ def find_kinks(exprs: Sequence[Expr]) -> list[Expr]:
     """Inner ones first."""
     found: dict[Expr, None] = {}
 
+    @once_each
     def visit(expr: Expr, is_argument: bool) -> Expr:
         is_split = _is_split(expr, is_argument)
         is_within = not is_split and (is_argument or _encloses(expr))
-        map_operands(expr, lambda child: visit(child, is_within))
+        map_children(expr, lambda child: visit(child, is_within))
         if is_split:
             spend(1000 * sum(1 for _ in walk(expr)))
             found[expr] = None
@@ -155,7 +152,7 @@ class Pieces:
     def __init__(
         self, exprs: Sequence[Expr], kept: Sequence[Sequence[int]] | None, squared: bool = False
     ) -> None:
-        self._squared = squared
+        self._squared, self._resolved = squared, once_each(self._resolve)
         self.kinks: list[Kink] = []
         self.borders: dict[str, Expr] = {}
         self._standing: dict[Expr, Expr] = {}
@@ -166,13 +163,13 @@ class Pieces:
             self._add(f"#k{number}", term, chosen)
         self.exprs = [self._resolved(expr, False) for expr in exprs] if terms else list(exprs)
 
-    def _resolved(self, expr: Expr, is_argument: bool) -> Expr:
+    def _resolve(self, expr: Expr, is_argument: bool) -> Expr:
         if _is_split(expr, is_argument):
             return self._standing[expr]
-        return map_operands(expr, lambda e: self._resolved(e, is_argument or _encloses(expr)))
+        return map_children(expr, lambda e: self._resolved(e, is_argument or _encloses(expr)))
 
     def _add(self, name: str, term: Expr, chosen: Sequence[int]) -> None:
-        inner = map_operands(term, lambda e: self._resolved(e, False))
+        inner = map_children(term, lambda e: self._resolved(e, False))
         count = count_branches(inner)
         if not chosen or not 0 <= min(chosen) <= max(chosen) < count:
             raise Rejected(f"kink {name} must keep some of its {count} branches")

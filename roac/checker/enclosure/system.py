@@ -30,7 +30,7 @@ from roac.checker.enclosure.remainders import prove_remainder
 from roac.checker.enclosure.vanishing import vanishes
 from roac.checker.obligations import Case, Face, Obligation, Sign, System
 from roac.checker.polynomials import BallPolynomial, Ring
-from roac.dsl.model.expressions import Call, Expr, is_polynomial, names_in, substitute, walk
+from roac.dsl.model.expressions import Expr, is_sign, names_in, substitute, walk
 from roac.dsl.model.system import Model, Unknown
 
 MAX_CORNER_VARIABLES = 4
@@ -167,7 +167,7 @@ class SystemBuilder:
 
     def _add_kink(self, kink: Kink) -> tuple[int, Fraction]:
         """Its variable and unit. The variable is zero at the equilibrium, unless a `sign` is."""
-        signs = [e for e in walk(kink.term) if isinstance(e, Call) and e.function == "sign"]
+        signs = list(filter(is_sign, walk(kink.term)))
         rest, is_single = self._at_rest(kink.term), all(self._at_rest(e).is_exact() for e in signs)
         rest = rest if is_single else arb(0)
         reach = abs((arb(0, 1) if kink.term in signs else self.range_of(kink.term)) - rest).upper()
@@ -205,7 +205,7 @@ class SystemBuilder:
 
     def _expanded(self, expr: Expr) -> BallPolynomial:
         polynomial = self.ring.expand(self.form.reduced[expr], self.values)
-        return polynomial if is_polynomial(expr) else self._lowered(polynomial, 0)
+        return polynomial if expr.is_polynomial else self._lowered(polynomial, 0)
 
     def _divide(self, divisor: Expr, index: int) -> Fraction:
         """Roughly a divisor's value at the equilibrium. It must keep that sign in the region."""

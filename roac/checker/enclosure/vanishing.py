@@ -1,7 +1,8 @@
 """Decides that an expression is exactly zero, by these rules and no others.
 
 1. Sums, products and quotients are multiplied out, over opaque terms (see `forms.py`).
-2. sin, cos, tan, sinh, cosh and tanh are written with exp, and i is (-1)^(1/2).
+2. A function with a definition is replaced by it. sin, cos, tan, sinh, cosh and tanh are written
+   with exp, and i is (-1)^(1/2).
 3. exp(a + b) = exp(a) exp(b), exp(c log a) = a^c, exp(i pi c) = (-1)^c, and
    exp(i atan a) = (1 + i a) / sqrt(1 + a^2).
 4. sqrt and log distribute over nonnegative factors, log(exp a) = a, and sqrt(a^2) = |a|.
@@ -23,7 +24,7 @@ from functools import reduce
 
 from flint import arb, fmpz
 
-from roac.checker.balls import Undefined, ball, contenders, enclose, table_pieces
+from roac.checker.balls import Undefined, ball, contenders, enclose, table_branches, table_entries
 from roac.checker.enclosure.forms import (
     Algebra,
     BeyondRules,
@@ -34,6 +35,7 @@ from roac.checker.enclosure.forms import (
     content,
     frozen,
 )
+from roac.checker.enclosure.kinks import branch_of
 from roac.dsl.model.expressions import (
     Call,
     Expr,
@@ -45,9 +47,9 @@ from roac.dsl.model.expressions import (
     Product,
     Sum,
     Table,
-    children,
     walk,
 )
+from roac.dsl.model.functions import unfolded
 
 HALF = Fraction(1, 2)
 SIMPLE_DENOMINATOR = 240
@@ -62,7 +64,7 @@ def vanishes(expr: Expr, scope: Mapping[str, arb] | None = None) -> bool:
     """
     try:
         rules = _Rules(scope or {})
-        return rules.is_zero(rules.form(expr))
+        return not expr.is_long and rules.is_zero(rules.form(expr))
     except (BeyondRules, Undefined):
         return False
 
@@ -115,6 +117,8 @@ class _Rules(Algebra):
                 return self.form(Power(Call("sqrt", base), exponent))
             case Call("log", Power(base, exponent)) if self.ball_of(base) > 0:
                 return self.scaled(self.form(Call("log", base)), exponent)
+            case Call() if (definition := unfolded(expr)) is not expr:
+                return self.form(definition)
             case Call(function, argument):
                 outer, inner = self.ball_of(expr), self.ball_of(argument)
                 form = self.call(function, self.simpler(self.form(argument), inner), inner)
@@ -132,16 +136,16 @@ class _Rules(Algebra):
         return root if self.are_equal(form, root) else form
 
     def piecewise(self, kink: Extremum | Table) -> Form:
-        parts = [self.form(part) for part in children(kink)]
         if isinstance(kink, Extremum):
+            parts = [self.form(part) for part in kink.operands]
             balls = [self.ball_of(operand) for operand in kink.operands]
             branches = [parts[k] for k in contenders(kink.function, balls)]
             key: object = kink.function, frozenset(map(frozen, parts))
         else:
-            branches = [
-                self.total([self.form(piece.offset), self.times(self.form(piece.slope), parts[0])])
-                for piece in table_pieces(kink, self.ball_of(kink.argument))
-            ]
+            parts = [self.form(part) for part in (kink.argument, *kink.points, *kink.values)]
+            touched = table_branches(table_entries(kink)[0], self.ball_of(kink.argument))
+            lines = (branch_of(kink, k).value for k in touched)
+            branches = [self.form(line) for line in lines if line]
             key = "table", tuple(map(frozen, parts))
         agree = all(self.are_equal(branches[0], other) for other in branches[1:])
         return branches[0] if agree else self.unknown(key)

@@ -1,37 +1,25 @@
-"""The model's expressions as steps on Taylor models. A part that recurs is worked out once."""
+"""The model's steps on Taylor models. A constant is a float and its error, from a ball."""
 
 from __future__ import annotations
 
-import operator
-from collections import Counter
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from flint import arb
 
-from roac.checker.balls import enclose, is_nonnegative, table_entries
+from roac.checker.balls import ball, enclose_constants, table_entries
 from roac.checker.certificate import Rejected
 from roac.checker.subdivision import functions
-from roac.checker.subdivision.taylor import Taylor, as_float
-from roac.dsl.model.expressions import (
-    Call,
-    Expr,
-    Extremum,
-    Name,
-    Power,
-    Product,
-    Sum,
-    Table,
-    names_in,
-    substitute,
-    walk,
-)
+from roac.checker.subdivision.taylor import Taylor, as_float, weighted_sums
+from roac.dsl.model.expressions import Expr, Table
+from roac.dsl.model.steps import Step, lower
 
-Step = Callable[..., Taylor]
-FUNCTION_COST = 4  # in products
-MAX_HELD_WORDS = 200_000_000  # every step's result is kept until the batch is done
+FUNCTION_COST = 4  # in sums
+MAX_HELD_WORDS = 200_000_000
+_COSTS = {"entry": 0, "matrix": 0, "add": 1, "multiply": 2, "min": 2, "max": 2}
 
 
 class Formulas:
@@ -44,87 +32,72 @@ class Formulas:
         self,
         outputs: Sequence[Expr],
         names: Sequence[str],
-        nonnegative: Collection[str] = (),
+        nonnegative: Sequence[str] = (),
         signs: Mapping[Expr, str] | None = None,
     ) -> None:
-        self._names, self._signs = names, signs or {}
-        self._signed: dict[str, Expr] = {name: Call("abs", Name(name)) for name in nonnegative}
-        self._slots: dict[Expr, int] = {Name(name): k for k, name in enumerate(names)}
-        self._steps: list[tuple[Step, list[int]]] = []
-        self.cost = 0
-        self._outputs = [self._slot(output) for output in outputs]
+        self._steps = steps = lower(*outputs, nonnegative=tuple(nonnegative))
+        if not steps.names.keys() <= set(names):
+            raise Rejected("an equation has a name that has no value")
+        self._first, self._signs = names[0], signs or {}
+        self._constants = [None if x is None else as_float(x) for x in enclose_constants(steps)]
+        varying = [step for step in steps.steps if step.varies and step.operation != "name"]
+        self._operations = {step: _operation(step) for step in varying if step.operation != "entry"}
+        self.cost = steps.weights + sum(map(self._cost, varying))
 
     def __call__(self, scope: Mapping[str, Taylor]) -> list[Taylor]:
-        values = [scope[name] for name in self._names]
-        if self.cost * values[0].terms.size > MAX_HELD_WORDS:
+        def operation(step: Step) -> Callable[..., Any]:
+            if step.operation == "sign" and step.detail in self._signs:
+                return partial(functions.shared_sign, at_jump=scope[self._signs[step.detail]])
+            return self._operations[step]
+
+        if self._steps.width * (like := scope[self._first]).terms.size > MAX_HELD_WORDS:
             raise Rejected("the equations are too long for subdivision")
-        for step, operands in self._steps:
-            values.append(step(*(values[k] for k in operands)))
-        return [values[k] for k in self._outputs]
+        return [_lifted(x, like) for x in self._steps.runner(operation, self._constants)(scope)]
 
-    def _slot(self, expr: Expr) -> int:
-        if expr not in self._slots:
-            step, operands = self._step(expr)
-            self._steps.append((step, [self._slot(operand) for operand in operands]))
-            self._slots[expr] = len(self._names) + len(self._steps) - 1
-            self.cost += len(operands) if isinstance(expr, Sum | Product) else FUNCTION_COST
-        return self._slots[expr]
-
-    def _step(self, expr: Expr) -> tuple[Step, Sequence[Expr]]:
-        if not names_in(expr):
-            return partial(_constant, *as_float(enclose(expr))), [Name(self._names[0])]
-        match expr:
-            case Sum(parts):
-                return _combined(expr, parts, operator.add, Taylor.shifted)
-            case Product(parts):
-                return _combined(expr, parts, operator.mul, Taylor.scaled)
-            case Power(base, 0):
-                return (lambda x: x.scaled(0.0).shifted(1.0)), [base]
-            case Power(base, 1):
-                return (lambda x: x), [base]
-            case Power(base, -1):
-                return functions.reciprocal, [base]
-            case Power(base, exponent):
-                half = int(exponent / 2)
-                return operator.mul, [Power(base, half), Power(base, exponent - half)]
-            case Call("sqrt", argument):
-                known = is_nonnegative(substitute(argument, self._signed))
-                return partial(functions.sqrt, is_nonnegative=known), [argument]
-            case Call("sign", argument) if expr in self._signs:
-                return functions.shared_sign, [argument, Name(self._signs[expr])]
-            case Call(function, argument):
-                return functions.UNARY[function], [argument]
-            case Extremum(function, operands):
-                pick = functions.maximum if function == "max" else functions.minimum
-                return (lambda *values: reduce(pick, values)), operands
-            case Table(argument, points, _):
-                self.cost += min(len(points), functions.TABLE_ROWS) // 2
-                return _table(expr), [argument]
-        raise Rejected("an equation has a name or a derivative that has no value")
+    def _cost(self, step: Step) -> int:
+        if step.operation == "table":
+            return FUNCTION_COST + min(len(step.detail.points), functions.TABLE_ROWS) // 2
+        is_scaling = step.operation == "multiply" and self._constants[step.operands[1]]
+        return 1 if is_scaling else _COSTS.get(step.operation, FUNCTION_COST)
 
 
 def repeated_signs(exprs: Sequence[Expr]) -> list[Expr]:
-    nodes = (node for expr in exprs for node in walk(expr))
-    counts = Counter(node for node in nodes if isinstance(node, Call) and node.function == "sign")
-    return [term for term, count in counts.items() if count > 1 and names_in(term)]
+    """Those that would appear more than once, if `exprs` were written out."""
+    lowered = lower(*exprs)
+    uses = [lowered.outputs.count(k) for k in range(len(lowered.steps))]
+    for k, step in reversed(list(enumerate(lowered.steps))):
+        for operand in step.operands:
+            uses[operand] = min(2, uses[operand] + uses[k])
+    counted = zip(lowered.steps, uses, strict=True)
+    return [s.detail for s, count in counted if s.operation == "sign" and s.varies and count > 1]
 
 
-def _constant(value: float, error: float, like: Taylor) -> Taylor:
-    boxes = len(like.radius)
-    return Taylor.constant(like.variables, np.full(boxes, value), np.full(boxes, error))
+def _operation(step: Step) -> Callable[..., Any]:
+    match step.operation:
+        case "add":
+            return lambda x, y: x + y if isinstance(y, Taylor) else x.shifted(*y)
+        case "multiply":
+            return lambda x, y: x * y if isinstance(y, Taylor) else x.scaled(*y)
+        case "min" | "max":
+            pick = functions.maximum if step.operation == "max" else functions.minimum
+            return lambda x, y: pick(x, _lifted(y, x))
+        case "matrix":
+            entries = np.array([[as_float(ball(x)) for x in row] for row in step.detail.rows])
+            return lambda *vector: weighted_sums(entries[..., 0], entries[..., 1], vector)
+        case "sqrt":
+            return partial(functions.sqrt, is_nonnegative=step.detail)
+        case "table":
+            return _table(step.detail)
+    return functions.UNARY[step.operation]
 
 
-def _combined(
-    expr: Sum | Product, parts: Sequence[Expr], combine: Step, with_number: Step
-) -> tuple[Step, Sequence[Expr]]:
-    varying = [part for part in parts if names_in(part)]
-    if len(varying) == len(parts):
-        return (lambda *values: reduce(combine, values)), varying
-    number = as_float(enclose(type(expr)(tuple(part for part in parts if not names_in(part)))))
-    return (lambda *values: with_number(reduce(combine, values), *number)), varying
+def _lifted(x: Taylor | tuple[float, float], like: Taylor) -> Taylor:
+    if isinstance(x, Taylor):
+        return x
+    return Taylor.constant(like.variables, *(np.full(len(like.radius), each) for each in x))
 
 
-def _table(table: Table) -> Step:
+def _table(table: Table) -> Callable[[Taylor], Taylor]:
     """Moving the points by p and the values by v moves a table by at most v + p times its slope."""
     across, up = table_entries(table)
     (points, drifts), (values, errors) = (np.array(list(map(as_float, r))).T for r in (across, up))

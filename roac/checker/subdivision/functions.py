@@ -85,7 +85,7 @@ def sqrt(x: Taylor, is_nonnegative: bool = False) -> Taylor:
     return _or_within(model, x, np.sqrt(low), np.sqrt(x.upper()))
 
 
-def _sigmoid(
+def _rising(
     x: Taylor, function: Callable[[Floats], Floats], terms: tuple[Floats, Floats, Floats]
 ) -> Taylor:
     """For a rising function whose third derivative is at most 2."""
@@ -98,12 +98,12 @@ def _sigmoid(
 def tanh(x: Taylor) -> Taylor:
     value = series.tanh(x.centre)
     slope = 1 - value * value
-    return _sigmoid(x, series.tanh, (value, slope, -value * slope))
+    return _rising(x, series.tanh, (value, slope, -value * slope))
 
 
 def atan(x: Taylor) -> Taylor:
     slope = 1 / (1 + x.centre * x.centre)
-    return _sigmoid(x, series.atan, (series.atan(x.centre), slope, -x.centre * slope * slope))
+    return _rising(x, series.atan, (series.atan(x.centre), slope, -x.centre * slope * slope))
 
 
 def maximum(first: Taylor, second: Taylor) -> Taylor:
@@ -159,6 +159,7 @@ def table(x: Taylor, points: Floats, values: Floats, error: float) -> Taylor:
 
 
 UNARY: dict[str, Callable[[Taylor], Taylor]] = {
+    "reciprocal": reciprocal,
     "sin": sin,
     "cos": cos,
     "tan": lambda x: sin(x) * reciprocal(cos(x)),

@@ -39,7 +39,7 @@ class LayerProof:
         self.ends = {side.name: hull(side.bound) for side in self.sides}
         terms = {u.name: enclose_unknown(model, u, certificate, layer) for u in model.unknowns}
         self.terms = {name: term for name, (term, _) in terms.items()}
-        known, rates = nonnegative_names(model), [state.rate for state in model.states]
+        known, rates = nonnegative_names(model), model.rates
         repeated = repeated_signs([*rates, *model.avoid])[: MAX_VARIABLES - len(self.names)]
         signs = {term: f"#sign{k}" for k, term in enumerate(repeated)}
         self.signs = list(signs.values())

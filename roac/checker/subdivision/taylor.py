@@ -178,3 +178,17 @@ class Taylor:
 
     def upper(self) -> Floats:
         return -(-self).lower()
+
+
+def weighted_sums(weights: Floats, errors: Floats, vector: Sequence[Taylor]) -> list[Taylor]:
+    """`vector` times any matrix within `errors`, which are positive, of `weights`.
+
+    In any order, fused or not, a sum of n products is off by under (n + 2) 2^-52 times the sum of
+    their sizes, and by n times the least float. An operand's NaN comes through by its `size`.
+    """
+    terms = np.tensordot(weights, [x.terms for x in vector], 1)
+    radii, sizes = np.array([x.radius for x in vector]), np.array([x.size for x in vector])
+    slack = (len(vector) + 2) * 2.0**-52
+    bounds = np.abs(weights) @ (radii + slack * sizes + TINY) + errors @ sizes
+    rows = zip(terms, upwards(bounds * (1 + 2 * slack)), strict=True)
+    return [Taylor(vector[0].variables, each, radius) for each, radius in rows]

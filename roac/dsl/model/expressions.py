@@ -1,17 +1,19 @@
-"""Expression trees. Equality ignores spans, and nothing here simplifies."""
+"""Expressions. Equality ignores spans, and nothing here simplifies.
+
+A `let` is one node, however often it is used, so an expression may be far longer written out than
+it is in memory. Recursion over one goes through `once_each`.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Literal
+from typing import Any, Literal
 
+from roac.dsl.model.limits import LONG_DEPTH, LONG_SIZE
+from roac.dsl.model.sharing import once_each
 from roac.dsl.model.source import Span
-
-FUNCTIONS = ("sin", "cos", "tan", "exp", "log", "sqrt", "abs", "tanh", "atan", "sinh", "cosh")
-# Unlike the `FUNCTIONS`, these are not reserved: a declared name hides one.
-KINKS = ("min", "max", "clip", "sign", "interp")
 
 
 @dataclass(frozen=True)
@@ -19,90 +21,144 @@ class Node:
     span: Span = field(default=Span(), compare=False, repr=False, kw_only=True)
 
 
-@dataclass(frozen=True)
-class Number(Node):
+class _Expression(Node):
+    """What is known of a node comes from its children's, so that no question needs a walk.
+
+    It `varies` unless it is a constant. `size` counts its parts as if it were written out.
+    A polynomial's coefficients may be irrational.
+    """
+
+    children: tuple[Expr, ...]
+    varies: bool
+    is_polynomial: bool
+    depth: int
+    size: int
+    _detail: Hashable
+    _hash: int
+    _twins: object  # shared only by nodes that were found equal, which need no second comparison
+
+    def __post_init__(self: Any) -> None:
+        detail, children = _opened(self)
+        varies, is_polynomial, depth, size = isinstance(self, Name | Derivative), True, 0, 1
+        for child in children:
+            varies, is_polynomial = varies or child.varies, is_polynomial and child.is_polynomial
+            depth, size = max(depth, child.depth), size + child.size
+        sample = detail
+        if isinstance(self, Table):  # hashing every entry would slow each change of its argument
+            size, sample = size + 2 * len(self.points), self.values[:: 1 + len(self.values) // 8]
+        known = vars(self)
+        known.update(children=children, varies=varies, depth=depth + 1, size=min(size, 2**60))
+        known.update(_detail=detail, _hash=hash((type(self), sample, children)))
+        known.update(_twins=object(), is_polynomial=is_polynomial and not is_transcendental(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Hashes differ between processes."""
+        vars(self).update(state)
+        self.__post_init__()
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: Any) -> bool:
+        if type(self) is not type(other):
+            return False
+        pending, met = [(self, other)], {}
+        while pending:
+            a, b = pending.pop()
+            if a._twins is not b._twins and (id(a), id(b)) not in met:
+                if type(a) is not type(b) or a._hash != b._hash or a._detail != b._detail:
+                    return False
+                if len(a.children) != len(b.children):
+                    return False
+                met[id(a), id(b)] = a, b
+                pending += zip(a.children, b.children, strict=True)
+        for a, b in met.values():
+            vars(b)["_twins"] = a._twins
+        return True
+
+    @property
+    def is_long(self) -> bool:
+        """Whether it is too long or too deep to be written out, for people or for algebra."""
+        return self.depth > LONG_DEPTH or self.size > LONG_SIZE
+
+
+@dataclass(frozen=True, eq=False)
+class Number(_Expression):
     value: Fraction
 
 
-@dataclass(frozen=True)
-class Pi(Node):
+@dataclass(frozen=True, eq=False)
+class Pi(_Expression):
     pass
 
 
-@dataclass(frozen=True)
-class Name(Node):
+@dataclass(frozen=True, eq=False)
+class Name(_Expression):
     """A state, uncertain parameter, unknown term, indeterminate or decision variable."""
 
     name: str
 
 
-@dataclass(frozen=True)
-class Sum(Node):
+@dataclass(frozen=True, eq=False)
+class Sum(_Expression):
     """`a - b` is the sum of `a` and the product of -1 and `b`."""
 
     terms: tuple[Expr, ...]
 
 
-@dataclass(frozen=True)
-class Product(Node):
+@dataclass(frozen=True, eq=False)
+class Product(_Expression):
     """`a / b` is the product of `a` and `b` to the power -1."""
 
     factors: tuple[Expr, ...]
 
 
-@dataclass(frozen=True)
-class Power(Node):
+@dataclass(frozen=True, eq=False)
+class Power(_Expression):
     """Other exponents than integers are written with `sqrt`, or with `exp` and `log`."""
 
     base: Expr
     exponent: int
 
 
-@dataclass(frozen=True)
-class Call(Node):
-    """One of `FUNCTIONS`, or `sign`, which at 0 stands for any value in [-1, 1]."""
+@dataclass(frozen=True, eq=False)
+class Call(_Expression):
+    """One of `FUNCTIONS` in `functions.py`."""
 
     function: str
     argument: Expr
 
 
-@dataclass(frozen=True)
-class Extremum(Node):
+@dataclass(frozen=True, eq=False)
+class Extremum(_Expression):
     """`clip(x, low, high)` is the greater of `low` and the lesser of `high` and `x`."""
 
     function: Literal["min", "max"]
     operands: tuple[Expr, ...]
 
 
-@dataclass(frozen=True)
-class Table(Node):
-    """Linear between its constant, rising `points`, and flat beyond them."""
+@dataclass(frozen=True, eq=False)
+class Table(_Expression):
+    """Linear between its rising `points`, and flat beyond them.
+
+    Those and the `values` are constants, and are not among its children.
+    """
 
     argument: Expr
     points: tuple[Expr, ...]
     values: tuple[Expr, ...]
 
-    def __hash__(self) -> int:
-        """Of a sample, since a long table is looked up as often as any other term."""
-        step = 1 + len(self.points) // 8
-        return hash((self.argument, self.points[::step], self.values[::step]))
 
-    @property
-    def is_plain(self) -> bool:
-        """Whether its entries are all numbers, which most passes can then leave alone."""
-        return {*map(type, self.points), *map(type, self.values)} <= {Number}
-
-
-@dataclass(frozen=True)
-class Derivative(Node):
+@dataclass(frozen=True, eq=False)
+class Derivative(_Expression):
     """In a program only: `diff(argument, variable)`, or `lie(argument)` if `variable` is None."""
 
     argument: Expr
     variable: str | None
 
 
-@dataclass(frozen=True)
-class Application(Node):
+@dataclass(frozen=True, eq=False)
+class Application(_Expression):
     """In a program only: a template, with `arguments` in place of its variables."""
 
     template: Expr
@@ -114,72 +170,86 @@ Expr = (
 )
 
 
-def negated(expr: Expr) -> Expr:
-    return Product((Number(Fraction(-1)), expr))
-
-
-def difference(first: Expr, second: Expr) -> Expr:
-    return Sum((first, negated(second)))
-
-
-def children(expr: Expr) -> tuple[Expr, ...]:
+def _opened(expr: Expr) -> tuple[Hashable, tuple[Expr, ...]]:
+    """All that tells it from others of its kind: what is no child, and its children."""
     match expr:
-        case Sum(parts) | Product(parts) | Extremum(_, parts):
-            return parts
+        case Number(value):
+            return (value.numerator, value.denominator), ()
+        case Sum(parts) | Product(parts):
+            return None, parts
+        case Name(name):
+            return name, ()
+        case Power(part, detail) | Call(detail, part) | Derivative(part, detail):
+            return detail, (part,)
+        case Extremum(function, parts):
+            return function, parts
         case Table(argument, points, values):
-            return (argument, *points, *values)
+            return (points, values), (argument,)
         case Application(template, arguments):
-            return (template, *arguments)
-        case Power(part) | Call(_, part) | Derivative(part):
-            return (part,)
-    return ()
+            return None, (template, *arguments)
+    return None, ()
 
 
 def map_children(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    parts = tuple(map(change, expr.children))
+    if all(new is old for new, old in zip(parts, expr.children, strict=True)):
+        return expr
     match expr:
-        case Sum(terms):
-            return replace(expr, terms=tuple(map(change, terms)))
-        case Product(factors):
-            return replace(expr, factors=tuple(map(change, factors)))
-        case Extremum(_, operands):
-            return replace(expr, operands=tuple(map(change, operands)))
-        case Table(argument, points, values):
-            points, values = tuple(map(change, points)), tuple(map(change, values))
-            return replace(expr, argument=change(argument), points=points, values=values)
-        case Application(template, arguments):
-            return replace(expr, template=change(template), arguments=tuple(map(change, arguments)))
-        case Power(base):
-            return replace(expr, base=change(base))
-        case Call(_, argument) | Derivative(argument):
-            return replace(expr, argument=change(argument))
-    return expr
+        case Sum() | Product():
+            return type(expr)(parts, span=expr.span)
+        case Extremum():
+            return replace(expr, operands=parts)
+        case Application():
+            return replace(expr, template=parts[0], arguments=parts[1:])
+        case Power():
+            return replace(expr, base=parts[0])
+    assert isinstance(expr, Call | Table | Derivative)
+    return replace(expr, argument=parts[0])
 
 
-def map_operands(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
-    """As `map_children`, for a `change` that leaves numbers as they are."""
-    if isinstance(expr, Table) and expr.is_plain:
-        return replace(expr, argument=change(expr.argument))
-    return map_children(expr, change)
-
-
-def walk(expr: Expr) -> Iterator[Expr]:
-    """Every node, but for the entries of a table of numbers."""
-    pending = [expr]
+def walk(*exprs: Expr, seen: set[int] | None = None) -> Iterator[Expr]:
+    """Every node, outer ones first. A shared one comes once: `seen` collects the `id` of each."""
+    pending, seen = list(reversed(exprs)), set() if seen is None else seen
     while pending:
-        node = pending.pop()
-        yield node
-        is_plain = isinstance(node, Table) and node.is_plain
-        pending.extend(children(node)[:1] if is_plain else reversed(children(node)))
+        if id(node := pending.pop()) not in seen:
+            seen.add(id(node))
+            yield node
+            pending += reversed(node.children)
 
 
-def names_in(expr: Expr) -> frozenset[str]:
-    return frozenset(node.name for node in walk(expr) if isinstance(node, Name))
+def names_in(*exprs: Expr) -> frozenset[str]:
+    return frozenset(node.name for node in walk(*exprs) if isinstance(node, Name))
+
+
+def replacing(replacement: Callable[[Expr], Expr | None]) -> Callable[[Expr], Expr]:
+    """Replaces the outermost parts for which there is a `replacement`."""
+
+    @once_each
+    def replaced(expr: Expr) -> Expr:
+        return replacement(expr) or map_children(expr, replaced)
+
+    return replaced
 
 
 def substitute(expr: Expr, values: Mapping[str, Expr]) -> Expr:
-    if isinstance(expr, Name):
-        return values.get(expr.name, expr)
-    return map_operands(expr, lambda child: substitute(child, values))
+    return replacing(lambda part: values.get(part.name) if isinstance(part, Name) else None)(expr)
+
+
+def is_sign(node: Expr) -> bool:
+    return isinstance(node, Call) and node.function == "sign"
+
+
+def with_signs_named(*exprs: Expr) -> tuple[list[Expr], dict[str, Expr]]:
+    """With a new name for each outermost `sign`, and the argument that goes with each name."""
+    names: dict[Expr, str] = {}
+
+    @replacing
+    def named(part: Expr) -> Expr | None:
+        if not is_sign(part):
+            return None
+        return Name(names.setdefault(part.children[0], f"#sign {len(names)}"))
+
+    return list(map(named, exprs)), {name: argument for argument, name in names.items()}
 
 
 def is_kink(node: Expr) -> bool:
@@ -191,9 +261,15 @@ def is_kink(node: Expr) -> bool:
 def is_transcendental(node: Expr) -> bool:
     """Whether this node applies a function to, or divides by, something that is not constant."""
     divides = isinstance(node, Power) and node.exponent < 0
-    return (divides or isinstance(node, Call | Extremum | Table)) and bool(names_in(node))
+    return node.varies and (divides or isinstance(node, Call | Extremum | Table))
 
 
-def is_polynomial(expr: Expr) -> bool:
-    """Whether `expr` is a polynomial in its names. Its coefficients may be irrational."""
-    return not any(map(is_transcendental, walk(expr)))
+ZERO, ONE, MINUS_ONE, HALF = (Number(Fraction(n, 2)) for n in (0, 2, -2, 1))
+
+
+def negated(expr: Expr) -> Expr:
+    return Product((MINUS_ONE, expr))
+
+
+def difference(first: Expr, second: Expr) -> Expr:
+    return Sum((first, negated(second)))

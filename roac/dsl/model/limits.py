@@ -7,12 +7,16 @@ MAX_NAMES = 5_000
 MAX_STATES = 200
 MAX_ERRORS = 20
 
-# Comparing or pickling a tree takes several Python frames for each of its levels.
+# Of an expression as it is written, where a `let` counts as one name.
 MAX_DEPTH = 64
 MAX_NODES = 500_000
 MAX_DEGREE = 100
 MAX_EXPONENT = 1_000
 MAX_TERMS = 200_000
+
+# Beyond these an expression is never written out. Algebra takes several Python frames for a level.
+LONG_DEPTH = 100
+LONG_SIZE = 5_000_000
 
 # Python refuses to convert between text and integers of more than 4,300 digits.
 MAX_DIGITS = 3_000

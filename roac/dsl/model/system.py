@@ -209,9 +209,17 @@ class Model:
     sensors: tuple[Sensor, ...] = ()
     input_sensors: tuple[InputSensor, ...] = ()
 
+    def __getstate__(self) -> dict[str, object]:
+        """The `let`s go first, in order of depth, so that pickling needs no deep recursion."""
+        return {"_parts": sorted(dict(self.lets).values(), key=lambda e: e.depth), **vars(self)}
+
     @property
     def state_names(self) -> tuple[str, ...]:
         return tuple(state.name for state in self.states)
+
+    @property
+    def rates(self) -> tuple[Expr, ...]:
+        return tuple(state.rate for state in self.states)
 
     @property
     def variables(self) -> list[State | Uncertain]:

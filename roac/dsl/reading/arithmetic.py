@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -12,60 +11,46 @@ from roac.dsl.model.expressions import (
     Call,
     Derivative,
     Expr,
-    Name,
     Number,
-    Pi,
     Power,
     Product,
     Sum,
     map_children,
 )
-from roac.dsl.model.expressions import children as children_of
 from roac.dsl.model.limits import MAX_EXPONENT, MAX_NODES
 from roac.dsl.model.source import Span
 from roac.dsl.reading import constants
-from roac.dsl.reading.sizes import Size, size_of
+from roac.dsl.reading.sizes import check_size
 from roac.dsl.text.mistakes import FatalMistake, Mistake
-
-_CONSTANT = Size()
 
 
 class Arithmetic:
     """Makes the nodes of one text, and refuses any that is undefined or beyond a limit."""
 
     def __init__(self) -> None:
-        # By identity, since hashing a tree walks all of it. Holding the node keeps its id unique.
-        self._known: dict[int, tuple[Expr, Size, float | None]] = {}
-        self._name_sizes: dict[str, Size] = {}
-        self._nodes_used = 0
-        self._links_made = 0
-
-    def size(self, expr: Expr) -> Size:
-        if isinstance(expr, Name):
-            if expr.name not in self._name_sizes:
-                self._name_sizes[expr.name] = Size(degree=1, names=1 << len(self._name_sizes))
-            return self._name_sizes[expr.name]
-        return _CONSTANT if isinstance(expr, Number | Pi) else self._known[id(expr)][1]
-
-    def value(self, expr: Expr) -> float | None:
-        """The approximate value of `expr`, or None if it is not one number."""
-        if isinstance(expr, Number):
-            return constants.approximate(expr.value)
-        if isinstance(expr, Name | Pi):
-            return math.pi if isinstance(expr, Pi) else None
-        return self._known[id(expr)][2]
+        self.value = constants.estimator()
+        self._named: dict[int, Expr] = {}  # holding a node keeps its `id` unique
+        self._parts_used = self._links_made = 0
 
     def finish(self, expr: Expr) -> Expr:
-        """Accept `expr` as a whole expression, and count it against the text's allowance."""
+        """Accept `expr` as a whole expression."""
         constants.check_magnitude(self.value(expr) or 0, expr.span)
-        self._nodes_used += self.size(expr).nodes
-        self._check_allowance(self._nodes_used, expr.span)
+        check_size(expr, self._named)
         return expr
 
+    def name(self, expr: Expr) -> None:
+        """From now on it counts as one name. So do its factors, which `negative` lays open."""
+        for part in (expr, *(expr.factors if isinstance(expr, Product) else ())):
+            self._named[id(part)] = part
+
+    def charge(self, parts: int, span: Span) -> None:
+        """Count so many parts against the text's allowance."""
+        self._parts_used += parts
+        self._check_allowance(self._parts_used, span)
+
     def adopt(self, expr: Expr, span: Span) -> Expr:
-        """A copy of a tree from another text, with every node placed at `span`."""
-        placed = replace(map_children(expr, lambda child: self.adopt(child, span)), span=span)
-        return self.add(placed) if children_of(placed) else placed
+        """A copy of an expression from another text, with every node placed at `span`."""
+        return replace(map_children(expr, lambda child: self.adopt(child, span)), span=span)
 
     def sum(self, terms: Sequence[Expr], span: Span) -> Expr:
         terms = _fold_leading(terms, operator.add)
@@ -101,25 +86,19 @@ class Arithmetic:
         return self.add(Derivative(argument, variable, span=span))
 
     def add(self, node: Expr) -> Expr:
-        """Accept `node`, whose children were made here."""
-        parts = children_of(node)
-        self._links_made += len(parts)
+        """Accept `node`, unless it is an undefined constant."""
+        self._links_made += len(node.children)
         self._check_allowance(self._links_made, node.span)
-        size = size_of(node, [self.size(part) for part in parts])
-        values = []
-        for part in parts:
-            if (known := self.value(part)) is not None:
-                constants.check_magnitude(known, part.span)
-                values.append(known)
-        value = constants.value_of(node, values) if len(values) == len(parts) else None
-        self._known[id(node)] = node, size, value
+        for part in node.children:
+            constants.check_magnitude(self.value(part) or 0, part.span)
+        self.value(node)
         return node
 
     @staticmethod
     def _check_allowance(used: int, span: Span) -> None:
         if used > MAX_NODES:
             message = f"the expressions have more than the limit of {MAX_NODES:,} parts in all"
-            raise FatalMistake(message, span, "each use of a 'let' counts in full")
+            raise FatalMistake(message, span, "a 'let' counts again in each statement that uses it")
 
 
 def _fold_leading(

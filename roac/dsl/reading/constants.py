@@ -3,25 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from itertools import pairwise
 from typing import TypeVar
 
-from roac.dsl.model.expressions import (
-    Call,
-    Expr,
-    Extremum,
-    Number,
-    Pi,
-    Power,
-    Product,
-    Sum,
-    Table,
-    children,
-    names_in,
-)
+from roac.dsl.model.expressions import Call, Expr, Extremum, Number, Power, Product, Sum, Table
+from roac.dsl.model.functions import FUNCTIONS, approximate
 from roac.dsl.model.limits import MAX_DIGITS, MAX_MAGNITUDE
+from roac.dsl.model.sharing import once_each
 from roac.dsl.model.source import Span
 from roac.dsl.text.mistakes import Mistake
 
@@ -52,20 +42,29 @@ def rational_power(base: Fraction, exponent: int, span: Span) -> Fraction:
     return within_digits(base**exponent, span)
 
 
-def approximate(value: Fraction) -> float:
-    try:
-        return float(value)
-    except OverflowError:
-        return math.inf
-
-
 def check_magnitude(value: float, span: Span) -> None:
     if not abs(value) <= MAX_MAGNITUDE:
         raise Mistake(f"this constant is larger than the limit of {MAX_MAGNITUDE:g}", span)
 
 
-def value_of(node: Expr, parts: Sequence[float]) -> float | None:
-    """The value of a constant `node`, from those of its children. `sign(0)` has no one value."""
+def estimator() -> Callable[[Expr], float | None]:
+    """Gives an expression's approximate value, or None if it is not one number, as for sign(0)."""
+
+    def value(expr: Expr) -> float | None:
+        if isinstance(expr, Number):
+            return approximate(expr.value)
+        return None if expr.varies else worked_out(expr)
+
+    @once_each
+    def worked_out(expr: Expr) -> float | None:
+        entries = (*expr.points, *expr.values) if isinstance(expr, Table) else ()
+        parts = [x for x in map(value, (*expr.children, *entries)) if x is not None]
+        return _value_of(expr, parts) if len(parts) == len(expr.children) + len(entries) else None
+
+    return value
+
+
+def _value_of(node: Expr, parts: Sequence[float]) -> float | None:
     try:
         match node:
             case Sum():
@@ -78,15 +77,15 @@ def value_of(node: Expr, parts: Sequence[float]) -> float | None:
                 return min(parts) if function == "min" else max(parts)
             case Table():
                 return interpolate(parts[0], parts[1:])
-            case Call("sign"):
-                return math.copysign(1, parts[0]) if parts[0] else None
+            case Call("sign") if not parts[0]:
+                return None
             case Call(function):
                 return _apply(function, parts[0], node.span)
     except ZeroDivisionError:
         raise Mistake("division by zero", node.span) from None
     except OverflowError:
         return math.inf
-    return 0.0  # the derivative of a constant
+    return math.pi
 
 
 def interpolate(argument: _Real, table: Sequence[_Real]) -> _Real:
@@ -102,29 +101,19 @@ def exceeds(first: Expr, second: Expr) -> bool:
     """Whether both are constant and `first` is the greater: exactly, if both are rational."""
     if isinstance(first, Number) and isinstance(second, Number):
         return first.value > second.value
-    if names_in(first) or names_in(second):
-        return False
-    return _estimate(first) > _estimate(second)
+    low, high = map(estimator(), (second, first))
+    return low is not None and high is not None and high > low
 
 
-def _estimate(expr: Expr) -> float:
-    if isinstance(expr, Number | Pi):
-        return approximate(expr.value) if isinstance(expr, Number) else math.pi
+def _apply(name: str, argument: float, span: Span) -> float:
+    function = FUNCTIONS[name]
     try:
-        value = value_of(expr, [_estimate(child) for child in children(expr)])
-    except (Mistake, ValueError):
-        value = None
-    return math.nan if value is None else value
-
-
-def _apply(function: str, argument: float, span: Span) -> float:
-    if (function == "log" and argument <= 0) or (function == "sqrt" and argument < 0):
-        need = "positive" if function == "log" else "nonnegative"
-        raise Mistake(f"{function}({argument:g}) is undefined", span, f"it needs a {need} number")
-    if function == "tan" and _apply("cos", argument, span) == 0:
-        raise Mistake(f"tan({argument:g}) is undefined", span, "this is one of its poles")
-    value = abs(argument) if function == "abs" else getattr(math, function)(argument)
+        if name == "tan" and _apply("cos", argument, span) == 0:
+            raise ValueError
+        value = function.value(argument)
+    except ValueError:
+        raise Mistake(f"{name}({argument:g}) is undefined", span, function.needs) from None
     # sin(pi) is zero but for the rounding of pi, and dividing by it must be caught.
-    if function in ("sin", "cos", "tan") and abs(value) < 4e-16 * min(abs(argument), 100):
+    if name in ("sin", "cos", "tan") and abs(value) < 4e-16 * min(abs(argument), 100):
         return 0.0
     return value

@@ -48,6 +48,8 @@ def define(
                 inputs[name] = _define_input(scope, scope.symbols[name], laws.get(name))
             else:
                 scope.values[name] = scope.expression(pending[name][0])
+            if scope.symbols[name].kind != "param":
+                scope.arithmetic.name(scope.values[name])
     return tuple(inputs[name] for name in pending if name in inputs)
 
 

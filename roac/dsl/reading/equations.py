@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from fractions import Fraction
 
-from roac.dsl.model.expressions import Expr, Name, Number, Sum, children, is_kink, walk
+from roac.dsl.model.expressions import Expr, Name, Number, Sum, is_kink, is_transcendental, walk
+from roac.dsl.model.limits import MAX_NODES
 from roac.dsl.model.source import Span
 from roac.dsl.reading import values
 from roac.dsl.reading.scope import Scope
@@ -64,11 +65,14 @@ def rate_of(scope: Scope, equation: Syntax) -> Expr:
 
 
 def _terms(expr: Expr) -> Iterator[Expr]:
-    if isinstance(expr, Sum):
+    """Inner sums are opened too, unless that could make too many terms."""
+    if not isinstance(expr, Sum):
+        yield expr
+    elif expr.size > MAX_NODES or expr.is_long:
+        yield from expr.terms
+    else:
         for term in expr.terms:
             yield from _terms(term)
-    else:
-        yield expr
 
 
 def _check_one_kind(scope: Scope, equations: list[Syntax]) -> None:
@@ -86,12 +90,11 @@ def _check_one_kind(scope: Scope, equations: list[Syntax]) -> None:
 
 def _check_bounded(scope: Scope, rate: Expr, unbounded: set[str]) -> None:
     """Report each of the `unbounded` states at its first use in a term that is approximated."""
-    for term in values.non_polynomial_terms(scope, rate):
-        if is_kink(term):
-            for piece in children(term):
-                _check_bounded(scope, piece, unbounded)
+    seen: set[int] = set()
+    for term in walk(rate) if unbounded else ():
+        if id(term) in seen or is_kink(term) or not is_transcendental(term):
             continue
-        for node in walk(term):
+        for node in walk(term, seen=seen):
             if isinstance(node, Name) and node.name in unbounded:
                 unbounded.remove(node.name)
                 scope.mistakes.add(

@@ -15,7 +15,7 @@ from roac.dsl.reading.arithmetic import Arithmetic
 from roac.dsl.text.mistakes import Mistake, count
 from roac.dsl.text.syntax import Syntax
 
-_FORMS = {
+FORMS = {
     "min": "min(a, b, ...)",
     "max": "max(a, b, ...)",
     "clip": "clip(x, LOW, HIGH)",
@@ -42,7 +42,7 @@ def read_call(build: Arithmetic, call: Syntax, parts: Sequence[Expr], comma_hint
     if len(arguments) != (wanted or max(2, len(arguments))):
         takes = count(wanted, "argument") if wanted else "2 or more arguments"
         message = f"'{function}' takes {takes}, not {len(arguments)}"
-        raise Mistake(message, span, comma_hint or f"write {_FORMS[function]}")
+        raise Mistake(message, span, comma_hint or f"write {FORMS[function]}")
     if function == "sign":
         return sign(build, parts[0], span)
     if function == "interp":
@@ -51,7 +51,7 @@ def read_call(build: Arithmetic, call: Syntax, parts: Sequence[Expr], comma_hint
         return extremum(build, "min" if function == "min" else "max", parts, span)
     if constants.exceeds(parts[1], parts[2]):
         place = Span(arguments[1].span.start, arguments[2].span.end)
-        raise Mistake("the limits of 'clip' are reversed", place, f"write {_FORMS['clip']}")
+        raise Mistake("the limits of 'clip' are reversed", place, f"write {FORMS['clip']}")
     return clip(build, parts[0], parts[1], parts[2], span)
 
 
@@ -79,7 +79,7 @@ def _read_table(build: Arithmetic, call: Syntax, parts: Sequence[Expr], comma_hi
     across, up = call.parts[2:]
     for row in (across, up):
         if row.kind != "list":
-            raise Mistake("expected a list of numbers", row.span, f"write {_FORMS['interp']}")
+            raise Mistake("expected a list of numbers", row.span, f"write {FORMS['interp']}")
     size = len(across.parts)
     if size != len(up.parts):
         message = f"this table has {count(size, 'point')} but {count(len(up.parts), 'value')}"

@@ -8,8 +8,9 @@ from fractions import Fraction
 
 from roac.dsl.model import limits
 from roac.dsl.model.expressions import Expr, Name, Number, Power, Product, Sum
+from roac.dsl.model.functions import approximate
 from roac.dsl.model.source import Span
-from roac.dsl.reading.constants import approximate, literal_value, within_digits
+from roac.dsl.reading.constants import literal_value, within_digits
 from roac.dsl.text.mistakes import Mistake
 from roac.dsl.text.tokens import NUMBER
 

@@ -7,9 +7,10 @@ from collections.abc import Collection, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 
-from roac.dsl.model.expressions import FUNCTIONS, KINKS, Application, Expr, Name, Number, Pi
+from roac.dsl.model.expressions import Application, Expr, Name, Number, Pi
+from roac.dsl.model.functions import CALLED, FUNCTIONS, RESERVED
 from roac.dsl.model.source import Span
-from roac.dsl.reading import hints, kinks
+from roac.dsl.reading import kinks
 from roac.dsl.reading.arithmetic import Arithmetic
 from roac.dsl.reading.constants import literal_value
 from roac.dsl.reading.symbols import DESCRIPTIONS, Kind, Symbol
@@ -24,7 +25,7 @@ class Scope:
         self, symbols: Mapping[str, Symbol], mistakes: Mistakes, doubtful: Collection[str] = ()
     ) -> None:
         self.symbols = dict(symbols)
-        self.mistakes = mistakes
+        self.mistakes, self.advice = mistakes, mistakes.advice
         self.doubtful = set(doubtful)
         self.arithmetic = Arithmetic()
         self.values: dict[str, Expr] = {}
@@ -74,12 +75,15 @@ class Scope:
             function = node.parts[0].text
             if symbol := self._callee(function):
                 return node.parts[1:] if symbol.kind == "decision" and symbol.inputs else ()
-            if function in KINKS and function not in self.doubtful:
-                return kinks.operands(node)
-            return node.parts[1:2] if function in (*FUNCTIONS, "diff", "lie") else ()
+            if self._is_built_in(function):
+                return kinks.operands(node) if function in kinks.FORMS else node.parts[1:2]
         if node.kind in ("sum", "product", "power", "signed", "group"):
             return [part for part in node.parts if part.kind != "operator"]
         return ()
+
+    def _is_built_in(self, function: str) -> bool:
+        is_certain = function in (*RESERVED, "diff", "lie")
+        return is_certain or (function in CALLED and function not in self.doubtful)
 
     def _callee(self, name: str) -> Symbol | None:
         """The declared name that `name(...)` refers to, if it is not a built-in function."""
@@ -117,9 +121,9 @@ class Scope:
                         place = Span(sign.span.start, operand.span.end)
                         parts[index] = build.integer_power(parts[index], -1, place)
                 return build.sum(parts, span) if node.kind == "sum" else build.product(parts, span)
-            case "list":
-                raise hints.misplaced_list(node)
-        found = "a comparison" if node.kind == "comparison" else "a setting"
+            case "list" if mistake := self.advice.misplaced_list(node):
+                raise mistake
+        found = f"a {'setting' if node.kind == 'assignment' else node.kind}"
         raise Mistake(f"expected an expression, found {found}", span)
 
     def _name(self, name: str, span: Span) -> Expr:
@@ -136,30 +140,30 @@ class Scope:
             raise AlreadyReported
         if name in FUNCTIONS:
             raise Mistake(f"'{name}' is a function", span, f"write {name}(x), or {name}(x)^2")
-        raise Mistake(f"unknown name '{name}'", span, hints.for_name(name, self.symbols))
+        raise Mistake(f"unknown name '{name}'", span, self.advice.for_name(name, self.symbols))
 
     def _call(self, node: Syntax, parts: list[Expr]) -> Expr:
         head, *arguments = node.parts
         function, span = head.text, node.span
         if symbol := self._callee(function):
             return self._applied_symbol(symbol, node, parts)
-        if function in (*FUNCTIONS, "diff", "lie"):
-            wanted = 2 if function == "diff" else 1
-            if len(arguments) != wanted:
-                message = f"'{function}' takes {count(wanted, 'argument')}, not {len(arguments)}"
-                is_angle = function == "atan" and len(arguments) == 2
-                hint = self.comma_hint(span) or hints.TWO_ARGUMENT_ANGLE * is_angle
-                raise Mistake(message, span, hint)
-            if function in FUNCTIONS:
-                return self.arithmetic.call(function, parts[0], span)
-            return self._derivative(parts[0], arguments[1:], span)
-        if function in self.doubtful:
-            raise AlreadyReported
-        if function in KINKS:
+        if not self._is_built_in(function):
+            if function in self.doubtful:
+                raise AlreadyReported
+            if function == "pi":
+                raise Mistake("'pi' is a number, not a function", head.span, "write pi*(...)")
+            hint = self.advice.for_function(function)
+            raise Mistake(f"unknown function '{function}'", head.span, hint)
+        if function in kinks.FORMS:
             return kinks.read_call(self.arithmetic, node, parts, self.comma_hint(span))
-        if function == "pi":
-            raise Mistake("'pi' is a number, not a function", head.span, "write pi*(...)")
-        raise Mistake(f"unknown function '{function}'", head.span, hints.for_function(function))
+        if len(arguments) != (wanted := 2 if function == "diff" else 1):
+            message = f"'{function}' takes {count(wanted, 'argument')}, not {len(arguments)}"
+            is_angle = function == "atan" and len(arguments) == 2
+            hint = self.comma_hint(span) or self.advice.for_function("atan2") * is_angle
+            raise Mistake(message, span, hint)
+        if function in FUNCTIONS:
+            return self.arithmetic.call(function, parts[0], span)
+        return self._derivative(parts[0], arguments[1:], span)
 
     def _derivative(self, argument: Expr, variables: Sequence[Syntax], span: Span) -> Expr:
         if not variables:
@@ -174,9 +178,7 @@ class Scope:
         if not symbol.inputs:
             inside = self.mistakes.source.text[call.parts[0].span.end : call.span.end].strip()[1:-1]
             is_signal = symbol.kind in ("state", "input", "disturbance", "let")
-            hint = hints.for_applied(name, inside, is_signal, self.symbols)
-            if name in KINKS:
-                hint = f"a declared name hides the function; rename it to use {name}(...)"
+            hint = self.advice.for_applied(name, inside, is_signal, self.symbols)
             message = f"'{name}' is {DESCRIPTIONS[symbol.kind]}, not a function"
             raise Mistake(message, call.parts[0].span, hint)
         if given == symbol.inputs:
@@ -203,4 +205,4 @@ class PrintedScope(Scope):
     """
 
     def _callee(self, name: str) -> Symbol | None:
-        return None if name in KINKS else super()._callee(name)
+        return None if name in CALLED else super()._callee(name)

@@ -1,4 +1,4 @@
-"""The blocks that steer a search: `chebyshev`, `lyapunov`, `barrier`, `design` and `learn`."""
+"""The `lyapunov` and `learn` blocks, which give the V, shape and confidence of a claim."""
 
 from __future__ import annotations
 
@@ -7,30 +7,12 @@ from fractions import Fraction
 
 from roac.dsl.model import limits
 from roac.dsl.model.expressions import Expr
-from roac.dsl.model.system import Design, Learn, Lyapunov, State
+from roac.dsl.model.system import Learn, Lyapunov, State
 from roac.dsl.reading import values
 from roac.dsl.reading.scope import Scope
 from roac.dsl.reading.statements import check_within
 from roac.dsl.text.mistakes import Mistake
 from roac.dsl.text.syntax import Block, Syntax
-
-
-def read_chebyshev(scope: Scope, block: Block | None) -> int | None:
-    return _read_degree(scope, block, values.integer(1))
-
-
-def read_barrier(scope: Scope, block: Block | None) -> int | None:
-    return _read_degree(scope, block, values.integer(2, even=True))
-
-
-def _read_degree(scope: Scope, block: Block | None, reader: values.Reader) -> int | None:
-    if block is None:
-        return None
-    name = block.header.parts[0].text
-    if not block.body and not scope.doubtful:
-        hint = f"write {name} {{ degree = 4 }}"
-        scope.mistakes.add(f"'{name}' needs a degree", block.header.span, hint)
-    return values.read_settings(scope, block.body, {"degree": reader}, f"'{name}'").get("degree")
 
 
 def read_lyapunov(scope: Scope, block: Block | None) -> Lyapunov:
@@ -47,14 +29,6 @@ def read_lyapunov(scope: Scope, block: Block | None) -> Lyapunov:
     if function is None and any(entry.parts[0].text in ("V", "v") for entry in block.body):
         scope.doubtful.add("V")
     return Lyapunov(function, **settings, span=block.header.span)
-
-
-def read_design(scope: Scope, block: Block | None) -> Design:
-    if block is None:
-        return Design()
-    readers = {"degree": values.integer(1, limits.MAX_LAW_DEGREE), "rate": _positive_number}
-    settings = values.read_settings(scope, block.body, readers, "'design'")
-    return Design(**settings, span=block.header.span)
 
 
 def read_learn(
@@ -75,7 +49,7 @@ def read_learn(
     readers = {
         "episodes": values.integer(1, limits.MAX_EPISODES),
         "samples": values.integer(1, limits.MAX_SAMPLES),
-        "duration": _positive_number,
+        "duration": values.positive_number,
         "start": start,
         "safe": _safe,
         "confidence": _confidence,
@@ -85,10 +59,6 @@ def read_learn(
         scope = scope.extended("V", lyapunov.function)
     settings = values.read_settings(scope, block.body, readers, "'learn'")
     return Learn(**settings, span=block.header.span)
-
-
-def _positive_number(scope: Scope, syntax: Syntax, what: str) -> float:
-    return values.number(scope, values.positive(scope, syntax, what))
 
 
 def _safe(scope: Scope, syntax: Syntax, what: str) -> Expr:

@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 from roac.dsl.model import limits
-from roac.dsl.model.expressions import Call, Expr, Extremum, Power, Product, Sum, Table
+from roac.dsl.model.expressions import Expr, Name, Power, Product, Sum, is_transcendental
+from roac.dsl.model.sharing import once_each
 from roac.dsl.model.source import Span
 from roac.dsl.text.mistakes import Mistake
 
 
 class Size(NamedTuple):
-    """Upper estimates for one tree, in which a shared subtree counts each time it appears.
+    """Upper estimates. `names` has a bit set for each name used.
 
-    `names` has a bit set for each name used. `atoms` counts the non-polynomial terms, each of
-    which expands like one more name. `exponent` is the largest product of nested exponents.
+    `atoms` counts the non-polynomial terms, each of which expands like one more name. `exponent`
+    is the largest product of nested exponents.
     """
 
     depth: int = 1
-    nodes: int = 1
     degree: int = 0
     terms: int = 1
     exponent: int = 1
@@ -28,9 +28,26 @@ class Size(NamedTuple):
     atoms: int = 0
 
 
-def size_of(node: Expr, parts: Sequence[Size]) -> Size:
-    """The size of `node`, from the sizes of its children."""
-    depths, counts, degrees, terms, exponents, masks, atom_counts = zip(*parts, strict=True)
+def check_size(expr: Expr, named: Container[int] = ()) -> None:
+    """Refuses what is beyond a limit. A part whose `id` is `named` counts as one name."""
+    bits: dict[str, int] = {}
+
+    def leaf(part: Expr) -> Size:
+        names = bits.setdefault(part.name, 1 << len(bits)) if isinstance(part, Name) else 0
+        return Size(degree=int(part.varies), names=names)
+
+    def of(part: Expr) -> Size:
+        return inner(part) if part.children and id(part) not in named else leaf(part)
+
+    @once_each
+    def inner(part: Expr) -> Size:
+        return _checked(_size_of(part, list(map(of, part.children))), part.span)
+
+    of(expr)
+
+
+def _size_of(node: Expr, parts: Sequence[Size]) -> Size:
+    depths, degrees, terms, exponents, masks, atom_counts = zip(*parts, strict=True)
     names = 0
     for mask in masks:
         names |= mask
@@ -45,22 +62,16 @@ def size_of(node: Expr, parts: Sequence[Size]) -> Size:
         power = abs(node.exponent)
         degree, exponent = degree * power, exponent * max(power, 1)
         count = math.comb(count + power - 1, power)
-    divides = isinstance(node, Power) and node.exponent < 0
-    if names and (divides or isinstance(node, Call | Extremum | Table)):
+    if is_transcendental(node):
         count, atoms = 1, 1
     if count > 1 and degree <= limits.MAX_DEGREE:
         count = min(count, math.comb(names.bit_count() + atoms + degree, degree))
-    size = Size(max(depths) + 1, sum(counts) + 1, degree, count, exponent, names, atoms)
-    _check(size, node.span)
-    return size
+    return Size(max(depths) + 1, degree, count, exponent, names, atoms)
 
 
-def _check(size: Size, span: Span) -> None:
+def _checked(size: Size, span: Span) -> Size:
     if size.depth > limits.MAX_DEPTH:
         raise Mistake(f"this expression nests deeper than the limit of {limits.MAX_DEPTH}", span)
-    if size.nodes > limits.MAX_NODES:
-        message = f"this expression has more than the limit of {limits.MAX_NODES:,} parts"
-        raise Mistake(message, span, "each use of a 'let' counts in full")
     if size.degree > limits.MAX_DEGREE:
         raise Mistake(f"degree {size.degree} is above the limit of {limits.MAX_DEGREE}", span)
     if size.exponent > limits.MAX_EXPONENT:
@@ -69,3 +80,4 @@ def _check(size: Size, span: Span) -> None:
     if size.terms > limits.MAX_TERMS:
         message = f"this may expand to more than the limit of {limits.MAX_TERMS:,} terms"
         raise Mistake(message, span)
+    return size

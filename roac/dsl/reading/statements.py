@@ -1,21 +1,18 @@
-"""The statements that describe the system: states, parameters, sets and data."""
+"""The statements that describe the system: states, parameters and unsafe sets."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from fractions import Fraction
 
-from roac.dsl.model.expressions import Expr, Number
+from roac.dsl.model.expressions import ZERO, Expr
 from roac.dsl.model.source import Span
-from roac.dsl.model.system import DataFile, Input, State, Uncertain
+from roac.dsl.model.system import Input, State, Uncertain
 from roac.dsl.reading import values
 from roac.dsl.reading.equations import read_rates
 from roac.dsl.reading.scope import Scope
 from roac.dsl.reading.symbols import Symbol
 from roac.dsl.text.mistakes import Mistake
 from roac.dsl.text.syntax import Block, Outline
-
-_ZERO = Number(Fraction(0))
 
 
 def read_parameters(scope: Scope) -> tuple[tuple[str, Expr], ...]:
@@ -55,8 +52,8 @@ def read_states(scope: Scope, outline: Outline) -> tuple[State, ...]:
         State(
             s.name,
             bounds.get(s.name),
-            rates.get(s.name, _ZERO),
-            guesses.get(s.name, _ZERO),
+            rates.get(s.name, ZERO),
+            guesses.get(s.name, ZERO),
             span=s.span,
         )
         for s in symbols
@@ -80,23 +77,6 @@ def read_avoid(scope: Scope, outline: Outline) -> tuple[Expr, ...]:
             expr = values.inequality(scope, comparison, "an unsafe set")
             sets.append(values.of_states(scope, expr, comparison.span, "an unsafe set"))
     return tuple(sets)
-
-
-def read_data(scope: Scope, outline: Outline) -> tuple[DataFile, ...]:
-    files = []
-    for statement in outline.of_kind("data"):
-        path, *assignments = statement.parts
-        if not path.text.strip() or not path.text.replace("\xa0", " ").isprintable():
-            scope.mistakes.add("this is not the path of a file", path.span)
-        settings = []
-        seen: dict[str, Span] = {}
-        for name, value in (assignment.parts for assignment in assignments):
-            with scope.mistakes.recovering():
-                scope.lookup(name, "param", "uncertain", "let", "input", "disturbance")
-                values.claim(seen, name, f"'{name.text}' is set twice")
-                settings.append((name.text, values.constant(scope, value, f"'{name.text}'")))
-        files.append(DataFile(path.text, tuple(settings), span=statement.span))
-    return tuple(files)
 
 
 def _bounds_of(scope: Scope, symbols: list[Symbol]) -> dict[str, tuple[Expr, Expr]]:

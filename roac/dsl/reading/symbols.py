@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal
 
-from roac.dsl.model.expressions import FUNCTIONS
+from roac.dsl.model.functions import RESERVED
 from roac.dsl.model.limits import MAX_NAMES, MAX_STATES
 from roac.dsl.model.source import Span
 from roac.dsl.text.mistakes import FatalMistake, Mistake, Mistakes
@@ -27,6 +27,7 @@ DESCRIPTIONS: dict[Kind, str] = {
     "var": "an indeterminate",
     "decision": "a decision variable",
 }
+PARAMETERS: tuple[Kind, ...] = ("param", "uncertain", "disturbance")
 _BOUNDED: dict[str, Kind] = {"states": "state", "inputs": "input", "disturbances": "disturbance"}
 
 
@@ -52,7 +53,7 @@ def declare_symbols(outline: Outline, mistakes: Mistakes) -> dict[str, Symbol]:
                 raise FatalMistake(f"there are more states than the limit of {MAX_STATES}", span)
             if len(symbols) >= MAX_NAMES:
                 raise FatalMistake(f"there are more names than the limit of {MAX_NAMES:,}", span)
-            if name == "pi" or name in FUNCTIONS:
+            if name == "pi" or name in RESERVED:
                 outline.doubtful.add(name)
                 raise Mistake(f"'{name}' is built in", span, "choose another name")
             if name in symbols:

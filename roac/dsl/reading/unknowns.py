@@ -1,4 +1,4 @@
-"""Unknown terms: their blocks, their kernels, their place in equations, and the plant."""
+"""Unknown terms: their blocks, their kernels, and their place in equations."""
 
 from __future__ import annotations
 
@@ -6,17 +6,8 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-from roac.dsl.model.expressions import (
-    Call,
-    Expr,
-    Extremum,
-    Name,
-    Power,
-    Product,
-    Table,
-    children,
-    walk,
-)
+from roac.dsl.model.expressions import Call, Expr, Extremum, Name, Power, Product, Table
+from roac.dsl.model.sharing import once_each
 from roac.dsl.model.source import Span
 from roac.dsl.model.system import Kernel, Unknown
 from roac.dsl.reading import values
@@ -98,10 +89,11 @@ def check_affine(scope: Scope, rate: Expr, place: Span) -> None:
     """Check that unknown terms are only added, and multiplied by known expressions."""
     unknowns = {symbol.name for symbol in scope.of_kind("unknown")}
 
+    @once_each
     def first_unknown(node: Expr) -> Name | None:
         if isinstance(node, Name):
             return node if node.name in unknowns else None
-        found = [name for name in map(first_unknown, children(node)) if name]
+        found = [name for name in map(first_unknown, node.children) if name]
         if not found:
             return None
         if isinstance(node, Product) and len(found) > 1:
@@ -117,21 +109,3 @@ def check_affine(scope: Scope, rate: Expr, place: Span) -> None:
 
     if unknowns:
         first_unknown(rate)
-
-
-def read_plant(scope: Scope, body: Sequence[Syntax]) -> tuple[tuple[str, Expr], ...]:
-    truths = []
-    seen: dict[str, Span] = {}
-    for name, value in (entry.parts for entry in body):
-        with scope.mistakes.recovering():
-            unknown = scope.lookup(name, "unknown")
-            values.claim(seen, name, f"'{name.text}' is set twice")
-            what = f"the plant's '{name.text}'"
-            truth = values.restrict(scope, scope.expression(value), value.span, what, "state")
-            for node in walk(truth):
-                if isinstance(node, Name) and node.name not in unknown.inputs:
-                    message = f"{what} cannot depend on '{node.name}'"
-                    hint = f"its inputs are {', '.join(unknown.inputs)}"
-                    raise Mistake(message, node.span, hint, (unknown.span,))
-            truths.append((name.text, truth))
-    return tuple(truths)

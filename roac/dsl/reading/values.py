@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
 from roac.dsl.model.expressions import (
-    Call,
     Derivative,
     Expr,
     Name,
     Number,
-    children,
+    is_sign,
     is_transcendental,
     walk,
 )
 from roac.dsl.model.limits import MAX_DEGREE
 from roac.dsl.model.source import Span
 from roac.dsl.reading.scope import Scope
+from roac.dsl.reading.sizes import check_size
 from roac.dsl.reading.symbols import DESCRIPTIONS, Kind
 from roac.dsl.text.mistakes import Mistake, count, did_you_mean
 from roac.dsl.text.syntax import Syntax
@@ -55,9 +55,10 @@ def restrict(
     scope: Scope, expr: Expr, place: Span, what: str, *kinds: Kind, single_valued: bool = True
 ) -> Expr:
     """`expr`, written at `place`, which may use only names of the given kinds."""
-    for node in walk(expr):
-        is_sign = isinstance(node, Call) and node.function == "sign"
-        if single_valued and is_sign and scope.arithmetic.value(children(node)[0]) == 0:
+    nodes = list(walk(expr))
+    scope.arithmetic.charge(len(nodes), place)
+    for node in nodes:
+        if single_valued and is_sign(node) and scope.arithmetic.value(node.children[0]) == 0:
             message = f"{what} cannot use sign(0)"
             raise mistake_within(message, node.span, place, "it is any value in [-1, 1]")
         if isinstance(node, Derivative) and "decision" not in kinds:
@@ -67,6 +68,13 @@ def restrict(
             rule = f"cannot depend on '{node.name}'" if kinds else "must be constant"
             hint = f"'{node.name}' is {DESCRIPTIONS[kind]}"
             raise mistake_within(f"{what} {rule}", node.span, place, hint)
+    return expr if kinds else _written_out(scope, expr, place)
+
+
+def _written_out(scope: Scope, expr: Expr, place: Span) -> Expr:
+    """Constants and polynomials are printed and multiplied out, so their `let`s count in full."""
+    check_size(expr)
+    scope.arithmetic.charge(expr.size - sum(1 for _ in walk(expr)), place)
     return expr
 
 
@@ -76,22 +84,10 @@ def mistake_within(message: str, span: Span, place: Span, hint: str = "") -> Mis
     return Mistake(message, span, hint, () if inside else (place,))
 
 
-def non_polynomial_terms(scope: Scope, expr: Expr) -> Iterator[Expr]:
-    """The outermost non-polynomial terms of `expr`."""
-    pending = [expr]
-    while pending:
-        node = pending.pop()
-        if scope.arithmetic.size(node).atoms:
-            if is_transcendental(node):
-                yield node
-            else:
-                pending.extend(reversed(children(node)))
-
-
 def require_polynomial(scope: Scope, expr: Expr, place: Span, what: str) -> Expr:
-    for term in non_polynomial_terms(scope, expr):
+    for term in filter(is_transcendental, walk(expr)):
         raise mistake_within(f"{what} must be a polynomial", term.span, place, "this term is not")
-    return expr
+    return _written_out(scope, expr, place)
 
 
 def state_polynomial(scope: Scope, syntax: Syntax, what: str) -> Expr:
@@ -121,6 +117,10 @@ def positive(scope: Scope, syntax: Syntax, what: str) -> Expr:
     if number(scope, expr) <= 0:
         raise Mistake(f"{what} must be positive, not {number(scope, expr):g}", syntax.span)
     return expr
+
+
+def positive_number(scope: Scope, syntax: Syntax, what: str) -> float:
+    return number(scope, positive(scope, syntax, what))
 
 
 def rational(scope: Scope, syntax: Syntax, what: str) -> Fraction:

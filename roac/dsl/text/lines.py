@@ -15,6 +15,8 @@ KEYWORDS = (
 )
 PROGRAM_KEYWORDS = ("scalar", "poly", "sos", "require", "maximize", "minimize")
 BLOCKS = ("chebyshev", "lyapunov", "barrier", "learn", "plant", "control", "design", "program")
+# What marks a name as that of a next state, as in x_next.
+NEXT = r"_?(?:next|new|plus)$|^next_|_k?p1$|_k1$|_$"
 
 # Braces after one of these are TeX's, as in x^{2}, and do not open a block.
 _BEFORE_OPERAND = OPERATORS | {"(", "["}

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import difflib
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 from roac.dsl.model.limits import MAX_ERRORS
 from roac.dsl.model.source import Diagnostic, Source, SourceError, Span
@@ -29,11 +30,30 @@ class AlreadyReported(Exception):
     """Abandons a statement that depends on a faulty one, without a second message."""
 
 
+def _nothing(*_about: object) -> Any:
+    return ""
+
+
+class Advice(NamedTuple):
+    """What `diagnostics/` has to say, if anything. See the functions there of these names."""
+
+    check_opening: Callable[..., object] = _nothing
+    check_tokens: Callable[..., object] = _nothing
+    unexpected: Callable[..., Mistake] = _nothing
+    misplaced_list: Callable[..., Mistake] = _nothing
+    for_name: Callable[..., str] = _nothing
+    for_function: Callable[..., str] = _nothing
+    for_applied: Callable[..., str] = _nothing
+
+
+NO_ADVICE = Advice()
+
+
 class Mistakes:
     """The mistakes found so far in one source."""
 
-    def __init__(self, source: Source) -> None:
-        self.source = source
+    def __init__(self, source: Source, advice: Advice = NO_ADVICE) -> None:
+        self.source, self.advice = source, advice
         self._found: list[Diagnostic] = []
 
     def __bool__(self) -> bool:

@@ -12,19 +12,13 @@ from typing import Any, NamedTuple
 import lark
 
 from roac.dsl.model.source import Span
-from roac.dsl.text import slips
-from roac.dsl.text.lines import (
-    KEYWORDS,
-    PROGRAM_KEYWORDS,
-    Statement,
-    opens_equation,
-    split_statements,
-)
-from roac.dsl.text.mistakes import Mistake, Mistakes
+from roac.dsl.text import lines
+from roac.dsl.text.mistakes import Advice, Mistake, Mistakes
 from roac.dsl.text.tokens import Token, tokenize
 
 _INNER_KEYWORDS = frozenset({"in", "with", "degree", "is", "sos", "on"})
 _OPERATORS = frozenset({"+", "-", "*", "/", "<", "<=", ">", ">=", "=="})
+_OF_PROGRAMS = (*lines.PROGRAM_KEYWORDS, "require_sos")
 _LEAVES = {"NAME": "name", "NUMBER": "number", "STRING": "string"}
 
 
@@ -68,35 +62,42 @@ class Outline:
     def blocks_named(self, name: str) -> list[Block]:
         return [block for block in self.blocks if _block_name(block.header) == name]
 
+    def block(self, name: str) -> Block | None:
+        return next(iter(self.blocks_named(name)), None)
+
 
 def read_outline(mistakes: Mistakes) -> Outline:
     outline = Outline()
     with mistakes.recovering():
-        for statement in split_statements(tokenize(mistakes.source.text), mistakes):
+        for statement in lines.split_statements(tokenize(mistakes.source.text), mistakes):
             _add_statement(outline, statement, mistakes)
+    for name in lines.BLOCKS:
+        for repeat in (blocks := outline.blocks_named(name))[1:]:
+            message, first = f"there are two '{name}' blocks", blocks[0].header.span
+            mistakes.add(message, repeat.header.span, "merge them", (first,))
     return outline
 
 
-def read_expression(text: str) -> Syntax:
+def read_expression(text: str, advice: Advice) -> Syntax:
     tokens = [token for token in tokenize(text) if token.kind != "newline"]
     if not tokens:
         raise Mistake("expected an expression", Span())
-    return _parse([Token("EXPRESSION", "", 0, 0), *tokens]).parts[0]
+    return _parse([Token("EXPRESSION", "", 0, 0), *tokens], advice).parts[0]
 
 
-def _add_statement(outline: Outline, statement: Statement, mistakes: Mistakes) -> None:
+def _add_statement(outline: Outline, statement: lines.Statement, mistakes: Mistakes) -> None:
     def attempt(tokens: list[Token], block: str | None) -> Syntax | None:
         with mistakes.recovering():
-            slips.check_opening(tokens, block, has_body=statement.body is not None)
-            return _parse(tokens)
+            mistakes.advice.check_opening(tokens, block, statement.body is not None)
+            return _in_place(_parse(tokens, mistakes.advice), block)
         names = [token.text for token in tokens if token.kind == "NAME"]
         starts = (tokens[index : index + 3] for index in range(len(tokens)))
-        outline.unparsed.update(start[0].text for start in starts if opens_equation(start))
-        if not opens_equation(tokens):
+        outline.unparsed.update(start[0].text for start in starts if lines.opens_equation(start))
+        if not lines.opens_equation(tokens):
             outline.doubtful.update(names)
             # It may be an equation written as dx/dt, x_dot or x_next.
             outline.unparsed.update(re.sub(r"^d|_?dot$", "", name) for name in names[:1])
-            outline.unparsed.update(re.sub(slips.NEXT, "", name) for name in names[:1])
+            outline.unparsed.update(re.sub(lines.NEXT, "", name) for name in names[:1])
         return None
 
     header = attempt(statement.tokens, None)
@@ -111,30 +112,43 @@ def _add_statement(outline: Outline, statement: Statement, mistakes: Mistakes) -
             mistakes.add("this statement takes no block", header.span, "remove the braces after it")
 
 
+def _in_place(statement: Syntax, block: str | None) -> Syntax:
+    """The grammar takes any statement anywhere, and a misplaced one would be passed over."""
+    inner = ("setting", *_OF_PROGRAMS) if block in (None, "program") else ("setting",)
+    is_unknown = statement.kind == "block" and _block_name(statement) not in lines.BLOCKS
+    if is_unknown or (statement.kind in inner) != (block is not None):
+        raise Mistake("this statement means nothing here", statement.span)
+    return statement
+
+
 def _block_name(header: Syntax) -> str:
     return header.parts[0].text if header.kind == "block" else header.kind
 
 
-def _parse(tokens: Sequence[Token]) -> Syntax:
-    slips.check_tokens(tokens)
+def _parse(tokens: Sequence[Token], advice: Advice) -> Syntax:
+    def unexpected(index: int) -> Mistake:
+        plain = Mistake("this is not understood", tokens[min(index, len(tokens) - 1)].span)
+        return advice.unexpected(tokens, index, _expected(parser)) or plain
+
+    advice.check_tokens(tokens)
     grammar, terminals = _grammar()
     parser = grammar.parse_interactive()
     for index, token in enumerate(tokens):
         kind = token.kind
         if kind == "NAME" and index == 0:
-            is_name = opens_equation(tokens) or (len(tokens) > 1 and tokens[1].kind == "=")
-            if token.text in KEYWORDS + PROGRAM_KEYWORDS and not is_name:
+            is_name = lines.opens_equation(tokens) or (len(tokens) > 1 and tokens[1].kind == "=")
+            if token.text in lines.KEYWORDS + lines.PROGRAM_KEYWORDS and not is_name:
                 kind = token.text
         elif kind == "NAME" and token.text in _INNER_KEYWORDS and "NAME" not in parser.choices():
             kind = token.text
         try:
             parser.feed_token(lark.Token(terminals.get(kind, kind), token))
         except lark.UnexpectedToken:
-            raise slips.unexpected(tokens, index, _expected(parser)) from None
+            raise unexpected(index) from None
     try:
         return parser.feed_token(lark.Token("$END", ""))
     except lark.UnexpectedToken:
-        raise slips.unexpected(tokens, len(tokens), _expected(parser)) from None
+        raise unexpected(len(tokens)) from None
 
 
 def _expected(parser: Any) -> set[str]:

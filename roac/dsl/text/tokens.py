@@ -60,6 +60,13 @@ class Token(NamedTuple):
         return Span(self.start, self.end)
 
 
+def normalise_lines(text: str) -> str:
+    """`text` with Unix line ends, and without the marks that some programs put at its ends."""
+    text = text.lstrip("\ufeff").removesuffix("\x1a")
+    # Writing CRLF to a Windows text stream doubles the CR.
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
 def tokenize(text: str) -> list[Token]:
     tokens: list[Token] = []
     for token in _scan(text):

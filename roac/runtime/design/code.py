@@ -1,77 +1,112 @@
-"""A law as an expression in C or Python: states are numbered, and constants are folded."""
+"""The laws' steps as C or Python: states are numbered, and constants are folded."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import reduce
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
+from itertools import pairwise
+from typing import Any, NamedTuple
 
-from roac.dsl.model.expressions import (
-    Call,
-    Expr,
-    Extremum,
-    Name,
-    Power,
-    Product,
-    Sum,
-    Table,
-    names_in,
-)
-from roac.dsl.model.numeric import constant_value
-from roac.dsl.model.system import Input
+import numpy as np
+
+from roac.dsl.model.expressions import Expr, Extremum, Table
+from roac.dsl.model.functions import approximate
+from roac.dsl.model.numeric import constant_value, in_floats
+from roac.dsl.model.steps import Step, lower
+from roac.dsl.model.system import Input, Model
 from roac.errors import InputError
 
-OWN_FUNCTIONS = frozenset({"least", "most", "power", "reciprocal", "sign"})
+OWN_FUNCTIONS = frozenset({"least", "most", "reciprocal", "sign"})
+LONGEST_LINE = 70
+_CALLED = {"min": "least", "max": "most", "abs": "fabs"}
+
+
+class Code(NamedTuple):
+    """`precedence` is that of its last operation: 0 for a sum, 1 for a product, and 2 for none."""
+
+    text: str
+    precedence: int = 2
+
+    def within(self, precedence: int) -> str:
+        return self.text if self.precedence >= precedence else f"({self.text})"
 
 
 class Writer:
-    """Expressions that mean the same in both languages. `used` collects the functions called."""
+    """`laws` mean the same in both languages, once t0, t1, ... are set to the `parts` in turn.
 
-    def __init__(self, states: Sequence[str], prefix: str) -> None:
-        """`prefix` goes before each of the `OWN_FUNCTIONS`, which the templates define."""
-        self.states, self.prefix, self.used = states, prefix, set[str]()
+    `used` holds the functions called. The templates define the `OWN_FUNCTIONS`, after `prefix`.
+    """
 
-    def clipped(self, actuator: Input) -> str:
-        assert actuator.law is not None
-        code = self.code(actuator.law)
-        for function, limit in zip(("most", "least"), actuator.limits or (), strict=False):
-            code = code if limit is None else self._call(function, self.code(limit), code)
-        return code
+    def __init__(self, model: Model, prefix: str) -> None:
+        self.prefix, self.used, self.parts = prefix, set[str](), list[str]()
+        steps = lower(*map(_clipped, model.inputs))
+        uses = [*steps.outputs, *(j for step in steps.steps for j in step.operands)]
+        self._shared = {steps.steps[k] for k, count in Counter(uses).items() if count > 1}
+        with np.errstate(all="ignore"):
+            run = steps.runner(self._operation, steps.constants(in_floats))
+        states = {name: Code(f"x[{k}]") for k, name in enumerate(model.state_names)}
+        self.laws = [_code(law).text for law in run(states)]
 
-    def _call(self, function: str, *arguments: str) -> str:
+    def _operation(self, step: Step) -> Callable[..., Any]:
+        if step.operation == "matrix":
+            return partial(self._matrix, step.detail.rows)
+        write: Callable[..., Code] = partial(
+            self._call, _CALLED.get(step.operation, step.operation)
+        )
+        if step.operation in ("add", "multiply"):
+            write = self._sum if step.operation == "add" else _product
+        elif step.operation == "table":
+            write = partial(self._table, step.detail)
+        return lambda *operands: self._kept(write(*map(_code, operands)), step in self._shared)
+
+    def _kept(self, code: Code, is_shared: bool = True) -> Code:
+        """What is shared, or is getting long, has a line of its own."""
+        if not {" ", "("} & set(code.text) or not (is_shared or len(code.text) > LONGEST_LINE):
+            return code
+        self.parts.append(code.text)
+        return Code(f"t{len(self.parts) - 1}")
+
+    def _sum(self, first: Code, second: Code) -> Code:
+        return self._kept(Code(f"{first.text} + {second.within(1)}".replace("+ -", "- "), 0), False)
+
+    def _call(self, function: str, *arguments: Code) -> Code:
         self.used.add(function)
-        return f"{self.prefix * (function in OWN_FUNCTIONS)}{function}({', '.join(arguments)})"
+        listed = ", ".join(argument.text for argument in arguments)
+        return Code(f"{self.prefix * (function in OWN_FUNCTIONS)}{function}({listed})")
 
-    def code(self, expr: Expr) -> str:
-        if not names_in(expr):
-            return literal(constant_value(expr))
-        match expr:
-            case Name(name):
-                return f"x[{self.states.index(name)}]"
-            case Sum(terms):
-                return f"({' + '.join(map(self.code, terms))})".replace("+ -", "- ")
-            case Product(factors):
-                number = constant_value(Product(tuple(f for f in factors if not names_in(f))))
-                varying = [self.code(factor) for factor in factors if names_in(factor)]
-                return " * ".join([literal(number)] * (number != 1) + varying)
-            case Power(base, exponent):
-                power = self._call("power", self.code(base), str(abs(exponent)))
-                return power if exponent >= 0 else self._call("reciprocal", power)
-            case Call(function, argument):
-                return self._call("fabs" if function == "abs" else function, self.code(argument))
-            case Extremum(function, operands):
-                pick = "least" if function == "min" else "most"
-                return reduce(lambda a, b: self._call(pick, a, b), map(self.code, operands))
-        assert isinstance(expr, Table)
-        return self._table(expr)
+    def _matrix(self, rows: Sequence[Sequence[Any]], *vector: Code) -> list[Code]:
+        kept = list(map(self._kept, vector))
+        terms = (map(_product, kept, (_code(approximate(x)) for x in row)) for row in rows)
+        return [self._kept(reduce(self._sum, each)) for each in terms]
 
-    def _table(self, table: Table) -> str:
+    def _table(self, table: Table, argument: Code) -> Code:
         """Its first value, plus each cell's rise as far as the argument has crossed that cell."""
         across, up = (list(map(constant_value, row)) for row in (table.points, table.values))
-        x, parts = self.code(table.argument), [literal(up[0])]
-        for a, b, before, after in zip(across, across[1:], up, up[1:], strict=False):
-            within = self._call("least", literal(b), self._call("most", literal(a), x))
-            parts.append(f"{literal((after - before) / (b - a))} * ({within} + {literal(-a)})")
-        return f"({' + '.join(parts)})".replace("+ -", "- ")
+        x, total = self._kept(argument), _code(up[0])
+        for (a, before), (b, after) in pairwise(zip(across, up, strict=True)):
+            held = self._call("least", self._call("most", x, _code(a)), _code(b))
+            rise = _product(self._sum(held, _code(-a)), _code((after - before) / (b - a)))
+            total = self._sum(total, rise)
+        return total
+
+
+def _clipped(actuator: Input) -> Expr:
+    assert actuator.law is not None
+    law, (low, high) = actuator.law, actuator.limits or (None, None)
+    law = Extremum("max", (law, low)) if low else law
+    return Extremum("min", (law, high)) if high else law
+
+
+def _product(first: Code, second: Code) -> Code:
+    """A number comes second in a step, and first where people read it."""
+    if second.precedence == 2 and second.text[0] in "-0123456789":
+        first, second = second, first
+    return Code(f"{first.within(1)} * {second.within(2)}", 1)
+
+
+def _code(value: Code | float) -> Code:
+    return value if isinstance(value, Code) else Code(literal(float(value)))
 
 
 def literal(value: float) -> str:

@@ -49,8 +49,7 @@ def emit(run: Run, path: Path) -> None:
 
 def source_of(model: Model, suffix: str, stem: str, proved: Run | None = None) -> str:
     """Without the run that `proved` the laws, there is no claim and no `in_region`."""
-    writer = Writer(model.state_names, "" if suffix == ".py" else "roac_")
-    laws = [writer.clipped(u) for u in model.inputs]
+    writer = Writer(model, "" if suffix == ".py" else "roac_")
     point = tuple(constant_value(state.guess) for state in model.states)
     paragraphs, entries = list(_settings(model)), []
     if proved and proved.certificate:
@@ -66,7 +65,8 @@ def source_of(model: Model, suffix: str, stem: str, proved: Run | None = None) -
         states=list(map(_plain, model.state_names)),
         inputs=[_plain(u.name) for u in model.inputs],
         paragraphs=[textwrap.wrap(_sentence(words), COMMENT_WIDTH) for words in paragraphs],
-        laws=laws,
+        parts=writer.parts,
+        laws=writer.laws,
         held=list(map(literal, held_inputs(model, point))),
         bounds=bounds_of(model),
         entries=entries,

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from fractions import Fraction
 
 import numpy as np
 from flint import arb
 
 from roac.checker.balls import Undefined, enclose, working_precision
 from roac.compiler.scaling import input_limits
-from roac.dsl.model.expressions import Call, Expr, Number, map_children
+from roac.dsl.model.expressions import ZERO, Expr, is_sign, replacing
 from roac.dsl.model.system import Model
 from roac.errors import InputError
 from roac.search.design.plant import opened
@@ -26,15 +25,12 @@ def held_inputs(model: Model, point: Sequence[float]) -> list[float]:
     near = {n: arb(x) * arb(1, ROUNDING) for n, x in zip(model.state_names, point, strict=True)}
     switching: list[Expr] = []
 
-    def at_rest(expr: Expr) -> Expr:
-        if (
-            isinstance(expr, Call)
-            and expr.function == "sign"
-            and not enclose(expr, near).is_exact()
-        ):
-            switching.append(expr)
-            return Number(Fraction(0))
-        return map_children(expr, at_rest)
+    @replacing
+    def at_rest(expr: Expr) -> Expr | None:
+        if not is_sign(expr) or enclose(expr, near).is_exact():
+            return None
+        switching.append(expr)
+        return ZERO
 
     try:
         with working_precision():

@@ -27,7 +27,7 @@ from roac.errors import TimeLimitError
 from roac.runtime.exchange.export_map import ExportMap, ProgramStep, SoundStep, read_map, read_out
 from roac.runtime.exchange.paper_steps import paper_outcome
 from roac.runtime.method import blank_outcome, engine_stated, learned_summary, numerics, with_sizes
-from roac.runtime.outcome import Outcome, Run
+from roac.runtime.outcome import Outcome, Run, model_of
 from roac.runtime.sound import describe
 from roac.search.engine import OUT_OF_TIME, Engine, OutOfTime
 from roac.search.keeper import Keeper
@@ -50,7 +50,7 @@ def import_solution(
     try:
         with engine.watched(with_grace=True):
             found = read_map(Path(path))
-            model, sdp = found.model.parsed(), sdp_from_json(found.sdp)
+            model, sdp = model_of(found.model), sdp_from_json(found.sdp)
             solution = read_solution(Path(solution_path), sdp, found.target)
             with numerics():
                 if found.program:

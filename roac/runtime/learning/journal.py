@@ -16,7 +16,7 @@ from roac.data.observations import Batch
 from roac.dsl.model.system import Model
 from roac.errors import InputError
 from roac.runtime.learning.measured import StoredObservations
-from roac.runtime.outcome import Episode, Outcome
+from roac.runtime.outcome import Episode, Outcome, model_of
 from roac.runtime.storage.saved import (
     CERTIFICATE,
     EPISODES,
@@ -131,7 +131,7 @@ class Journal:
         if self.folder is None:
             return []
         if self.earlier is not None:
-            before = self.earlier.model.parsed()
+            before = model_of(self.earlier.model)
             changes = {
                 "the model has": _without_count(before) != _without_count(model),
                 "the method has": self.earlier.method != plan.method,
@@ -159,7 +159,7 @@ class Journal:
         """The seed and the number of episodes, where the command gives none."""
         if self.earlier is None:
             return model.learn.seed, model.learn.episodes
-        is_edited = self.earlier.model.parsed().learn.episodes != model.learn.episodes
+        is_edited = model_of(self.earlier.model).learn.episodes != model.learn.episodes
         return self.earlier.seed, (model.learn if is_edited else self.earlier).episodes
 
     def withdraw(self) -> None:

@@ -10,7 +10,7 @@ from roac.checker.certificate import Certificate, Rejected
 from roac.codec import decode, encode, require_format
 from roac.errors import InputError
 from roac.files import read_json, write_json
-from roac.runtime.outcome import Outcome, Run, Survey
+from roac.runtime.outcome import Outcome, Run, Survey, model_of
 from roac.runtime.storage.closed_loop import (
     follow_move,
     read_closed_loop,
@@ -99,7 +99,7 @@ def load_run(folder: Path) -> Run:
         )
         raise InputError(f"{folder}: there is no {RESULT}; {hint}")
     outcome = Outcome.from_json(read_json(folder / RESULT), str(folder / RESULT))
-    model, certificate = outcome.model.parsed(), None
+    model, certificate = model_of(outcome.model), None
     if outcome.states != model.state_names or len(outcome.equilibrium) != len(model.states):
         raise InputError(f"{folder / RESULT}: its states are not those of its model")
     if outcome.status == "certified":

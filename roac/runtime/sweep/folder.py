@@ -11,6 +11,7 @@ import numpy as np
 from roac.checker.certificate import StoredModel
 from roac.errors import InputError
 from roac.files import atomic_writer
+from roac.runtime.outcome import model_of
 from roac.runtime.storage import saved
 from roac.runtime.sweep.grid import Grid
 from roac.runtime.sweep.points import Findings, Job, Point
@@ -46,7 +47,7 @@ class SweepFolder:
 
     def _require_same(self, earlier: Sweep, plan: Sweep) -> None:
         changes = {
-            "model": earlier.model.parsed() != plan.model.parsed(),
+            "model": model_of(earlier.model) != model_of(plan.model),
             "grid": list(earlier.grid.items()) != list(plan.grid.items()),
             **{
                 name.replace("_", " "): getattr(earlier, name) != value

@@ -16,7 +16,7 @@ from roac.files import read_bytes
 from roac.runtime import clock
 from roac.runtime.certify import certify
 from roac.runtime.options import Options
-from roac.runtime.outcome import Run
+from roac.runtime.outcome import Run, model_of
 from roac.runtime.sweep.grid import Grid
 from roac.search.engine import INTERRUPTED
 
@@ -44,7 +44,7 @@ class Job:
         return Job(StoredModel.of(model), replace(options, progress=None), model.folder, files)
 
     def model_at(self, settings: Mapping[str, str]) -> Model:
-        return replace(self.model, overrides={**self.model.overrides, **settings}).parsed()
+        return model_of(replace(self.model, overrides={**self.model.overrides, **settings}))
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from roac.compiler.sos.polynomial import Exponents, exponent_table, monomial_val
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
 from roac.dsl.model.expressions import Expr
-from roac.dsl.printing import format_expression
+from roac.dsl.printing import format_expression, format_law
 from roac.search.design.plant import Plant
 from roac.simulation.dynamics import Dynamics, state_function
 
@@ -44,11 +44,10 @@ class Law:
         bases = [u.law for u in plant.closed.inputs if u.law is not None]
         if len(bases) < len(plant.names):
             return None
-        steps = 1e-6 * np.diag(plant.scale)
-        x = plant.point + np.vstack([steps, -steps, 0 * steps[:1]])
-        u = np.array([state_function(plant.model, base)(x) for base in bases])
-        size, held = len(steps), dict(zip(plant.names, u[:, -1], strict=True))
-        gains = (u[:, :size] - u[:, size:-1]) / 2e-6 / plant.push[:, None]
+        units = dict(zip(plant.model.state_names, plant.scale, strict=True))
+        gains = plant.dynamics.responses(bases, plant.point, units) / plant.push[:, None]
+        u = (state_function(plant.model, base)(plant.point[None]) for base in bases)
+        held = dict(zip(plant.names, u, strict=True))
         drift = plant.dynamics.velocity(plant.point[None], held)[0] / plant.scale
         if not np.isfinite(gains).all():
             return None
@@ -105,6 +104,6 @@ class Law:
         found, powers, rows = {}, list(map(tuple, self.powers.tolist())), self.weights * self._units
         for name, base, row in zip(self.plant.names, self.bases, rows, strict=True):
             terms = {m: decimal(c, DIGITS) for m, c in zip(powers, row, strict=True)}
-            parts = format_expression(base), format_terms(terms, names)
+            parts = format_law(self.plant.closed, base), format_terms(terms, names)
             found[name] = " + ".join(p for p in parts if p != "0").replace("+ -", "- ") or "0"
         return found

@@ -54,10 +54,11 @@ class Plant:
         self.written = written_inputs(self.model, self.held)
         room = np.abs(input_limits(model) - self.held).min(axis=0)
         self.push = np.where(np.isfinite(room), room, np.maximum(np.abs(self.held), 1))
-        size, steps = len(self.point), 1e-6 * np.eye(len(self.point) + len(self.names))
-        slopes = (self._velocity(steps) - self._velocity(-steps)).T / 2e-6
+        size, given = len(self.point), dict(zip(self.names, self.held, strict=True))
+        units = dict(zip([*model.state_names, *self.names], [*self.scale, *self.push], strict=True))
+        slopes = known.responses(self.model.rates, self.point, units, given) / self.scale[:, None]
         self.a, self.b = slopes[:, :size], slopes[:, size:]
-        spread = Window(np.zeros(len(steps)), np.eye(len(steps)) / 2).spread(200)
+        spread = Window(np.zeros(len(units)), np.eye(len(units)) / 2).spread(200)
         pace = pace_of(self._velocity(spread) / np.linalg.norm(spread[:, :size], axis=1)[:, None])
         self.own_rate = max(float(np.abs(np.linalg.eigvals(self.a)).max()), pace / 2)
         self.rate = self._least_rate()

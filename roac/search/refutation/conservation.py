@@ -11,8 +11,8 @@ import numpy as np
 from roac.checker.certificate import Monomial
 from roac.checker.polynomials import monomials
 from roac.compiler.regions import format_terms
-from roac.dsl.model.expressions import Expr, Name, Power, Product, Sum, substitute
-from roac.search.refutation.derivatives import MINUS_ONE, ONE, partial
+from roac.dsl.model.expressions import MINUS_ONE, ONE, Expr, Name, Power, Product, Sum, substitute
+from roac.search.refutation.derivatives import partial
 from roac.search.refutation.witnesses import Refutation, Suspect, combination, not_attracting
 
 HIGHEST_DEGREE, MOST_TERMS = 6, 130  # of a first integral

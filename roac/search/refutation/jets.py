@@ -8,10 +8,19 @@ from fractions import Fraction
 
 from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpq_series
 
-from roac.checker.balls import Undefined, contenders, enclose, rational, table_pieces
+from roac.checker.balls import (
+    Undefined,
+    contenders,
+    enclose,
+    rational,
+    table_branches,
+    table_entries,
+)
 from roac.checker.effort import spend
+from roac.checker.enclosure.kinks import branch_of
 from roac.checker.enclosure.vanishing import vanishes
 from roac.dsl.model.expressions import (
+    ZERO,
     Call,
     Expr,
     Extremum,
@@ -22,9 +31,11 @@ from roac.dsl.model.expressions import (
     Sum,
     Table,
     names_in,
+    negated,
     substitute,
 )
-from roac.search.refutation.derivatives import MINUS_ONE, ZERO
+from roac.dsl.model.functions import unfolded
+from roac.dsl.model.sharing import once_each
 from roac.search.refutation.witnesses import combination
 
 
@@ -38,10 +49,11 @@ class Jets:
 
     def __init__(self, ring: fmpq_mpoly_ctx, values: Mapping[str, fmpq_mpoly], order: int) -> None:
         self.ring, self.values, self.order = ring, values, order
+        self.rise = once_each(self._rise)
 
-    def rise(self, expr: Expr) -> fmpq_mpoly:
+    def _rise(self, expr: Expr) -> fmpq_mpoly:
         """`expr` less its value at 0, up to `order`. Raises Undefined if it cannot be had."""
-        if not names_in(expr):
+        if not expr.varies:
             return self.ring.constant(0)
         match expr:
             case Name(name):
@@ -61,6 +73,8 @@ class Jets:
                 return self._compose(
                     math.prod([factor] * abs(exponent), start=1 + 0 * factor), base
                 )
+            case Call() if (definition := unfolded(expr)) is not expr:
+                return self.rise(definition)
             case Call(function, argument) if function not in ("abs", "sign"):
                 return self._compose(self._series(function, argument), argument)
         return self.rise(_branch(expr))
@@ -124,11 +138,12 @@ def _branch(kink: Expr) -> Expr:
     """The one that holds near 0."""
     match kink:
         case Call("abs", argument) if not (value := _ball(argument)).contains(0):
-            return argument if value > 0 else Product((MINUS_ONE, argument))
+            return argument if value > 0 else negated(argument)
         case Extremum(function, operands):
             if len(places := contenders(function, list(map(_ball, operands)))) == 1:
                 return operands[places[0]]
         case Table(argument):
-            if len(pieces := table_pieces(kink, _ball(argument))) == 1:
-                return Sum((pieces[0].offset, Product((pieces[0].slope, argument))))
+            touched = table_branches(table_entries(kink)[0], _ball(argument))
+            if len(touched) == 1 and (line := branch_of(kink, touched[0]).value):
+                return line
     raise Undefined("a kink passes through the equilibrium")

@@ -12,7 +12,7 @@ from roac.checker.balls import enclose
 from roac.checker.certificate import Rejected
 from roac.checker.effort import allowance
 from roac.checker.enclosure.equilibrium import enclose_equilibrium
-from roac.dsl.model.expressions import Call, walk
+from roac.dsl.model.expressions import is_sign, walk
 from roac.dsl.model.system import Model
 from roac.search.problem import Problem
 from roac.search.refutation.chetaev import growing_function
@@ -57,12 +57,11 @@ def refute(problem: Problem) -> Refutation | None:
 
 def _must_converge(model: Model) -> bool:
     """Unknown terms and open inputs may mend a system. A disturbed or switched one may settle."""
-    nodes = (node for state in model.states for node in walk(state.rate))
     return not (
         model.unknowns
         or any(each.law is None for each in model.inputs)
         or any(parameter.varies for parameter in model.uncertain)
-        or any(isinstance(node, Call) and node.function == "sign" for node in nodes)
+        or any(map(is_sign, walk(*model.rates)))
     )
 
 

@@ -15,7 +15,7 @@ from roac.checker.balls import enclose
 from roac.checker.enclosure.equilibrium import jacobian, nominal_rates
 from roac.checker.enclosure.vanishing import vanishes
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.model.expressions import Expr, Name, Number, Product, Sum, substitute
+from roac.dsl.model.expressions import ZERO, Expr, Name, Number, Product, Sum, substitute
 from roac.dsl.model.numeric import evaluate
 from roac.dsl.parser import parse_expression
 from roac.search.problem import Problem
@@ -41,7 +41,7 @@ def not_attracting(why: str, **witness: Any) -> Refutation:
 def combination(weights: Sequence[Fraction | int], parts: Sequence[Expr]) -> Expr:
     pairs = zip(weights, parts, strict=True)
     terms = (Product((Number(Fraction(a)), part)) for a, part in pairs if a)
-    return Sum((Number(Fraction(0)), *terms))
+    return Sum((ZERO, *terms))
 
 
 class Suspect:

@@ -17,7 +17,7 @@ from tests.checker.certificates import content, result, written
 
 def enclosure_of(edited):
     certificate = Certificate.from_json(edited)
-    model, piece = certificate.model.parsed(), certificate.pieces[0]
+    model, piece = certificate.model.system(), certificate.pieces[0]
     equilibrium = enclose_equilibrium(model, certificate.equilibrium)
     closed = closed_forms(model, certificate.equilibrium)
     enclosure = enclose_system(model, equilibrium, piece.setting, certificate.priors, closed)

@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from roac.checker.balls import Undefined, enclose
 from roac.checker.enclosure.vanishing import vanishes
 from roac.dsl.model.expressions import (
-    FUNCTIONS,
     Call,
     Extremum,
     Name,
@@ -21,6 +20,7 @@ from roac.dsl.model.expressions import (
     Product,
     Sum,
 )
+from roac.dsl.model.functions import FUNCTIONS
 from roac.dsl.parser import parse_expression
 
 FIXTURES = Path(__file__).parents[2] / "fixtures" / "format1"
@@ -139,7 +139,7 @@ LEAVES = [Name("x"), Pi(), *(Number(Fraction(n)) for n in (-1, 0, "1/2", "1/3", 
 TREES = st.recursive(
     st.sampled_from(LEAVES),
     lambda part: st.one_of(
-        st.builds(Call, st.sampled_from(FUNCTIONS), part),
+        st.builds(Call, st.sampled_from(sorted(FUNCTIONS.keys() - {"sign"})), part),
         st.builds(Power, part, st.sampled_from([-1, 2, 3])),
         st.builds(Sum, st.tuples(part, part)),
         st.builds(Product, st.tuples(part, part)),

@@ -14,21 +14,26 @@ from roac.checker.subdivision.convexity import least
 from roac.checker.subdivision.formulas import Formulas
 from roac.checker.subdivision.heights import Height
 from roac.checker.subdivision.taylor import Taylor, pairs
-from roac.dsl.model.expressions import FUNCTIONS, Name
+from roac.dsl.model.expressions import Name
+from roac.dsl.model.functions import FUNCTIONS, RESERVED
 from roac.dsl.parser import parse_expression
 from tests.checker.subdivision.boxes import BOXES, holds, is_finite, places, quadratic, random_boxes
 
 NAMES = ("x", "y", "z")
 GENERATORS = st.integers(0, 2**32).map(np.random.default_rng)
 SMOOTH = [
-    *(f"{function}(2 + x*y/3 - z/2)" for function in FUNCTIONS),
+    *(f"{function}(2 + x*y/3 - z/2)" for function in RESERVED),
+    *(f"{function}(x*y/3 - z/2)" for function in ("sigmoid", "asin", "acos")),
+    "tanh(x - 2*y + z/3) * tanh(0.1*z - y/7 + 5*x + pi)",
     *("(x + pi)*(y - z)^3 - x/3", "(3 + x*y)^-3", "(x + 1e8)^2 - x^2 - 2e8*x"),
 ]
 ROUGH = [
-    *(f"{function}(x)" for function in (*FUNCTIONS, "sign")),
+    *(f"{function}(x)" for function in FUNCTIONS),
     *("1/x", "x^0*y^7", "max(x, y*z, 0.1)", "min(x, -y)", "clip(x*y, -0.3, sqrt(2)/9)"),
     *("interp(x + y, [-1/3, 0.1, pi/9, 5], [2, -1e3, 1/7, 0])", "sqrt(x^2 + abs(y))"),
     *("exp(-8750/(300 + x))", "log(x*x)*exp(y)", "tanh(1e6*x)*atan(1e6*y)"),
+    *("asin(clip(x, -1, 1))", "acos(sin(x*y))", "(x + y + z) - (1e-200*x + 1e200*y + 3*z)"),
+    "(0*log(x) + y + z)*(0*log(x) - y + z)",
 ]
 
 

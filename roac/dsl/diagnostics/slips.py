@@ -7,10 +7,10 @@ import unicodedata
 from collections.abc import Collection, Sequence
 from itertools import pairwise
 
-from roac.dsl.model.expressions import FUNCTIONS
+from roac.dsl.model.functions import RESERVED
 from roac.dsl.model.limits import MAX_DEPTH, MAX_NAME_LENGTH
 from roac.dsl.model.source import Span
-from roac.dsl.text.lines import BLOCKS, KEYWORDS, OPERATORS, PROGRAM_KEYWORDS, opens_equation
+from roac.dsl.text.lines import BLOCKS, KEYWORDS, NEXT, OPERATORS, PROGRAM_KEYWORDS, opens_equation
 from roac.dsl.text.mistakes import Mistake, did_you_mean
 from roac.dsl.text.tokens import Token
 
@@ -21,8 +21,6 @@ _OTHER_WORDS = {
     "unsafe": "avoid",
     "noise": "disturbance",
 }
-# What marks a name as that of a next state, as in x_next.
-NEXT = r"_?(?:next|new|plus)$|^next_|_k?p1$|_k1$|_$"
 _STRAY_HINTS = {
     "%": "comments start with '#'",
     "|": "write abs(x) for |x|",
@@ -208,7 +206,7 @@ def _slip(tokens: Sequence[Token], index: int, expected: Collection[str]) -> Mis
     after = tokens[index + 1].kind if index + 1 < len(tokens) else ""
     if kind == "(" and index > 2 and tokens[index - 2].kind == "^":
         function = tokens[index - 3]
-        if function.text in FUNCTIONS:
+        if function.text in RESERVED:
             hint = f"write {function.text}(x)^{before.text[:20]}"
             return Mistake("a power goes after the argument", _join(function, before), hint)
     if "*" in expected and kind in ("NAME", "NUMBER", "(", "["):
@@ -238,7 +236,7 @@ def _slip(tokens: Sequence[Token], index: int, expected: Collection[str]) -> Mis
 
 def _juxtaposition(before: Token, token: Token, after: str, expected: Collection[str]) -> Mistake:
     span = _join(before, token)
-    if before.kind == "NAME" and before.text in FUNCTIONS:
+    if before.kind == "NAME" and before.text in RESERVED:
         argument = token.text[:20] if token.kind in ("NAME", "NUMBER") else "..."
         message = f"'{before.text}' needs round brackets around its argument"
         return Mistake(message, span, f"write {before.text}({argument})")

@@ -5,11 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Collection
 
-from roac.dsl.model.expressions import FUNCTIONS, KINKS
-from roac.dsl.text.mistakes import Mistake, did_you_mean
+from roac.dsl.diagnostics import slips
+from roac.dsl.model.functions import CALLED, FUNCTIONS
+from roac.dsl.text.mistakes import Advice, Mistake, did_you_mean
 from roac.dsl.text.syntax import Syntax
 
-TWO_ARGUMENT_ANGLE = (
+_TWO_ARGUMENT_ANGLE = (
     "for the angle of (x, y), write 2*atan(y/(sqrt(x^2 + y^2) + x)); it holds except at the "
     "origin and on the negative x axis"
 )
@@ -20,7 +21,7 @@ _DELAY = (
 )
 # Most of these are spelt nearly like a function that means something else.
 _FUNCTIONS = {
-    **dict.fromkeys(("atan2", "arctan2"), TWO_ARGUMENT_ANGLE),
+    **dict.fromkeys(("atan2", "arctan2"), _TWO_ARGUMENT_ANGLE),
     **dict.fromkeys(("asinh", "arcsinh"), "write log(x + sqrt(x^2 + 1))"),
     **dict.fromkeys(("acosh", "arccosh"), "write log(x + sqrt(x^2 - 1))"),
     **dict.fromkeys(("atanh", "arctanh"), "write log((1 + x)/(1 - x))/2"),
@@ -35,12 +36,12 @@ _FUNCTIONS = {
     "expm1": "write exp(x) - 1",
     "log1p": "write log(1 + x)",
     "hypot": "write sqrt(x^2 + y^2)",
-    "sigmoid": "write 1/(1 + exp(-x))",
+    **dict.fromkeys(("logistic", "expit", "logsig"), "did you mean 'sigmoid'?"),
     "delay": _DELAY.format("x"),
     "ln": "the natural logarithm is 'log'",
     "log10": "write log(x)/log(10)",
     "log2": "write log(x)/log(2)",
-    "arctan": "did you mean 'atan'?",
+    **{f"arc{name}": f"did you mean 'a{name}'?" for name in ("sin", "cos", "tan")},
     "pow": "write a^b",
     "sec": "write 1/cos(x)",
     "cot": "write cos(x)/sin(x)",
@@ -49,8 +50,6 @@ _FUNCTIONS = {
     "deadzone": "write x - clip(x, LOW, HIGH)",
     **dict.fromkeys(("sat", "saturate", "clamp"), "write clip(x, LOW, HIGH)"),
     **dict.fromkeys(("step", "heaviside", "Heaviside"), "write (1 + sign(x))/2"),
-    **dict.fromkeys(("asin", "arcsin"), "write atan(x/sqrt(1 - x^2))"),
-    **dict.fromkeys(("acos", "arccos"), "write pi/2 - atan(x/sqrt(1 - x^2))"),
 }
 _NAMES = {
     "e": "write exp(x) for e^x",
@@ -64,13 +63,14 @@ _TIME = (
 
 
 def for_function(name: str) -> str:
-    known = (*FUNCTIONS, *KINKS)
-    hint = _FUNCTIONS.get(name) or did_you_mean(name, known)
-    return hint or f"the functions are {', '.join(known)}"
+    hint = _FUNCTIONS.get(name) or did_you_mean(name, CALLED)
+    return hint or f"the functions are {', '.join(CALLED)}"
 
 
 def for_applied(name: str, argument: str, is_signal: bool, declared: Collection[str]) -> str:
     """For a name that is not a function. A signal is a state, an input, or made of them."""
+    if name in CALLED:
+        return f"a declared name hides the function; rename it to use {name}(...)"
     timed = re.fullmatch(r"(t|time|k|n)\s*(?:([-+])\s*\S.*)?", argument.strip(), re.S)
     if not timed or timed[1] in declared:
         return f"to multiply, write {name}*(...)"
@@ -102,3 +102,14 @@ def misplaced_list(node: Syntax) -> Mistake:
         return Mistake("matrices are not supported", node.span, hint)
     hint = "group with ( ); an uncertain constant is 'param NAME in [LOW, HIGH]'"
     return Mistake("expected an expression, found a list", node.span, hint)
+
+
+ADVICE = Advice(
+    slips.check_opening,
+    slips.check_tokens,
+    slips.unexpected,
+    misplaced_list,
+    for_name,
+    for_function,
+    for_applied,
+)

@@ -1,0 +1,1 @@
+"""Advice on mistakes. It may refuse more, but changes no meaning, so the checker does without."""
