@@ -32,10 +32,10 @@ from roac.search.engine import Engine
 from roac.search.problem import Candidate, Problem
 
 Task = tuple[Obligation[BallPolynomial], Putinar]
-LEAST_MARGIN = 2e-10
-REDUCTIONS = 4
+LEAST_MARGIN = 2e-10  # of a Gram matrix that is to survive rounding
+REDUCTIONS = 4  # solves for one obligation, each without the squares that vanished in the last
 SHARED_ORDER = 50  # proofs with Gram matrices this large take longer than starting workers
-BACKOFFS = (0.0, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 0.5)
+BACKOFFS = (0.0, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 0.5)  # shares of the level
 
 
 @dataclass(frozen=True, eq=False)

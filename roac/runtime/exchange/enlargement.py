@@ -18,7 +18,7 @@ from roac.search.problem import Candidate, Problem
 from roac.search.prover import Draft, as_proved, draft_of, prove_candidate, tasks_of
 from roac.search.squares.degrees import Degrees
 from roac.search.squares.framing import compiled_for, rescaled
-from roac.search.squares.growth import EXACT, Growth, Iterate, Move
+from roac.search.squares.growth import Growth, Iterate, Move
 from roac.search.squares.newton import settle, widest_margin
 from roac.search.squares.stages import growth_of
 from roac.search.squares.tuning import TUNING
@@ -100,7 +100,7 @@ def _from_within(growth: Growth) -> Move:
     """
     template, fit, engine, start = growth.template, growth.fit, growth.engine, growth.start
     margin = template.margin
-    point = widest_margin(engine, template, growth.point, EXACT)
+    point = widest_margin(engine, template, growth.point, TUNING.exact_tolerance)
     if point is not None and fit:
         point = settle(engine, growth.refit, point, fit.size, 1e-3)
     if point is not None:
@@ -108,7 +108,7 @@ def _from_within(growth: Growth) -> Move:
         if fit:
             point[fit.size.place] *= 1 - BACKOFF
         groups = [*template.auxiliary, *(fit.groups[1:] if fit else ())]
-        point = engine.maximise(Step(template.program, groups), point, None, EXACT)
+        point = engine.maximise(Step(template.program, groups), point, None, TUNING.exact_tolerance)
     if point is None:
         raise Rejected("no multipliers were found to hold; use --step level")
     objective, gauges = growth.local_model(Iterate(start, 0, growth.problem.outline(start), point))

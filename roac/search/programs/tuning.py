@@ -1,4 +1,4 @@
-"""Every tuned number of the search for a program's solution, and of its rounding."""
+"""The tuned numbers of the search for a program's solution, and of its rounding."""
 
 from dataclasses import dataclass
 

@@ -23,18 +23,17 @@ from roac.checker.polynomials import monomials
 from roac.compiler.regions import format_terms
 from roac.compiler.scaling import null_space
 from roac.search.refutation.centre_manifold import CentreManifold, change
+from roac.search.refutation.tuning import TUNING
 from roac.search.refutation.witnesses import Refutation, Suspect, not_attracting
-
-MOST_STATES = 12
-HIGHEST_ORDER = {1: 12, 2: 8, 3: 4, 4: 4}  # by the number of marginal modes
 
 
 def growing_function(suspect: Suspect) -> Refutation | None:
-    if suspect.size > MOST_STATES or not suspect.is_interior:
+    if suspect.size > TUNING.chetaev_states or not suspect.is_interior:
         return None
     manifold = CentreManifold(suspect)
     ring, size = manifold.ring, manifold.size
-    for order in range(2, HIGHEST_ORDER.get(size, 0) + 1, 2):
+    highest = dict(enumerate(TUNING.chetaev_orders, 1)).get(size, 0)
+    for order in range(2, highest + 1, 2):
         rates, basis = manifold.rates(order), monomials(size, 1, order)
         changes = [change(ring.from_dict({m: 1}), rates, suspect.is_map, order) for m in basis]
         for powers in product(range(2, order + 1, 2), repeat=size):
@@ -42,10 +41,8 @@ def growing_function(suspect: Suspect) -> Refutation | None:
                 continue
             function = ring.from_dict(dict(zip(basis, weights, strict=True)))
             if is_positive_nearby(change(function, rates, suspect.is_map, order), powers):
-                # If W is negative instead, it proves stability.
-                return (
-                    _described(manifold, function) if _is_ever_positive(function, powers) else None
-                )
+                is_witness = _is_ever_positive(function, powers)  # a negative W proves stability
+                return _described(manifold, function) if is_witness else None
     return None
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from fractions import Fraction
 from itertools import product
-from typing import Any
 
 import numpy as np
 from flint import acb, acb_poly, arb, fmpq_mat
@@ -49,17 +48,12 @@ def unstable_mode(suspect: Suspect) -> Refutation | None:
 
 def other_equilibria(suspect: Suspect) -> Refutation | None:
     """Looks for a curve of equilibria that leaves along a null direction of the Jacobian."""
-    slopes, names, rates, centre = (
-        suspect.rough_slopes,
-        suspect.names,
-        suspect.rates,
-        suspect.centre,
-    )
+    slopes, centre = suspect.rough_slopes, suspect.centre
     assert centre is not None
     for direction in null_space(fmpq_mat([[rational(simplest(a)) for a in row] for row in slopes])):
-        for terms in _curves(rates, names, centre, slopes, direction):
-            curve = {n: _along(x, t) for n, x, t in zip(names, centre, terms, strict=True)}
-            if not all(vanishes(substitute(rate, curve)) for rate in rates):
+        for terms in _curves(suspect, centre, direction):
+            curve = {n: _along(x, t) for n, x, t in zip(suspect.names, centre, terms, strict=True)}
+            if not all(vanishes(substitute(rate, curve)) for rate in suspect.rates):
                 continue
             for sign, shrink in product((1, -1), (1, 10**3, 10**6)):
                 place = {"#s": ball(sign * WITNESS_DISTANCE / shrink)}
@@ -83,21 +77,17 @@ def _along(centre: Expr, coefficients: list[Fraction]) -> Expr:
 
 
 def _curves(
-    rates: list[Expr],
-    names: tuple[str, ...],
-    centre: list[Expr],
-    slopes: Any,
-    direction: list[Fraction],
+    suspect: Suspect, centre: list[Expr], direction: list[Fraction]
 ) -> Iterator[list[list[Fraction]]]:
     """A power series for the curve, if a short one makes the rates' own series vanish."""
-    terms = [[a] for a in direction]
+    names, terms = suspect.names, [[a] for a in direction]
     pivot = next(k for k, a in enumerate(direction) if a == 1)
-    others = slopes * (np.arange(len(names)) != pivot)
+    others = suspect.rough_slopes * (np.arange(len(names)) != pivot)
     for order in range(2, 7):
         series = {
             n: [enclose(x), *map(ball, t)] for n, x, t in zip(names, centre, terms, strict=True)
         }
-        expansions = [taylor(rate, series, 8) for rate in rates]
+        expansions = [taylor(rate, series, 8) for rate in suspect.rates]
         if all(c.contains(0) for expansion in expansions for c in expansion):
             yield terms
             return

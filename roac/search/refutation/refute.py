@@ -19,11 +19,11 @@ from roac.search.refutation.chetaev import growing_function
 from roac.search.refutation.conservation import first_integral, kept_volume
 from roac.search.refutation.instability import other_equilibria, unstable_mode
 from roac.search.refutation.reversal import reversing_symmetry
+from roac.search.refutation.tuning import TUNING
 from roac.search.refutation.witnesses import Refutation, Suspect
 from roac.search.refutation.wrong_lyapunov import failure_of_v
 
 Test = Callable[[Suspect], Refutation | None]
-MAX_CORNERS = 16
 # For when the Jacobian decides nothing. Each needs the equilibrium in closed form.
 MARGINAL_TESTS: tuple[Test, ...] = (
     other_equilibria,
@@ -39,7 +39,7 @@ def refute(problem: Problem) -> Refutation | None:
     if problem.equilibrium.balls is None or not _must_converge(model):
         return None
     names = [parameter.name for parameter in model.uncertain]
-    corners = islice(product(*(p.bounds for p in model.uncertain)), MAX_CORNERS)
+    corners = islice(product(*(p.bounds for p in model.uncertain)), TUNING.corners)
     suspects = [Suspect(problem, dict(zip(names, corner, strict=True))) for corner in corners]
     tests = [unstable_mode, *MARGINAL_TESTS, *[failure_of_v] * model.lyapunov.is_fixed]
     for test, suspect in product(tests, suspects):

@@ -18,15 +18,12 @@ from roac.compiler.regions import format_terms
 from roac.compiler.sos.sdp import Floats
 from roac.dsl.model.expressions import Expr, Name, Sum, substitute
 from roac.dsl.model.numeric import compile_expression
+from roac.search.refutation.tuning import TUNING
 from roac.search.refutation.witnesses import Refutation, Suspect, combination, not_attracting
-
-MOST_FLIPPED, MOST_MIXED = 8, 4  # states, for changes of sign and for any reflection
-STARTS, SAMPLES = 12, 12
-ROUNDING, FITTED = 1e-10, 1e-6
 
 
 def reversing_symmetry(suspect: Suspect) -> Refutation | None:
-    if suspect.size > MOST_FLIPPED or not suspect.is_interior:
+    if suspect.size > TUNING.flipped_states or not suspect.is_interior:
         return None
     for guess in _guesses(suspect):
         rows = [[Fraction(a).limit_denominator(10**4) for a in row] for row in guess.tolist()]
@@ -61,7 +58,7 @@ def _guesses(suspect: Suspect) -> Iterator[Floats]:
         scope = dict(zip(suspect.names, x.T, strict=True))
         return np.column_stack([np.broadcast_to(f(scope), len(x)) for f in functions])
 
-    x = suspect.nearby_offsets(SAMPLES)
+    x = suspect.nearby_offsets(TUNING.trials)
     rates = field(x)
     sizes, reflected = np.abs(rates).max(axis=0) + 1e-300, x + suspect.is_map * rates
 
@@ -72,14 +69,14 @@ def _guesses(suspect: Suspect) -> Iterator[Floats]:
         return np.clip(np.nan_to_num(errors, nan=1e6), -1e6, 1e6)
 
     for signs in product((1.0, -1.0), repeat=size):
-        if np.abs(defect(np.diag(signs))).max() < ROUNDING:
+        if np.abs(defect(np.diag(signs))).max() < TUNING.rounding:
             yield np.diag(signs)
-    if 1 < size <= MOST_MIXED:
+    if 1 < size <= TUNING.mixed_states:
         from scipy.optimize import least_squares  # slow to import
 
         for start in _linear_reversals(suspect):
             found = least_squares(defect, start, method="lm", xtol=1e-15, max_nfev=40 * size**2)
-            if np.abs(found.fun).max() < FITTED:
+            if np.abs(found.fun).max() < 1e-6:
                 yield found.x.reshape(size, size)
 
 
@@ -88,7 +85,8 @@ def _linear_reversals(suspect: Suspect) -> Floats:
     slopes, unit = suspect.rough_slopes, np.eye(suspect.size)
     equations = np.kron(unit, slopes.T) + np.kron(slopes, unit + suspect.is_map * slopes.T)
     _, values, axes = np.linalg.svd(equations)
-    kernel = axes[values <= ROUNDING * values[0]]
-    starts = np.random.default_rng(0).normal(size=(STARTS, len(kernel))) @ kernel
-    sizes = np.abs(np.linalg.det(starts.reshape(STARTS, *unit.shape))) ** (1 / suspect.size)
-    return starts[sizes > ROUNDING] / sizes[sizes > ROUNDING, None]
+    kernel = axes[values <= TUNING.rounding * values[0]]
+    starts = np.random.default_rng(0).normal(size=(TUNING.trials, len(kernel))) @ kernel
+    sizes = np.abs(np.linalg.det(starts.reshape(-1, *unit.shape))) ** (1 / suspect.size)
+    is_regular = sizes > TUNING.rounding
+    return starts[is_regular] / sizes[is_regular, None]

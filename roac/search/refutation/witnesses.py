@@ -19,10 +19,10 @@ from roac.dsl.model.expressions import ZERO, Expr, Name, Number, Product, Sum, s
 from roac.dsl.model.numeric import evaluate
 from roac.dsl.parser import parse_expression
 from roac.search.problem import Problem
+from roac.search.refutation.tuning import TUNING
 
 Parameters = Mapping[str, Expr]
 NEIGHBOURHOOD = 2.0**-80  # any would do; a small one keeps clear of poles and kinks
-MARGINAL = 1e-7  # of an eigenvalue's growth, relative to the Jacobian
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Suspect:
 
     @property
     def may_be_marginal(self) -> bool:
-        return bool(self.fastest_mode[1] >= -MARGINAL * np.abs(self.rough_slopes).max())
+        return bool(self.fastest_mode[1] >= -TUNING.marginal * np.abs(self.rough_slopes).max())
 
     @property
     def is_interior(self) -> bool:

@@ -13,6 +13,7 @@ from roac.checker.balls import ball, enclose
 from roac.checker.enclosure.equilibrium import jacobian
 from roac.compiler.sos.polynomial import quadratic_part
 from roac.compiler.sos.rounding import decimal
+from roac.dsl.printing import format_state
 from roac.search.problem import Candidate, Problem
 from roac.search.refutation.witnesses import Refutation, Suspect
 from roac.search.starts import given_start
@@ -59,7 +60,7 @@ def failure_of_v(suspect: Suspect) -> Refutation | None:
             if len(found) >= 3 and all(fails(v, rate) for _, v, rate in found[-3:]):
                 x, v, rate = next(entry for entry in found if fails(*entry[1:]))
                 point = [float(value) for value in x.values()]
-                shown = ", ".join(f"{name} = {a:.6g}" for name, a in zip(names, point, strict=True))
+                shown = format_state(names, point, 6)
                 reason = (
                     f"the given V {words} at {shown}, and on a curve from there towards the "
                     "equilibrium, so no level of it is valid; the equilibrium may still be stable"
@@ -87,11 +88,11 @@ def _suspects(
     choices = product((1, 2, 3), repeat=size) if size <= 4 else [(1,) * size]
     for powers in (choice for choice in choices if min(choice) == 1):
         y = rays * 1e-4 ** np.array(powers)
-        gradient = np.column_stack([function.derivative(k)(y) for k in range(size)])
-        velocity = problem.dynamics.velocity(problem.states(frame, y), parameters)
-        with np.errstate(all="ignore"):
-            steps = velocity @ np.linalg.inv(frame.matrix).T
-            rates = function(y + steps) - function(y) if is_map else (gradient * steps).sum(axis=1)
+        steps = problem.dynamics.velocity(problem.states(frame, y), parameters) @ frame.inverse.T
+        if is_map:
+            rates = function(y + steps) - function(y)
+        else:
+            rates = (function.gradient(y) * steps).sum(axis=1)
         for scores in (-function(y), np.nan_to_num(rates)):
             if scores.max() >= 0:
                 yield [decimal(a, 9) for a in rays[scores.argmax()]], powers

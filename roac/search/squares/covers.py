@@ -9,8 +9,7 @@ from roac.compiler.sos.bases import cliques, links_of
 from roac.compiler.sos.polynomial import Poly, quadratic_form, quadratic_part
 from roac.compiler.templates import SPARSE_FROM
 from roac.search.squares.degrees import Degrees
-
-COVER_SLACK = 1e-4
+from roac.search.squares.tuning import TUNING
 
 
 def covers_of(budget: Degrees, compiled: Compiled, function: Poly) -> list[Poly]:
@@ -32,5 +31,5 @@ def covers_of(budget: Degrees, compiled: Compiled, function: Poly) -> list[Poly]
         shadow = np.zeros((size, size))
         shadow[np.ix_(group, group)] = np.linalg.inv(spread[np.ix_(group, group)])
         shadow[np.abs(shadow) < 1e-12] = 0
-        covers.append(quadratic_form(shadow * (1 - COVER_SLACK)))
+        covers.append(quadratic_form(shadow * (1 - TUNING.cover_slack)))
     return covers

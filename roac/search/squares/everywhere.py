@@ -30,9 +30,6 @@ from roac.simulation.fates import fates
 from roac.simulation.rays import directions
 
 RECIPE = Recipe(everywhere=True)
-REDUCTIONS = 12
-RADII = (1.0, 3.0, 10.0)  # natural lengths, from which simulated starts must converge
-VANISHED = 1e-6  # a margin or a square below this counts as zero
 
 
 def everywhere(problem: Problem, effort: Effort, keeper: Keeper) -> None:
@@ -42,7 +39,8 @@ def everywhere(problem: Problem, effort: Effort, keeper: Keeper) -> None:
     if block.is_fixed or not (is_plain and is_small and problem.is_free):
         return
     frame = natural_frames(problem)[0][0]
-    starts = problem.states(frame, np.vstack([r * directions(problem.size, 24) for r in RADII]))
+    far = np.vstack([radius * directions(problem.size, 24) for radius in TUNING.far_radii])
+    starts = problem.states(frame, far)
     if fates(problem.dynamics, problem.equilibrium.point, starts, settles=False).bad.any():
         return
     ball = Candidate(frame, quadratic_form(np.eye(problem.size)))
@@ -68,7 +66,7 @@ def _function(problem: Problem, compiled: Compiled, degree: int) -> dict[Monomia
             for term, weight in each.target.centre.terms() if each.name.startswith("V ") else ():
                 rows[each.name, int(keys(np.array([term], dtype=int))[0])][column] = weight
     cancelled: set[tuple[str, int]] = set()
-    for _ in range(REDUCTIONS):
+    for _ in range(TUNING.cancellations):
         table = [[rows[key].get(k, 0) for k in range(len(basis))] for key in sorted(cancelled)]
         space = Space(basis, null_space(fmpq_mat(table)) if table else None)
         if (template := on_ball(compiled, RECIPE, space)) is None:
@@ -81,15 +79,13 @@ def _function(problem: Problem, compiled: Compiled, degree: int) -> dict[Monomia
         }
         if not (more := set(rows) - reached - cancelled):
             found, margin = steepest(problem, template), template.margin
-            if found is None or found[margin.start] < -VANISHED:
+            if found is None or found[margin.start] < -TUNING.vanished:
                 return None
-            if found[margin.start] > VANISHED:
+            if found[margin.start] > TUNING.vanished:
                 return space.exact_member(template.lyapunov.polynomial.bind(found))
-            more = set(rows) & {
-                (name, key)
-                for name, group in squares
-                for key in keys(2 * group.basis)[np.diag(group.matrix(found)) < VANISHED].tolist()
-            }
+            for name, group in squares:
+                is_gone = np.diag(group.matrix(found)) < TUNING.vanished
+                more |= set(rows) & {(name, key) for key in keys(2 * group.basis)[is_gone].tolist()}
         if more <= cancelled:
             return None
         cancelled |= more

@@ -24,9 +24,6 @@ from roac.search.squares.newton import settle, start_point, widest_margin
 from roac.search.squares.tuning import TUNING
 from roac.simulation.rays import Outline, outline, shape_level_by_rays
 
-GUIDING, EXACT = 1e-5, 1e-7  # tolerances: for a solve that only suggests multipliers, and the rest
-SHELLS = (0.4, 0.7, 1.15)  # of the edge, on which the trust region measures a change too
-
 
 @dataclass(frozen=True, eq=False)
 class Move:
@@ -102,7 +99,8 @@ class Growth:
         """
         template, point = self.template, self.point.copy()
         point[template.level.place] = 0.99
-        if (found := widest_margin(self.engine, template, point, GUIDING)) is None:
+        found = widest_margin(self.engine, template, point, TUNING.guiding_tolerance)
+        if found is None:
             return None
         for group in (template.outline, *template.covers):
             found[group.place] /= found[template.level.start]
@@ -161,7 +159,7 @@ class Growth:
         point = current.point.copy()
         point[self.template.margin.place] = self.margin
         trust = TrustRegion(point[self.template.outline.place], gauges / reach)
-        predicted = self._solve(self.joint, Move(point, objective, trust), GUIDING)
+        predicted = self._solve(self.joint, Move(point, objective, trust), TUNING.guiding_tolerance)
         if predicted is None:
             return np.inf, None
         before, after = (objective.bind(each).at_origin() for each in (point, predicted))
@@ -169,7 +167,7 @@ class Growth:
         for share in TUNING.multiplier_steps if promise >= least_promise else ():
             # With the multipliers held, a shape's level is exact and needs no trust region.
             move = Move(point + share * (predicted - point), objective, None if self.fit else trust)
-            trial = self._solve(self.exact, move, EXACT)
+            trial = self._solve(self.exact, move, TUNING.exact_tolerance)
             if trial is not None and (found := self._measured(trial)).merit > to_beat:
                 return promise, found
             if trial is not None and move.trust:
@@ -192,7 +190,7 @@ class Growth:
         slope = np.maximum(slope, max(0.1 * np.median(slope), 0.05))
         retreat = monomial_values(basis, edge.points) @ self.space.mixing / slope[:, None]
         rows = [retreat]
-        for points in (shell * edge.points for shell in SHELLS):
+        for points in (shell * edge.points for shell in TUNING.shells):
             size = np.abs(radial(points)) + np.abs(function(points)) + 1e-3
             rows.append(0.3 * monomial_values(basis, points) @ self.space.mixing / size[:, None])
         metric = sum(row.T @ row for row in rows) / len(retreat)

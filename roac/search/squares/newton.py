@@ -16,9 +16,8 @@ from roac.compiler.sos.program import Group, SosProgram
 from roac.compiler.sos.sdp import Floats
 from roac.compiler.templates import Inscribed, RegionTemplate
 from roac.search.engine import Engine
+from roac.search.squares.tuning import TUNING
 from roac.simulation.rays import Box, shape_level_by_rays
-
-NEWTON_STEPS = 12
 
 
 def start_point(program: SosProgram, ones: Sequence[Group], coupled: Sequence[Group]) -> Floats:
@@ -49,7 +48,7 @@ def settle(
     ceiling: float = np.inf,
 ) -> Floats | None:
     """`point` with `number` at its largest positive value, or None if there seems to be none."""
-    for _ in range(NEWTON_STEPS):
+    for _ in range(TUNING.newton_steps):
         before = point[number.start]
         after = engine.maximise(step, point, number.polynomial, min(1e-7, precision / 100))
         if after is None:

@@ -1,4 +1,4 @@
-"""Every tuned number of the search by sums of squares. Gains are as in `Problem.merit`."""
+"""The tuned numbers of the search by sums of squares. Gains are as in `Problem.merit`."""
 
 from dataclasses import dataclass
 
@@ -30,19 +30,27 @@ class Tuning:
     skew: float = 1.5  # the stretch that takes a stalled barrier off its symmetry
     sparse_gain: float = 1e-3  # for each state, the least that is pursued with many of them
     sparse_rounds: int = 8
+    cover_slack: float = 1e-4  # by which a cover stays below V
     # Rounds
     gram_margin: float = 1e-6  # kept in every Gram matrix, so that the result can be rounded
     barrier_margin: float = 1e-5  # its multipliers are large, and no lower level can mend it
     first_reaches: tuple[float, ...] = (0.3, 1.0)  # the outline's relative movement in one round
     longest_reach: float = 3.0
+    shells: tuple[float, ...] = (0.4, 0.7, 1.15)  # of the edge, where that movement counts too
+    guiding_tolerance: float = 1e-5  # of a solve that only suggests multipliers
+    exact_tolerance: float = 1e-7  # of one that moves the outline
     multiplier_steps: tuple[float, ...] = (1.0, 0.4, 0.0)  # shares of the step that is suggested
     # A fixed V
     ray_backoff: float = 2e-5  # the first try is this far below the level at which it fails
     close_enough: float = 0.9995  # of that level
     level_attempts: int = 7
+    newton_steps: int = 12
     # A global V
     global_degree: int = 6  # the highest
     global_states: int = 8  # the most
+    far_radii: tuple[float, ...] = (1.0, 3.0, 10.0)  # natural lengths, from which starts converge
+    cancellations: int = 12  # rounds of terms that are made to cancel
+    vanished: float = 1e-6  # a margin or a square below this counts as zero
 
 
 TUNING = Tuning()
