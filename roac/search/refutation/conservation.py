@@ -13,17 +13,14 @@ from roac.checker.polynomials import monomials
 from roac.compiler.regions import format_terms
 from roac.dsl.model.expressions import MINUS_ONE, ONE, Expr, Name, Power, Product, Sum, substitute
 from roac.search.refutation.derivatives import partial
+from roac.search.refutation.tuning import TUNING
 from roac.search.refutation.witnesses import Refutation, Suspect, combination, not_attracting
-
-HIGHEST_DEGREE, MOST_TERMS = 6, 130  # of a first integral
-ROUNDING = 1e-11  # what is left of a sum that cancels, relative to its terms
-LARGEST_DETERMINANT = 4
 
 
 def first_integral(suspect: Suspect) -> Refutation | None:
     """A polynomial that is constant along solutions. Those at which it is not 0 cannot converge."""
-    for degree in range(1, HIGHEST_DEGREE + 1):
-        if degree > 1 and math.comb(suspect.size + degree, degree) > MOST_TERMS:
+    for degree in range(1, TUNING.integral_degree + 1):
+        if degree > 1 and math.comb(suspect.size + degree, degree) > TUNING.integral_terms:
             break
         basis = monomials(suspect.size, 1, degree)
         changes = [_change(suspect, monomial) for monomial in basis]
@@ -38,7 +35,7 @@ def kept_volume(suspect: Suspect) -> Refutation | None:
     """By Liouville's theorem. A neighbourhood that shrinks to a point would lose its volume."""
     names, rates = suspect.names, suspect.local_rates
     if suspect.is_map:
-        if suspect.size > LARGEST_DETERMINANT:
+        if suspect.size > TUNING.determinant_states:
             return None
         following = [Sum((Name(name), rate)) for name, rate in zip(names, rates, strict=True)]
         growth = _determinant([[partial(each, name) for name in names] for each in following])
@@ -83,7 +80,7 @@ def _dependence(suspect: Suspect, parts: list[Expr]) -> list[Fraction] | None:
         return None
     sizes = np.linalg.norm(table, axis=0) + 1e-300
     triangle = np.linalg.qr(table / sizes).R
-    if not (dependent := np.flatnonzero(np.abs(np.diag(triangle)) < ROUNDING)).size:
+    if not (dependent := np.flatnonzero(np.abs(np.diag(triangle)) < TUNING.dependence)).size:
         return None
     last = dependent[0]
     shares = -np.linalg.solve(triangle[:last, :last], triangle[:last, last])
