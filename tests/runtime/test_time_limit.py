@@ -93,7 +93,7 @@ def test_the_same_holds_off_the_main_thread_and_for_the_papers_method(clock):
         (CUBIC, "search.sampling.layers.Layers.run", None),
         (CUBIC, "checker.check.LayerProof", None),
         (SHAPED, "runtime.sound.to_enlarge", "advice"),
-        (SHAPED, "search.figures.shape_level", "shape_level"),
+        (SHAPED, "search.figures.inclusions.shape_level", "shape_level"),
         (SHAPED, "runtime.method.with_volumes", "volume"),
         (PUSHED, "runtime.sound.with_figures", "settling_bounds"),
     ],
