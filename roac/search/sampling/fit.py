@@ -123,7 +123,7 @@ class Fit:
         self._tight = np.vstack([samples.points[pull > 0], self._working[:1]])
         return True
 
-    def _add_failures(self, samples: Samples, last: Floats) -> tuple[Floats, float]:
+    def _add_failures(self, samples: Samples, last: Floats, care: int) -> tuple[Floats, float]:
         """The samples added, and the least a at which the set would not be valid."""
         (a, b), m = self._measure(samples, self.weights), self._multipliers(samples, last)
         far = samples.farness
@@ -131,10 +131,13 @@ class Fit:
         slack = np.where(samples.is_blocked, clear, (b + m * a) / (1 + np.abs(m)))
         failed = np.flatnonzero(slack < 0)
         # By chance as well as by size, or they would all come from the one worst spot.
-        urgency = slack[failed] * self.sampler.random.random(len(failed)) ** 3
+        urgency = slack[failed] / (samples.nearness[failed] + 0.03)
+        urgency *= self.sampler.random.random(len(failed)) ** 3
         added = samples.points[failed[np.argsort(urgency)[: self._added]]]
         self._working = np.vstack([self._working, added])
         allowed = 0.7 * self.terms.margin * samples.nearness
+        if care == 1:  # a dip far away costs next to nothing to mend later
+            a = np.where((far > 0) & (a < 0), 0, a)
         if self.terms.shrinks:
             is_wrong = np.where(samples.is_blocked, a < 0, b + m * a < -allowed)
             return added, -np.inf if (is_wrong & (a < TUNING.edge)).any() else 0.0
@@ -142,10 +145,10 @@ class Fit:
 
     def _hunt(self, last: Floats, care: int = 1) -> float:
         """Looks all over, and then beside the worst samples. Returns the highest valid level."""
-        added, level = self._add_failures(self.pool, last)
+        added, level = self._add_failures(self.pool, last, care)
         for _ in range(care):
             near = self.sampler.neighbours(np.vstack([added, self._tight]), self._looked_at)
-            added, beside = self._add_failures(self.sampler.evaluate(near, self.basis), last)
+            added, beside = self._add_failures(self.sampler.evaluate(near, self.basis), last, care)
             level = min(level, beside)
         return min(level, 10.0)
 
@@ -158,6 +161,7 @@ class Fit:
         a = self.wanted.values(last) * (not self._is_sketch)
         masses = 1 / (1 + (a / max(TUNING.edge, np.quantile(np.abs(a), 0.05))) ** 2)
         slope = self.sign * self.wanted.total(masses) @ self._moves
+        stride *= 1 + 0.03 * np.linalg.norm(self._coordinates @ last)
         return last - self._moves @ slope * (stride / np.linalg.norm(slope))
 
     def step(self) -> bool:

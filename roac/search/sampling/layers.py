@@ -135,9 +135,12 @@ class Layers:
             yield rates[0], sampler.box.basis(2).nearest(x, (offsets**2).sum(axis=1) - 1), nearest
 
     def _first_fits(self, sampler: Sampler, basis: Basis) -> Iterator[Fit]:
+        # Around a small core, samples alone would take long to find where a must be least.
+        is_centred = self.share < TUNING.speck and self.problem.size > 2
+        is_centred &= not (self.keeper.settles or self.problem.equilibrium.faces)
         for rate, sketch, deepest in self._starts(sampler, basis):
             for caution in TUNING.cautions:
-                terms = Terms(self.margin * caution, rate * caution, deepest=deepest)
+                terms = Terms(self.margin * caution, rate * caution, False, is_centred, deepest)
                 fit = Fit(sampler, basis, self.wanted, terms, sketch, is_sketch=True)
                 if fit.step():
                     fit.improve(TUNING.steps[0])
@@ -145,3 +148,9 @@ class Layers:
             yield fit
             if fit.score > TUNING.most:
                 return
+        if self.problem.size > 2 or self.fruitless:  # slower to grow, but valid from the start
+            is_first, x = not self.last.any(), sampler.window.spread(10 * len(basis))
+            terms = Terms(self.margin, TUNING.gentle_rate, is_centred=is_centred and is_first)
+            fit = Fit(sampler, basis, self.wanted, terms, basis.nearest(x, -self._heights[-1](x)))
+            fit.improve(2 * TUNING.steps[0])
+            yield fit

@@ -55,6 +55,7 @@ class Tuning:
     margin: float = 1e-3  # of decrease
     rates: tuple[float, ...] = 0.3, 0.03  # of the pace: the multipliers that first steps try
     cautions: tuple[float, ...] = 1, 0.2, 0.04  # light damping needs less margin and rate
+    gentle_rate: float = 0.003  # for a fit that grows out of the last layer
     steps: tuple[int, int] = 4, 40  # for each start, and then for the best
     stall: tuple[int, float] = 5, 1.005  # in so many steps, a fit must gain this factor
     patches: tuple[int, float] = 2, 0.2  # balls to start from, and their least radius in boxes
