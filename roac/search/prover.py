@@ -22,9 +22,10 @@ from roac.checker.polynomials import BallPolynomial
 from roac.compiler.pipeline import Compiled
 from roac.compiler.regions import format_terms, in_offsets, transformed
 from roac.compiler.sos.bases import gram_order
+from roac.compiler.sos.margin import MarginProblem
 from roac.compiler.sos.polynomial import Poly, keys
 from roac.compiler.sos.putinar import Putinar
-from roac.compiler.sos.rounding import MarginProblem, exact_terms
+from roac.compiler.sos.rounding import exact_terms
 from roac.compiler.spaces import Space, lyapunov_space
 from roac.compiler.templates import Recipe
 from roac.dsl.parser import parse_expression

@@ -29,11 +29,10 @@ class Step:
         groups.sort(key=lambda group: group.kind != "free")
         self._blocks = tuple(group.block for group in groups if group.kind != "free")
         self._free = sum(group.size for group in groups if group.kind == "free")
-        self.variables = np.array([], dtype=np.intp)
-        if groups:
-            self.variables = np.concatenate([np.arange(g.start, g.start + g.size) for g in groups])
-        self._column = np.full(program.count, -1)
-        self._column[self.variables] = np.arange(len(self.variables))
+        places = (np.arange(group.start, group.start + group.size) for group in groups)
+        self.variables = np.concatenate([np.arange(0), *places])
+        self.columns = np.full(program.count, -1)  # each variable's in the SDP, if solved for
+        self.columns[self.variables] = np.arange(len(self.variables))
 
         chosen = range(len(program.identities)) if identities is None else identities
         parts = [Poly.constant(program.size, 0.0), *(program.identities[k] for k in chosen)]
@@ -46,7 +45,7 @@ class Step:
         self._factors = np.concatenate([part.factors for part in parts])
         self._weights = np.concatenate([part.weights for part in parts])
 
-        columns = self._column[self._factors]
+        columns = self.columns[self._factors]
         self._term, side = np.nonzero(columns >= 0)
         self._partner = self._factors[self._term, 1 - side]
         self._share = 1.0 - (columns >= 0).sum(axis=1)  # of a term's value that stays constant
@@ -60,20 +59,14 @@ class Step:
     def orders(self) -> list[int]:
         return [block.order for block in self._blocks if not block.diagonal]
 
-    def _values(self, point: Floats) -> Floats:
-        return self._weights * point[self._factors[:, 0]] * point[self._factors[:, 1]]
-
-    def residuals(self, point: Floats) -> Floats:
-        """By how much each row fails at `point`, with nothing linearised."""
-        return np.bincount(self._row, self._values(point), self.rows).astype(float)
-
     def sdp(self, point: Floats, objective: Poly | None = None, maximize: bool = True) -> Sdp:
         """`objective` is of degree 0, and affine in the program's variables."""
         entries = self._weights[self._term] * point[self._partner]
         data = np.bincount(self._cell, entries, len(self._indices)).astype(float)
         shape = (self.rows, len(self.variables))
         matrix = sparse.csr_array((data, self._indices.copy(), self._pointers.copy()), shape=shape)
-        rhs = -np.bincount(self._row, self._share * self._values(point), self.rows).astype(float)
+        values = self._weights * point[self._factors[:, 0]] * point[self._factors[:, 1]]
+        rhs = -np.bincount(self._row, self._share * values, self.rows).astype(float)
         costs = np.zeros(len(point))
         if objective is not None:
             np.add.at(costs, objective.factors[:, 1], objective.weights)

@@ -15,7 +15,7 @@ from roac.checker.certificate import Certificate, Monomial, StoredModel, Term
 from roac.codec import decode, encode, require_format
 from roac.compiler.programs.lowering import Layout
 from roac.compiler.sos.polynomial import Poly
-from roac.compiler.sos.proof_plan import ProofPlan
+from roac.compiler.sos.rounding import ProofPlan
 from roac.compiler.sos.sdp import Floats
 from roac.compiler.spaces import Flatness
 from roac.errors import InputError, RoacError

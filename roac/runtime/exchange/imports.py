@@ -19,7 +19,7 @@ from roac.compiler.programs.requirements import read_program
 from roac.compiler.programs.shifting import shifted
 from roac.compiler.scaling import Frame
 from roac.compiler.sos.polynomial import Poly
-from roac.compiler.sos.proof_plan import round_proofs
+from roac.compiler.sos.rounding import round_proofs
 from roac.compiler.sos.sdp import Floats, Sdp
 from roac.compiler.templates import Recipe
 from roac.dsl.model.system import Model

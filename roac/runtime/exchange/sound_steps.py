@@ -8,8 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 from roac.checker.certificate import Proof, Rejected
-from roac.compiler.sos.proof_plan import plan_proofs
-from roac.compiler.sos.rounding import MarginProblem, margin_of
+from roac.compiler.sos.margin import MarginProblem, margin_of
 from roac.compiler.sos.sdp import Sdp
 from roac.runtime.exchange.enlargement import enlargement
 from roac.runtime.exchange.export_map import NoRegion, SoundStep, fixed_readout
@@ -157,7 +156,7 @@ def _proving(problem: Problem, draft: Draft, proofs: Mapping[str, Proof]) -> tup
     with problem.engine.timing("compile"):
         tasks = tasks_of(problem, draft)
         joint = MarginProblem([as_proved(task, proofs[task[0].name]) for task in tasks])
-        return joint.sdp(), replace(_stored(problem, draft), plans=plan_proofs(joint))
+        return joint.sdp(), replace(_stored(problem, draft), plans=joint.plans())
 
 
 def _enlarging(problem: Problem, level_set: Draft) -> tuple[Sdp, SoundStep]:

@@ -11,11 +11,11 @@ from roac.checker.certificate import Rejected
 from roac.checker.obligations import Obligation, Sign
 from roac.checker.polynomials import Ring
 from roac.checker.squares import verify
+from roac.compiler.sos.margin import MarginProblem
 from roac.compiler.sos.matching import Step
 from roac.compiler.sos.polynomial import Poly, monomial_values
 from roac.compiler.sos.program import SosProgram
 from roac.compiler.sos.putinar import Putinar, expand
-from roac.compiler.sos.rounding import MarginProblem
 from roac.compiler.sos.trust import TrustRegion
 from roac.search.engine import Engine
 from roac.search.prover import prove_task
