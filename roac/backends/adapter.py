@@ -75,6 +75,8 @@ class Adapter(Protocol):
         """Solve an SDP in the standard form that `presolve` gives."""
 
 
-def require_package(package: str, remedy: str) -> None:
+def require_package(package: str) -> None:
     if importlib.util.find_spec(package) is None:
-        raise SetupError(f"the solver package '{package}' is not installed; run: {remedy}")
+        raise SetupError(
+            f"the solver package '{package}' is not installed; run: pip install {package}"
+        )

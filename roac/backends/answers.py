@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy import sparse
 
 from roac.backends.adapter import Reply
 from roac.backends.formats.json_results import read_json_result
@@ -20,17 +19,13 @@ from roac.backends.formats.results import (
 )
 from roac.backends.formats.sdpa_form import sdpa_form
 from roac.backends.names import TARGET_NAMES, require_choice
-from roac.backends.ordering import canonical
-from roac.backends.presolve import contradiction, row_scales
+from roac.backends.presolve import contradiction, with_unit_rows
 from roac.backends.rays import confirmed
 from roac.backends.solution import Solution, Status
-from roac.backends.stored import sdp_from_json, sdp_to_json
 from roac.backends.verify import NEARLY_FEASIBLE, feasibility_error, verify
 from roac.compiler.sos.sdp import Sdp
 from roac.errors import InputError
 from roac.files import read_bytes
-
-__all__ = ["read_solution", "sdp_from_json", "sdp_to_json"]
 
 LARGEST_FILE = 256 * 2**20
 # What outside solvers aim for by default.
@@ -70,10 +65,8 @@ def _judge(sdp: Sdp, result: Result) -> Reply:
     reply = result.reply
     if reply.status is not Status.SOLVED and (proof := contradiction(sdp)):
         return proof
-    matrix = canonical(sdp.matrix)
-    scales = row_scales(matrix)
     cost = -sdp.objective if sdp.maximize else sdp.objective
-    scaled = Sdp(sdp.free, sdp.blocks, sparse.diags_array(scales) @ matrix, scales * sdp.rhs, cost)
+    scaled, scales = with_unit_rows(Sdp(sdp.free, sdp.blocks, sdp.matrix, sdp.rhs, cost))
     verdict = verify(
         scaled, replace(reply, y=None if reply.y is None else reply.y / scales), TOLERANCE
     )

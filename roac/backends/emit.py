@@ -22,9 +22,7 @@ def write_sdp(sdp: Sdp, target: str, path: Path, script_solver: str = "cvxopt") 
         chunks = sdpa.generate(sdpa_form(sdp))
     elif target == "cbf":
         chunks = cbf.generate(sdp)
-    elif target == "picos":
-        chunks = scripts.generate_picos(sdp, script_solver)
     else:
-        chunks = scripts.generate_mosek(sdp)
+        chunks = scripts.generate(sdp, target, script_solver)
     with atomic_writer(path) as stream:
         stream.writelines(chunks)

@@ -6,7 +6,7 @@ for a diagonal D, which keeps it semidefinite.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -30,11 +30,6 @@ class Equilibration:
     def units(self, sdp: Sdp) -> Floats:
         """Of all the variables."""
         return np.asarray(10.0 ** (_incidence(sdp) @ np.concatenate([self.free, *self.blocks])))
-
-    def applied(self, sdp: Sdp) -> Sdp:
-        units = self.units(sdp)
-        matrix = sparse.csr_array(sdp.matrix @ sparse.diags_array(units))
-        return replace(sdp, matrix=matrix, objective=sdp.objective * units)
 
 
 def equilibrate(sdp: Sdp) -> Equilibration | None:

@@ -8,41 +8,36 @@ import numpy as np
 from scipy import sparse
 
 from roac.backends.adapter import Reply
-from roac.backends.ordering import Integers, canonical, entry_rows, places_of
+from roac.backends.ordering import Integers, canonical, entry_rows, places_of, scattered
 from roac.backends.solution import Status
 from roac.backends.verify import cone_violation, largest
 from roac.compiler.sos.sdp import Block, Floats, Sdp
 
 
 @dataclass(frozen=True, eq=False)
-class Presolved:
-    """`sdp` is a minimisation with no offset, duplicates, empty rows or unused blocks.
+class Reduced:
+    """`sdp` has these `rows` of `original`, times `row_scales`, and these `columns`.
 
-    Its rows have unit size. Its blocks are at most one diagonal one, then matrices of order 2
-    or more. Its variables are the original's `kept` ones, in units of `unit`, and its costs are in
-    units of `cost_unit`. Its rows are the `filled` ones times `row_scales`. With `has_ray`,
-    variables that were left out can improve the objective without end.
+    Its variables are in units of `unit`, and its costs in units of `cost_unit`. There is a
+    `verdict` on the original if what was left out contradicts the rest, or improves the objective
+    without end.
     """
 
+    original: Sdp
     sdp: Sdp
-    kept: Integers
-    unit: float
-    cost_unit: float
-    original_size: int
-    filled: Integers
-    row_scales: Floats
-    has_ray: bool
+    rows: Integers
+    columns: Integers
+    verdict: Reply | None
+    row_scales: Floats | float = 1.0
+    unit: float = 1.0
+    cost_unit: float = 1.0
 
     def restore(self, reply: Reply) -> Reply:
-        if reply.status is Status.INFEASIBLE and reply.y is not None:
-            y = np.zeros(len(self.row_scales))
-            y[self.filled] = reply.y
-            return replace(reply, y=y * self.row_scales)
-        if reply.x is None or not (reply.usable or reply.status is Status.UNBOUNDED):
-            return reply
-        x = np.zeros(self.original_size)
-        x[self.kept] = reply.x * self.unit
-        return replace(reply, x=x, gap=reply.gap * self.unit * self.cost_unit)
+        """The multipliers stay in the unit of the costs, which makes no difference to a ray."""
+        height, width = self.original.matrix.shape
+        x = scattered(reply.x, self.columns, width, self.unit)
+        y = scattered(reply.y, self.rows, height, self.row_scales)
+        return replace(reply, x=x, y=y, gap=reply.gap * self.unit * self.cost_unit)
 
 
 def contradiction(sdp: Sdp) -> Reply | None:
@@ -54,8 +49,12 @@ def contradiction(sdp: Sdp) -> Reply | None:
     return Reply(Status.INFEASIBLE, f"equation {rows[0] + 1} says 0 = {sdp.rhs[rows[0]]:g}")
 
 
-def presolve(sdp: Sdp) -> Presolved:
-    """The standard form of an SDP that has no `contradiction`."""
+def presolve(sdp: Sdp) -> Reduced:
+    """The standard form of an SDP that has no `contradiction`.
+
+    It is a minimisation with rows of unit size, and no offset, duplicates, empty rows or unused
+    blocks. Its blocks are at most one diagonal one, then matrices of order 2 or more.
+    """
     matrix = canonical(sdp.matrix)
     size = matrix.shape[1]
     cost = np.asarray(-sdp.objective if sdp.maximize else sdp.objective, dtype=float)
@@ -64,7 +63,7 @@ def presolve(sdp: Sdp) -> Presolved:
     position[kept] = np.arange(len(kept))
 
     filled = np.diff(matrix.indptr) > 0
-    scales = row_scales(matrix)
+    scales = _row_scales(matrix)
     reduced = sparse.csr_array(
         (
             matrix.data * scales[entry_rows(matrix)],
@@ -77,11 +76,20 @@ def presolve(sdp: Sdp) -> Presolved:
     rhs = (sdp.rhs * scales)[filled]
     unit, cost_unit = small_unit(rhs), small_unit(cost[kept])
     standard = Sdp(free, blocks, reduced, rhs / unit, cost[kept] / cost_unit)
-    has_ray = _has_ray(sdp, cost, kept)
-    return Presolved(standard, kept, unit, cost_unit, size, np.flatnonzero(filled), scales, has_ray)
+    ray = Reply(Status.UNBOUNDED, "a variable is in no equation")
+    verdict, rows = ray if _has_ray(sdp, cost, kept) else None, np.flatnonzero(filled)
+    return Reduced(sdp, standard, rows, kept, verdict, scales[rows], unit, cost_unit)
 
 
-def row_scales(matrix: sparse.csr_array) -> Floats:
+def with_unit_rows(sdp: Sdp) -> tuple[Sdp, Floats]:
+    """The same SDP, and what each of its equations was multiplied by."""
+    matrix = canonical(sdp.matrix)
+    scales = _row_scales(matrix)
+    scaled = canonical(sparse.diags_array(scales) @ matrix)
+    return replace(sdp, matrix=scaled, rhs=scales * sdp.rhs), scales
+
+
+def _row_scales(matrix: sparse.csr_array) -> Floats:
     """Powers of two, so that scaling is exact, which bring each row's largest entry to [1, 2)."""
     sizes = np.ones(matrix.shape[0])
     filled = np.diff(matrix.indptr) > 0

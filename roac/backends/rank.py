@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 from scipy import linalg, sparse
 
 from roac.backends.adapter import Reply
-from roac.backends.ordering import Integers, entry_rows
+from roac.backends.ordering import Integers, entry_rows, scattered
+from roac.backends.presolve import Reduced
 from roac.backends.solution import Status
 from roac.backends.verify import largest
 from roac.compiler.sos.sdp import Floats, Sdp
@@ -19,26 +18,7 @@ INCONSISTENCY = 1e-9
 MIXED_INTO = 6
 
 
-@dataclass(frozen=True, eq=False)
-class FullRank:
-    """`sdp` has these `rows` and `columns` of `original`.
-
-    `verdict` is set when a dependence contradicts the right-hand side or the objective.
-    """
-
-    original: Sdp
-    sdp: Sdp
-    rows: Integers
-    columns: Integers
-    verdict: Reply | None
-
-    def restore(self, reply: Reply) -> Reply:
-        height, width = self.original.matrix.shape
-        x, y = _scatter(reply.x, self.columns, width), _scatter(reply.y, self.rows, height)
-        return replace(reply, x=x, y=y)
-
-
-def full_rank(sdp: Sdp) -> FullRank:
+def full_rank(sdp: Sdp) -> Reduced:
     width = sdp.matrix.shape[1]
     rows, dual_ray = _independent_rows(sdp.matrix, sdp.rhs)
     free_columns = sparse.csr_array(sdp.matrix[:, : sdp.free].T)
@@ -47,14 +27,14 @@ def full_rank(sdp: Sdp) -> FullRank:
     if dual_ray is not None:
         verdict = Reply(Status.INFEASIBLE, "the equations contradict each other", y=dual_ray)
     elif ray is not None:
-        x = _scatter(ray, np.arange(sdp.free), width)
+        x = scattered(ray, np.arange(sdp.free), width)
         verdict = Reply(Status.UNBOUNDED, "free variables improve the objective without end", x)
     columns = np.append(free, np.arange(sdp.free, width))
     reduced = sdp
     if (len(rows), len(columns)) != sdp.matrix.shape:
         matrix = sdp.matrix[rows][:, columns]
         reduced = Sdp(len(free), sdp.blocks, matrix, sdp.rhs[rows], sdp.objective[columns])
-    return FullRank(sdp, reduced, rows, columns, verdict)
+    return Reduced(sdp, reduced, rows, columns, verdict)
 
 
 def solve_linear(sdp: Sdp) -> Reply:
@@ -84,7 +64,7 @@ def _independent_rows(matrix: sparse.csr_array, rhs: Floats) -> tuple[Integers, 
     excess = np.abs(mismatches) - INCONSISTENCY * largest(rhs) * np.abs(relations).max(axis=0)
     ray, worst = None, np.argmax(excess)
     if excess[worst] > 0:
-        ray = _scatter(relations[:, worst] / mismatches[worst], suspects[order], len(everything))
+        ray = scattered(relations[:, worst] / mismatches[worst], suspects[order], len(everything))
     return np.delete(everything, suspects[order[rank:]]), ray
 
 
@@ -110,11 +90,3 @@ def _rows_without_own_column(matrix: sparse.csr_array) -> Integers:
         suspect[rows[alone]] = False
         rows, columns = rows[suspect[rows]], columns[suspect[rows]]
     return np.flatnonzero(suspect)
-
-
-def _scatter(values: Floats | None, positions: Integers, size: int) -> Floats | None:
-    if values is None:
-        return None
-    vector = np.zeros(size)
-    vector[positions] = values
-    return vector

@@ -8,14 +8,13 @@ exact one of an SDP whose coefficients each differ from the given ones by a few 
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from roac.backends.ordering import Integers, canonical, places_of, triangle_position
+from roac.backends.ordering import Integers, canonical, places_of, stacks_of
 from roac.backends.solution import Solution, Status
 from roac.compiler.sos.sdp import Block, Floats, Sdp
 
@@ -33,7 +32,7 @@ class Cone:
 
     equations: sparse.csr_array
     entries: sparse.csr_array
-    blocks: Sequence[Block]
+    blocks: tuple[Block, ...]
     gain: Floats
 
 
@@ -78,7 +77,7 @@ def _is_near(cone: Cone, ray: Floats, weights: Floats) -> bool:
 
 def _converges(cone: Cone, ray: Floats) -> bool:
     """Gauss and Newton's method, in relative steps, since solvers stop at about eight digits."""
-    stacks, history = _stacks(cone.blocks), [np.inf] * PATIENCE
+    stacks, history = stacks_of(cone.blocks), [np.inf] * PATIENCE
     for _ in range(STEPS):
         if not cone.gain @ ray > LEAST_GAIN * (np.abs(cone.gain) @ np.abs(ray)):
             return False
@@ -89,19 +88,6 @@ def _converges(cone: Cone, ray: Floats) -> bool:
         factors = 1 + errors.step()
         ray = ray * factors * (np.abs(factors) > VANISHED)
     return False
-
-
-def _stacks(blocks: Sequence[Block]) -> list[Integers]:
-    """For each order, the places of the entries of all its matrices."""
-    by_order, start = defaultdict(list), 0
-    for block in (block for block in blocks if block.order):
-        if block.diagonal:
-            by_order[1].append(start + np.arange(block.order).reshape(-1, 1, 1))
-        else:
-            first, second = np.sort(np.indices((1, block.order, block.order))[1:], axis=0)
-            by_order[block.order].append(start + triangle_position(block.order, first, second))
-        start += block.size
-    return [np.concatenate(places) for places in by_order.values()]
 
 
 class _Errors:

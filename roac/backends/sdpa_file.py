@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,16 +22,12 @@ def solve_sdpa_file(path: Path, solver: str = "auto", time_limit: float | None =
 
     The solution's `x` is the dual matrix Y, as laid out by `read_sdpa`.
     """
-    started = time.monotonic()
+    deadline = time.monotonic() + (np.inf if time_limit is None else time_limit)
     sdp = read_sdpa(path)
-
-    def time_left() -> float | None:
-        return None if time_limit is None else time_limit - (time.monotonic() - started)
-
-    dual = _in_any_units(sdp, solver, time_left)
+    dual = _in_any_units(sdp, solver, deadline)
     if dual.status is Status.INFEASIBLE:
         # The primal is then unbounded, unless it is infeasible too. Setting c = 0 tells which.
-        dual = _in_any_units(replace(sdp, rhs=np.zeros_like(sdp.rhs)), solver, time_left)
+        dual = _in_any_units(replace(sdp, rhs=np.zeros_like(sdp.rhs)), solver, deadline)
         if dual.usable:
             detail = "the primal is feasible, and a ray lowers its objective without end"
             return Solution(Status.UNBOUNDED, dual.solver, detail=detail)
@@ -42,14 +37,14 @@ def solve_sdpa_file(path: Path, solver: str = "auto", time_limit: float | None =
     return dual
 
 
-def _in_any_units(sdp: Sdp, solver: str, time_left: Callable[[], float | None]) -> Solution:
+def _in_any_units(sdp: Sdp, solver: str, deadline: float) -> Solution:
     """Solves it again, equilibrated, if the first answer may be an effect of its units."""
-    first = confirmed(sdp, solve(sdp, solver, time_left()))
+    first = confirmed(sdp, solve(sdp, solver, deadline - time.monotonic()))
     if first.status is Status.FAILED and (found := equilibrate(sdp)):
-        scaled = found.applied(sdp)
+        scaled = sdp.in_units(found.units(sdp))
         weight = largest(scaled.objective) or 1.0
         scaled = replace(scaled, objective=scaled.objective / weight)
-        second = solve(scaled, solver, time_left())
+        second = solve(scaled, solver, deadline - time.monotonic())
         if second.status is not Status.TIMED_OUT and not survives_scaling(scaled, second):
             return first
         if second.x is None:

@@ -48,8 +48,8 @@ def solve(
     with np.errstate(all="ignore"), single_blas_thread("numpy"):
         presolved = presolve(sdp)
         standard = presolved.sdp
-        if presolved.has_ray:
-            name, reply = "presolve", Reply(Status.UNBOUNDED, "a variable is in no equation")
+        if presolved.verdict:
+            name, reply = "presolve", presolved.verdict
         else:
             name, reply = _solve_standard(standard, solver, goal)
         if reply.status is Status.UNBOUNDED:
@@ -58,7 +58,7 @@ def solve(
             witness_solver, witness = _solve_standard(feasibility, solver, goal)
             if not witness.usable:
                 name, reply = witness_solver, witness
-    return presolved.restore(reply).solution(sdp, name)
+        return presolved.restore(reply).solution(sdp, name)
 
 
 def _solve_standard(sdp: Sdp, solver: str, goal: Goal) -> tuple[str, Reply]:

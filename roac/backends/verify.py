@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 
 from roac.backends.adapter import Reply
-from roac.backends.ordering import entry_rows, places_of
+from roac.backends.ordering import entry_rows, places_of, stacks_of
 from roac.backends.solution import Status
-from roac.compiler.sos.sdp import Floats, Sdp, triangle
+from roac.compiler.sos.sdp import Floats, Sdp
 
 # Solvers measure residuals after scalings of their own, so ours may differ by this factor.
 SLACK = 10.0
@@ -103,21 +102,8 @@ def unboundedness_error(sdp: Sdp, x: Floats) -> float:
 
 def cone_violation(sdp: Sdp, x: Floats) -> float:
     """The size of the most negative eigenvalue among the blocks of `x`, or zero."""
-    least, start = 0.0, sdp.free
-    by_order = defaultdict(list)
-    for block in sdp.blocks:
-        entries = x[start : start + block.size]
-        start += block.size
-        if block.diagonal:
-            least = min(least, entries.min(initial=0.0))
-        elif block.order:
-            by_order[block.order].append(entries)
-    for order, triangles in by_order.items():
-        matrices = np.zeros((len(triangles), order, order))
-        rows, columns = triangle(order)
-        matrices[:, columns, rows] = triangles
-        least = min(least, np.linalg.eigvalsh(matrices, UPLO="L").min())
-    return abs(float(least))
+    least = (np.linalg.eigvalsh(x[sdp.free :][places]).min() for places in stacks_of(sdp.blocks))
+    return abs(float(min([0.0, *least])))
 
 
 def largest(values: Floats) -> float:

@@ -9,11 +9,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from roac.backends.answers import read_solution, sdp_from_json, sdp_to_json
+from roac.backends.answers import read_solution
 from roac.backends.emit import write_sdp
 from roac.backends.formats.scripts import fingerprint
 from roac.backends.solution import Status
 from roac.backends.solve import solve
+from roac.backends.stored import sdp_from_json, sdp_to_json
 from roac.errors import InputError
 from tests.backends.outside import run_csdp, run_script, run_sdpa
 from tests.backends.problems import PROBLEMS, eigenvalue, mixed, untidy

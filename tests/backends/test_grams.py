@@ -40,7 +40,10 @@ def random_sdp(seed, orders, rows):
 
 def assert_same_steps(sdp):
     sdp = presolve(sdp).sdp
-    plain, ours = (qics._solver(sdp, Goal(1e-5), is_extended) for is_extended in (False, True))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(qics, "EXTENDED_VERSIONS", ())
+        plain = qics._solver(sdp, Goal(1e-5))
+    ours = qics._solver(sdp, Goal(1e-5))
     assert type(ours.model) is not type(plain.model)
     expected, found = plain.solve(), ours.solve()
     assert (found["sol_status"], found["num_iter"]) == ("optimal", expected["num_iter"])
@@ -65,13 +68,13 @@ def test_a_block_without_groups_is_left_to_plain_qics():
     matrix = chance.normal(size=(3, block.size))
     inside = np.eye(26)[np.triu_indices(26)]
     sdp = Sdp(0, (block,), sparse.csr_array(matrix), matrix @ inside, inside)
-    assert type(qics._solver(sdp, GOAL, True).model).__module__ == "qics.model"
+    assert type(qics._solver(sdp, GOAL).model).__module__ == "qics.model"
     assert qics.run(sdp, GOAL).status is Status.SOLVED
 
 
 def test_an_untested_version_is_left_plain(monkeypatch):
     monkeypatch.setattr("qics.__version__", "1.1.9")
-    assert type(qics._solver(chain(2, 2), GOAL, True).model).__module__ == "qics.model"
+    assert type(qics._solver(chain(2, 2), GOAL).model).__module__ == "qics.model"
 
 
 @pytest.mark.parametrize("is_trusted", [False, True])
@@ -91,5 +94,5 @@ def test_separate_identities_are_factored_apart(is_trusted, monkeypatch):
     rhs = np.concatenate([one.rhs, one.rhs, [optimum.sum()]])
     two = Sdp(6, one.blocks * 2, sparse.block_array(rows, format="csr"), rhs, costs)
     two = TrustRegion(optimum[:3], np.eye(3) + 0.1).restrict(two) if is_trusted else two
-    assert len(qics._solver(presolve(two).sdp, GOAL, True).stepper.kktsolver._parts) > 1
+    assert len(qics._solver(presolve(two).sdp, GOAL).stepper.kktsolver._parts) > 1
     assert_same_steps(two)

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from roac.backends.answers import sdp_from_json
 from roac.backends.names import SCRIPT_SOLVER_NAMES
+from roac.backends.stored import sdp_from_json
 from roac.checker.check import check
 from roac.dsl.parser import load, parse
 from roac.errors import InputError

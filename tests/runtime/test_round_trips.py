@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import roac
-from roac.backends.answers import sdp_from_json
+from roac.backends.stored import sdp_from_json
 from roac.cli.app import run as command
 from roac.runtime.exchange import imports
 from roac.runtime.exchange.export_map import read_map

@@ -106,5 +106,5 @@ def test_equilibration_undoes_any_units(powers):
     units = np.array([free, first**2, first * second, second**2])
     sdp = replace(even, matrix=make(1, even.blocks, rows * units, even.rhs, [0] * 4).matrix)
     found = equilibrate(sdp)
-    sizes = np.abs((found.applied(sdp) if found else sdp).matrix.data)
+    sizes = np.abs((sdp.in_units(found.units(sdp)) if found else sdp).matrix.data)
     assert 0.099 < sizes.min() <= sizes.max() < 10.1

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from roac.backends.formats.entries import Separation, entries_of, separate
+from roac.backends.formats.entries import Separation, coordinates, separate
 from roac.backends.formats.text import label, render, table
 from roac.compiler.sos.sdp import Sdp
 
@@ -45,21 +45,13 @@ def _sections(sdp: Sdp, separation: Separation) -> Iterator[Section]:
     yield from _cones("VAR", {"F": sdp.free, "L+": separation.scalars - sdp.free})
     yield from _cones("CON", {"L=": len(sdp.rhs)})
 
-    entries = entries_of(sdp)
-    in_matrix, in_objective = separation.matrix[entries.block] >= 0, entries.equation < 0
-    # CBF takes the lower triangle, so rows and columns swap.
-    part = entries.where(in_objective & in_matrix)
-    matrices = separation.matrix[part.block]
-    yield from _counted("OBJFCOORD", matrices, part.column, part.row, part.symmetric)
-    part = entries.where(in_objective & ~in_matrix)
-    yield from _counted("OBJACOORD", separation.scalar[part.variable], part.coefficient)
+    matrix_costs, scalar_costs, matrix_terms, scalar_terms = coordinates(sdp)
+    yield from _counted("OBJFCOORD", *matrix_costs)
+    yield from _counted("OBJACOORD", *scalar_costs)
     if sdp.offset:
         yield Section("OBJBCOORD", repr(float(sdp.offset)))
-    part = entries.where(~in_objective & in_matrix)
-    matrices = separation.matrix[part.block]
-    yield from _counted("FCOORD", part.equation, matrices, part.column, part.row, part.symmetric)
-    part = entries.where(~in_objective & ~in_matrix)
-    yield from _counted("ACOORD", part.equation, separation.scalar[part.variable], part.coefficient)
+    yield from _counted("FCOORD", *matrix_terms)
+    yield from _counted("ACOORD", *scalar_terms)
     # A row says that its terms plus the constant are zero.
     rows = np.flatnonzero(sdp.rhs)
     yield from _counted("BCOORD", rows, -sdp.rhs[rows])

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, sparse
 
-from roac.backends.ordering import canonical
-from roac.backends.presolve import row_scales
-from roac.compiler.sos.sdp import Block, Floats, Sdp, triangle
+from roac.backends.ordering import places_of
+from roac.backends.presolve import with_unit_rows
+from roac.compiler.sos.sdp import Floats, Sdp, triangle
 
 FLATTEST = 1e-6  # a block's diagonal is taken to be at least this share of its largest entry
 GROWTH = 4.0  # the most that the trace may be, as a multiple of the known solution's
@@ -32,11 +32,10 @@ def conditioned(sdp: Sdp, inside: Floats) -> Conditioned:
 
     It keeps only the solutions that are not much larger than that one.
     """
-    sizes = _units(sdp, inside)
-    units = sparse.diags_array(sizes, format="csr")
-    scaled = replace(sdp, matrix=sdp.matrix @ units, objective=sdp.objective @ units)
-    found = _without_free(_with_unit_rows(_bounded(scaled, inside / sizes)))
-    return Conditioned(_with_unit_rows(found.sdp), found.origin[:-1], units @ found.lift[:-1])
+    units = _units(sdp, inside)
+    found = _without_free(with_unit_rows(_bounded(sdp.in_units(units), inside / units))[0])
+    lift = sparse.diags_array(units, format="csr") @ found.lift[:-1]
+    return Conditioned(with_unit_rows(found.sdp)[0], found.origin[:-1], lift)
 
 
 def _bounded(sdp: Sdp, inside: Floats) -> Sdp:
@@ -44,19 +43,10 @@ def _bounded(sdp: Sdp, inside: Floats) -> Sdp:
 
     Multipliers that could grow without end, as on an empty set, would leave the dual no interior.
     """
-    diagonals = [
-        np.ones(block.order) if block.diagonal else np.equal(*triangle(block.order))
-        for block in sdp.blocks
-    ]
-    trace = np.concatenate([np.zeros(sdp.free), *diagonals])
-    row = sparse.csr_array(trace[None] / max(float(trace @ inside), 1.0))
-    return replace(
-        sdp,
-        blocks=(*sdp.blocks, Block("room in the trace", 1, diagonal=True)),
-        matrix=sparse.block_array([[sdp.matrix, None], [row, sparse.eye_array(1)]], format="csr"),
-        rhs=np.append(sdp.rhs, GROWTH),
-        objective=np.append(sdp.objective, 0.0),
-    )
+    places = places_of(sdp)
+    trace = 1.0 * ((places.block >= 0) & (places.row == places.column))
+    row = trace / max(float(trace @ inside), 1.0)
+    return sdp.with_limits("room in the trace", row[None], np.array([GROWTH]))
 
 
 def _units(sdp: Sdp, inside: Floats) -> Floats:
@@ -70,12 +60,6 @@ def _units(sdp: Sdp, inside: Floats) -> Floats:
             rows, columns = triangle(block.order)
             units[place] = roots[rows] * roots[columns]
     return units
-
-
-def _with_unit_rows(sdp: Sdp) -> Sdp:
-    matrix = canonical(sdp.matrix)
-    scales = row_scales(matrix)
-    return replace(sdp, matrix=canonical(sparse.diags_array(scales) @ matrix), rhs=scales * sdp.rhs)
 
 
 def _without_free(sdp: Sdp) -> Conditioned:

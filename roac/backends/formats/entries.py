@@ -29,9 +29,6 @@ class Entries:
         """The entries of the matrices A with <A, X> = a'x: off the diagonal they count twice."""
         return np.where(self.row == self.column, self.coefficient, self.coefficient / 2)
 
-    def where(self, chosen: np.ndarray) -> Entries:
-        return Entries(*(values[chosen] for values in vars(self).values()))
-
 
 def entries_of(sdp: Sdp) -> Entries:
     matrix, places = canonical(sdp.matrix), places_of(sdp)
@@ -77,3 +74,21 @@ def separate(sdp: Sdp) -> Separation:
         int(is_scalar.sum()),
         [sdp.blocks[index].order for index in np.flatnonzero(is_matrix)],
     )
+
+
+def coordinates(sdp: Sdp) -> list[list[np.ndarray]]:
+    """The objective's terms in matrices and in scalars, then the equations', for CBF and MOSEK.
+
+    Each is a list of columns: the equation if any, the variable, and the value. A matrix's entry
+    is named by its number, row and column in the lower triangle.
+    """
+    separation, entries = separate(sdp), entries_of(sdp)
+    numbers, is_cost = separation.matrix[entries.block], entries.equation < 0
+    matrices = entries.equation, numbers, entries.column, entries.row, entries.symmetric
+    scalars = entries.equation, separation.scalar[entries.variable], entries.coefficient
+    found = []
+    for chosen, first in ((is_cost, 1), (~is_cost, 0)):
+        for columns, is_kind in ((matrices, numbers >= 0), (scalars, numbers < 0)):
+            *indices, values = (column[chosen & is_kind] for column in columns[first:])
+            found.append([*(index.astype(np.int32) for index in indices), values])
+    return found

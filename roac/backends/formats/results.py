@@ -9,9 +9,9 @@ import numpy as np
 
 from roac.backends.adapter import Reply
 from roac.backends.formats.sdpa_form import SdpaForm
-from roac.backends.ordering import triangle_position
+from roac.backends.ordering import full_places, variables_at
 from roac.backends.solution import Status
-from roac.compiler.sos.sdp import Floats, triangle
+from roac.compiler.sos.sdp import Floats
 from roac.errors import InputError
 
 # SDPA calls the problem in y primal. Its UNBD phases name the side that is infeasible.
@@ -78,7 +78,7 @@ def read_csdp(text: str, form: SdpaForm) -> Result:
             status = Status.INFEASIBLE
         elif np.isclose(primal, 1, rtol=1e-9, atol=0):
             status = Status.UNBOUNDED
-    reply = Reply(status, "read from csdp", form.restore_x(x), form.restore_y(y))
+    reply = Reply(status, "read from csdp", *form.restore(x, y))
     if (digits := _digits([words[4] for words in fields])) < FEWEST_DIGITS:
         return Result(reply, imprecise(digits))
     # X comes last, and an interior point has no zero on its diagonal.
@@ -94,21 +94,14 @@ def read_sdpa_output(text: str, form: SdpaForm) -> Result:
     y_words, x_words = _braced(text, "xVec"), _braced(text, "yMat")
     if len(y_words) != len(sdp.rhs):
         raise mismatched(f"it has {len(y_words)} equations, not {len(sdp.rhs)}")
-    sizes = [block.order if block.diagonal else block.order**2 for block in sdp.blocks]
-    if len(x_words) != sum(sizes):
-        raise mismatched(f"its blocks have {len(x_words)} entries, not {sum(sizes)}")
-    parts = np.split(_numbers(x_words), np.cumsum(sizes)[:-1])
-    x = np.concatenate(
-        [
-            part if block.diagonal else part.reshape(block.order, -1)[triangle(block.order)]
-            for block, part in zip(sdp.blocks, parts, strict=True)
-        ]
-    )
-    status = SDPA_PHASES.get(phase[1], Status.INACCURATE)
-    y = form.restore_y(_numbers(y_words))
+    size = sum(block.order if block.diagonal else block.order**2 for block in sdp.blocks)
+    if len(x_words) != size:
+        raise mismatched(f"its blocks have {len(x_words)} entries, not {size}")
+    x, y = _numbers(x_words)[full_places(sdp)[0]], _numbers(y_words)
     if (digits := _digits(x_words)) < FEWEST_DIGITS:
         raise imprecise(digits)
-    return Result(Reply(status, f"sdpa reports {phase[1]}", form.restore_x(x), y))
+    status = SDPA_PHASES.get(phase[1], Status.INACCURATE)
+    return Result(Reply(status, f"sdpa reports {phase[1]}", *form.restore(x, y)))
 
 
 def _assemble(table: Floats, form: SdpaForm) -> Floats:
@@ -123,9 +116,8 @@ def _assemble(table: Floats, form: SdpaForm) -> Floats:
     if (outside := (row < 0) | (column >= order) | (diagonal & (row != column))).any():
         number, i, j = indices[outside.argmax()]
         raise mismatched(f"block {number} has no entry ({i}, {j})")
-    starts = np.array([span.start for span in form.sdp.block_slices()])[block]
     x = np.zeros(len(form.sdp.objective))
-    x[starts + np.where(diagonal, row, triangle_position(order, row, column))] = table[:, 4]
+    x[variables_at(blocks, block, row, column)] = table[:, 4]
     return x
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -12,14 +11,6 @@ from roac.backends.formats.entries import entries_of
 from roac.backends.formats.text import label, render, table
 from roac.backends.ordering import canonical
 from roac.compiler.sos.sdp import Sdp
-
-
-def generate_picos(sdp: Sdp, solver: str) -> Iterator[str]:
-    return render("picos.py.j2", solver=repr(solver), **_fields(sdp))
-
-
-def generate_mosek(sdp: Sdp) -> Iterator[str]:
-    return render("mosek.py.j2", **_fields(sdp))
 
 
 def fingerprint(sdp: Sdp) -> str:
@@ -33,7 +24,8 @@ def fingerprint(sdp: Sdp) -> str:
     return digest.hexdigest()[:16]
 
 
-def _fields(sdp: Sdp) -> dict[str, Any]:
+def generate(sdp: Sdp, library: str, solver: str) -> Iterator[str]:
+    """`library` is "picos" or "mosek". Only a script for PICOS names its `solver`."""
     entries = entries_of(sdp)
     blocks = [("free variables", "free", int(sdp.free))]
     blocks += [
@@ -41,11 +33,13 @@ def _fields(sdp: Sdp) -> dict[str, Any]:
         for block in sdp.blocks
     ]
     indices = (entries.equation + 1, entries.block + 1, entries.row, entries.column)
-    return {
-        "fingerprint": repr(fingerprint(sdp)),
-        "maximize": repr(bool(sdp.maximize)),
-        "offset": repr(float(sdp.offset)),
-        "blocks": map(repr, blocks),
-        "rhs": table(sdp.rhs),
-        "terms": table(*indices, entries.coefficient),
-    }
+    return render(
+        f"{library}.py.j2",
+        solver=repr(solver),
+        fingerprint=repr(fingerprint(sdp)),
+        maximize=repr(bool(sdp.maximize)),
+        offset=repr(float(sdp.offset)),
+        blocks=map(repr, blocks),
+        rhs=table(sdp.rhs),
+        terms=table(*indices, entries.coefficient),
+    )

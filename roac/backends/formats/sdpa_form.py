@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from roac.backends.ordering import Integers, canonical
+from roac.backends.ordering import Integers, canonical, scattered
 from roac.compiler.sos.sdp import Block, Floats, Sdp
 
 
@@ -22,17 +22,12 @@ class SdpaForm:
     sdp: Sdp
     rows: Integers
 
-    def restore_x(self, x: Floats) -> Floats:
-        free = self.original.free
-        entries = self.original.matrix.shape[1] - free
-        positive, negative = x[entries : entries + 2 * free].reshape(2, free)
-        return np.append(positive - negative, x[:entries])
-
-    def restore_y(self, y: Floats) -> Floats:
-        """Multipliers of the original as a minimisation, whose sign is the opposite."""
-        original = np.zeros(len(self.original.rhs))
-        original[self.rows] = -y[: len(self.rows)]
-        return original
+    def restore(self, x: Floats, y: Floats) -> tuple[Floats, Floats | None]:
+        """The original's variables, and its multipliers as a minimisation, of the opposite sign."""
+        free, (height, width) = self.original.free, self.original.matrix.shape
+        positive, negative = x[width - free : width + free].reshape(2, free)
+        multipliers = scattered(-y[: len(self.rows)], self.rows, height)
+        return np.append(positive - negative, x[: width - free]), multipliers
 
 
 def sdpa_form(original: Sdp) -> SdpaForm:

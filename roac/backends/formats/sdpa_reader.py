@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from roac.backends.formats.recognition import data_lines
-from roac.backends.ordering import MOST_VARIABLES, triangle_position
+from roac.backends.ordering import MOST_VARIABLES, variables_at
 from roac.compiler.sos.sdp import Block, Floats, Sdp
 from roac.errors import InputError
 from roac.files import read_bytes
@@ -108,10 +108,7 @@ def _assemble(
     reader: _Reader, records: Floats, blocks: tuple[Block, ...], count: int
 ) -> sparse.csr_array:
     (matrix, block, row, column, line), value = records[:, :5].T.astype(np.int64), records[:, 5]
-    starts = np.cumsum([0, *(b.size for b in blocks)])
-    order, diagonal = np.array([(b.order, b.diagonal) for b in blocks])[block].T
-    in_triangle = triangle_position(order, np.minimum(row, column), np.maximum(row, column))
-    variable = starts[block] + np.where(diagonal, row, in_triangle)
+    variable, width = variables_at(blocks, block, row, column), sum(b.size for b in blocks)
 
     # Solvers disagree on a repeated entry. Only a symmetric matrix written in full is clear.
     ranked = np.lexsort((row, variable, matrix))
@@ -123,6 +120,4 @@ def _assemble(
         raise reader.error(f"this entry was already given on line {earlier}; keep only one", later)
     kept = np.delete(np.arange(len(records)), second[repeated])
     coefficient = value * np.where(row == column, 1, 2)
-    return sparse.csr_array(
-        (coefficient[kept], (matrix[kept], variable[kept])), shape=(count + 1, starts[-1])
-    )
+    return sparse.csr_array((coefficient[kept], (matrix[kept], variable[kept])), (count + 1, width))

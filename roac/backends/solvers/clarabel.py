@@ -9,7 +9,7 @@ from scipy import sparse
 
 from roac.backends.adapter import Goal, Reply, require_package
 from roac.backends.native import deferred_interrupt, muted_stderr, single_blas_thread
-from roac.backends.ordering import Integers, places_of
+from roac.backends.ordering import places_of
 from roac.backends.solution import Status
 from roac.backends.verify import optimality_errors, rough_gap, verify
 from roac.compiler.sos.sdp import Sdp
@@ -36,7 +36,7 @@ REGULARISATION, LIGHT_REGULARISATION = 1e-7, 1e-11
 
 
 def require() -> None:
-    require_package("clarabel", "pip install clarabel")
+    require_package("clarabel")
 
 
 def run(sdp: Sdp, goal: Goal) -> Reply:
@@ -55,9 +55,10 @@ def _run_once(sdp: Sdp, goal: Goal, regularisation: float) -> Reply:
     import clarabel
     import scipy.linalg  # noqa: F401  Clarabel borrows its BLAS, whose threads are limited below.
 
-    matrix, position = sdp.matrix, _positions(sdp)
+    matrix, places = sdp.matrix, places_of(sdp)
+    position = np.argsort(np.lexsort((places.row, places.column, places.block)))  # in its order
     height, width = matrix.shape
-    weights = np.where(places_of(sdp).multiplicity == 1, 1.0, 1 / OFF_DIAGONAL)
+    weights = np.where(places.multiplicity == 1, 1.0, 1 / OFF_DIAGONAL)
     transposed = sparse.csc_array(
         (matrix.data * weights[matrix.indices], position[matrix.indices], matrix.indptr),
         shape=(width, height),
@@ -83,15 +84,6 @@ def _run_once(sdp: Sdp, goal: Goal, regularisation: float) -> Reply:
     x = np.array(result.z)[position] * weights
     stalled = Status.INACCURATE if goal.seconds_left else Status.TIMED_OUT
     return Reply(STATUSES.get(word, stalled), word, x, np.array(result.x))
-
-
-def _positions(sdp: Sdp) -> Integers:
-    """Where each variable goes in Clarabel's order."""
-    places = places_of(sdp)
-    starts = np.cumsum([0, sdp.free, *(block.size for block in sdp.blocks)])
-    is_matrix = np.array([False, *(not block.diagonal for block in sdp.blocks)])
-    before_column = is_matrix[places.block + 1] * (places.column * (places.column + 1) // 2)
-    return starts[places.block + 1] + before_column + places.row
 
 
 def _settings(sdp: Sdp, goal: Goal, regularisation: float) -> Any:

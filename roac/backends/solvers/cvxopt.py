@@ -11,7 +11,7 @@ from scipy import sparse
 
 from roac.backends.adapter import LOOSE_TOLERANCE, Goal, Reply, require_package
 from roac.backends.native import single_blas_thread
-from roac.backends.ordering import full_storage
+from roac.backends.ordering import full_places, full_storage
 from roac.backends.solution import Status
 from roac.backends.verify import verify
 from roac.compiler.sos.sdp import Floats, Sdp
@@ -28,7 +28,7 @@ MAX_STEPS = 60
 
 
 def require() -> None:
-    require_package("cvxopt", "pip install cvxopt")
+    require_package("cvxopt")
 
 
 def run(sdp: Sdp, goal: Goal) -> Reply:
@@ -77,20 +77,11 @@ def _run_once(sdp: Sdp, goal: Goal) -> Reply:
     stalled = Status.INACCURATE if goal.seconds_left else Status.TIMED_OUT
     x = y = None
     if result["z"] is not None:
-        x = np.append(_vector(result["y"]), storage.T @ _mirrored(result["z"], cones))
+        # Only the lower triangles, by columns, are right if the very first point is a solution.
+        x = np.append(_vector(result["y"]), _vector(result["z"])[full_places(sdp)[0]])
     if result["x"] is not None:
         y = _vector(result["x"])
     return Reply(STATUSES.get(result["status"], stalled), result["status"], x, y)
-
-
-def _mirrored(column: Any, cones: dict[str, Any]) -> Floats:
-    """Only the lower triangles are right when CVXOPT's very first point solves the problem."""
-    values, start = _vector(column), cones["l"]
-    for order in cones["s"]:
-        block = values[start : start + order**2].reshape(order, order, order="F")
-        block[:] = np.tril(block) + np.tril(block, -1).T
-        start += order**2
-    return values
 
 
 def _vector(column: Any) -> Floats:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from roac.backends.adapter import Goal, Reply, require_package
-from roac.backends.formats.entries import entries_of, separate
+from roac.backends.formats.entries import coordinates, separate
 from roac.backends.native import deferred_interrupt
 from roac.backends.solution import Status
 from roac.compiler.sos.sdp import Sdp
@@ -26,7 +26,7 @@ STATUSES = {
 
 @cache
 def require() -> None:
-    require_package("mosek", "pip install mosek")
+    require_package("mosek")
     import mosek
 
     try:
@@ -56,7 +56,7 @@ def build_task(sdp: Sdp) -> Any:
     """The task for a minimisation with no offset."""
     import mosek
 
-    separation, entries, height = separate(sdp), entries_of(sdp), len(sdp.rhs)
+    separation, height = separate(sdp), len(sdp.rhs)
     task = mosek.Task()
     task.appendcons(height)
     task.putconboundslice(0, height, [mosek.boundkey.fx] * height, sdp.rhs, sdp.rhs)
@@ -65,17 +65,11 @@ def build_task(sdp: Sdp) -> Any:
     task.putvarboundsliceconst(0, sdp.free, mosek.boundkey.fr, -math.inf, math.inf)
     task.putvarboundsliceconst(sdp.free, separation.scalars, mosek.boundkey.lo, 0.0, math.inf)
 
-    in_matrix, in_objective = separation.matrix[entries.block] >= 0, entries.equation < 0
-    part = entries.where(in_objective & ~in_matrix)
-    task.putclist(*_int32(separation.scalar[part.variable]), part.coefficient)
-    part = entries.where(~in_objective & ~in_matrix)
-    task.putaijlist(*_int32(part.equation, separation.scalar[part.variable]), part.coefficient)
-    part = entries.where(in_objective & in_matrix)
-    place = _int32(separation.matrix[part.block], part.column, part.row)
-    task.putbarcblocktriplet(*place, part.symmetric)
-    part = entries.where(~in_objective & in_matrix)
-    place = _int32(part.equation, separation.matrix[part.block], part.column, part.row)
-    task.putbarablocktriplet(*place, part.symmetric)
+    matrix_costs, scalar_costs, matrix_terms, scalar_terms = coordinates(sdp)
+    task.putclist(*scalar_costs)
+    task.putaijlist(*scalar_terms)
+    task.putbarcblocktriplet(*matrix_costs)
+    task.putbarablocktriplet(*matrix_terms)
     return task
 
 
@@ -87,7 +81,3 @@ def read_reply(task: Any, sdp: Sdp, unfinished: Status) -> Reply:
     x = separation.join(task.getxx(interior), triangles)
     word = str(task.getsolsta(interior))
     return Reply(STATUSES.get(word, unfinished), word, x, np.array(task.gety(interior)))
-
-
-def _int32(*indices: np.ndarray) -> list[np.ndarray]:
-    return [index.astype(np.int32) for index in indices]

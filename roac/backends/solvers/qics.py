@@ -36,12 +36,11 @@ EXTENDED_VERSIONS = ("1.1.3",)  # those whose insides `backends/grams` has been 
 
 
 def require() -> None:
-    require_package("qics", "pip install qics")
+    require_package("qics")
 
 
-def run(sdp: Sdp, goal: Goal, is_extended: bool = True) -> Reply:
-    """If `is_extended`, an SDP whose blocks are Gram matrices gets the cone in `backends/grams`."""
-    solver = _solver(sdp, goal, is_extended)
+def run(sdp: Sdp, goal: Goal) -> Reply:
+    solver = _solver(sdp, goal)
     is_plain = type(solver.model).__module__.startswith("qics")
     with (
         single_blas_thread("qics"),
@@ -95,10 +94,11 @@ def _single_numba_thread() -> Iterator[None]:
         numba.set_num_threads(before)
 
 
-def _solver(sdp: Sdp, goal: Goal, is_extended: bool) -> Any:
+def _solver(sdp: Sdp, goal: Goal) -> Any:
     """Minimise -b'y with c - A'y in K*, where free variables become equations.
 
-    In this form QICS factors a matrix as wide as the rows, not as the variables.
+    In this form QICS factors a matrix as wide as the rows, not as the variables. An SDP whose
+    blocks are Gram matrices gets the cone in `backends/grams`.
     """
     _load()
     import qics
@@ -112,7 +112,7 @@ def _solver(sdp: Sdp, goal: Goal, is_extended: bool) -> Any:
         "tol_infeas": RAY_ERROR / 1000,
         "verbose": 0,
     }
-    if is_extended and qics.__version__ in EXTENDED_VERSIONS and not sdp.blocks[-1].diagonal:
+    if qics.__version__ in EXTENDED_VERSIONS and not sdp.blocks[-1].diagonal:
         from roac.backends.grams.model import GramModel
 
         if (grams := GramModel(sdp)).is_grouped:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -35,7 +35,7 @@ class Block:
         """The number of entries it takes in the vector of variables."""
         return self.order if self.diagonal else self.order * (self.order + 1) // 2
 
-    def unpack(self, entries: Floats) -> Floats:
+    def unpack(self, entries: NDArray[np.number]) -> Floats:
         """The symmetric matrix that has these entries."""
         if self.diagonal:
             return np.diag(entries)
@@ -66,6 +66,24 @@ class Sdp:
         """Where each block lies in `x`."""
         ends = self.free + np.cumsum([block.size for block in self.blocks], dtype=int)
         return [slice(end - block.size, end) for block, end in zip(self.blocks, ends, strict=True)]
+
+    def in_units(self, units: Floats) -> Sdp:
+        """In the variables x / `units`. To stay semidefinite, a matrix X may only become DXD."""
+        matrix = sparse.csr_array(self.matrix @ sparse.diags_array(units))
+        return replace(self, matrix=matrix, objective=self.objective * units)
+
+    def with_limits(self, name: str, rows: Floats, limits: Floats) -> Sdp:
+        """With `rows` times the first variables at most `limits`. The slacks are a last block."""
+        wide = sparse.csr_array(rows)
+        wide.resize((len(rows), self.matrix.shape[1]))
+        parts = [[self.matrix, None], [wide, sparse.eye_array(len(rows))]]
+        return replace(
+            self,
+            blocks=(*self.blocks, Block(name, len(rows), diagonal=True)),
+            matrix=sparse.block_array(parts, format="csr"),
+            rhs=np.append(self.rhs, limits),
+            objective=np.append(self.objective, np.zeros(len(rows))),
+        )
 
     def is_finite(self) -> bool:
         parts = (self.matrix.data, self.rhs, self.objective, self.offset)

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from roac.compiler.sos.sdp import Block, Floats, Sdp
+from roac.compiler.sos.sdp import Floats, Sdp
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,17 +21,8 @@ class TrustRegion:
     gauges: Floats
 
     def restrict(self, sdp: Sdp) -> Sdp:
-        sides = np.kron(self.gauges, [[1.0], [-1.0]])
-        rows = sparse.csr_array(sides)
-        rows.resize((len(sides), sdp.matrix.shape[1]))
-        blocks = [[sdp.matrix, None], [rows, sparse.eye_array(len(sides))]]
-        return replace(
-            sdp,
-            blocks=(*sdp.blocks, Block("trust region", len(sides), diagonal=True)),
-            matrix=sparse.block_array(blocks, format="csr"),
-            rhs=np.append(sdp.rhs, 1 + sides @ self.centre),
-            objective=np.append(sdp.objective, np.zeros(len(sides))),
-        )
+        sides = np.kron(self.gauges, [[1.0], [-1.0]]).astype(float)
+        return sdp.with_limits("trust region", sides, 1 + sides @ self.centre)
 
     def restore(self, solution: Floats) -> Floats:
         return solution[: -2 * len(self.gauges)]

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from roac.backends.answers import sdp_to_json
 from roac.backends.emit import write_sdp
 from roac.backends.names import SCRIPT_SOLVER_NAMES, TARGET_NAMES, require_choice
+from roac.backends.stored import sdp_to_json
 from roac.checker.certificate import StoredModel
 from roac.codec import encode
 from roac.compiler.programs.decomposition import terms_of

@@ -6,8 +6,9 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from roac.backends.answers import read_solution, sdp_from_json
+from roac.backends.answers import read_solution
 from roac.backends.solution import Solution, Status
+from roac.backends.stored import sdp_from_json
 from roac.checker.certificate import Proof, Rejected
 from roac.checker.enclosure.system import enclose_system
 from roac.checker.pieces import find_centre
