@@ -9,6 +9,7 @@ from fractions import Fraction
 from roac.checker.certificate import Monomial
 from roac.checker.enclosure.system import Matrix, inverse, times
 from roac.checker.polynomials import BallPolynomial, Ring
+from roac.compiler.rationals import to_fraction
 from roac.compiler.scaling import Frame
 from roac.compiler.sos.rounding import decimal
 from roac.dsl.printing import format_number
@@ -18,8 +19,7 @@ DIGITS = 11
 
 
 def exact_terms_of(polynomial: BallPolynomial) -> dict[Monomial, Fraction]:
-    pairs = polynomial.centre.terms()
-    return {tuple(map(int, m)): Fraction(int(c.p), int(c.q)) for m, c in pairs}
+    return {tuple(map(int, m)): to_fraction(c) for m, c in polynomial.centre.terms()}
 
 
 def transformed(terms: ExactTerms, matrix: Matrix) -> dict[Monomial, Fraction]:

@@ -8,13 +8,14 @@ from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
-from flint import arb, fmpq_mat, fmpz_mat
+from flint import arb, fmpq_mat
 
 from roac.checker.balls import rational
 from roac.checker.enclosure.atoms import find_atoms
 from roac.checker.enclosure.equilibrium import nominal_rates, parameter_balls
 from roac.checker.polynomials import Ring
 from roac.compiler.equilibrium import Equilibrium
+from roac.compiler.rationals import null_space
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
@@ -173,18 +174,3 @@ def simplest(value: float) -> Fraction:
     """The short fraction that a float stands for, if there is one."""
     guess = Fraction(value).limit_denominator(10**6)
     return guess if abs(guess - value) <= 1e-14 * abs(value) else decimal(value, 15)
-
-
-def null_space(matrix: fmpq_mat | fmpz_mat) -> list[list[Fraction]]:
-    """An exact basis, with a 1 in each vector where the others have 0."""
-    reduced, rank = fmpq_mat(matrix).rref()
-    rows: Sequence[Sequence[Fraction]] = [
-        [Fraction(int(a.p), int(a.q)) for a in row] for row in reduced.tolist()[:rank]
-    ]
-    pivots = {next(k for k, a in enumerate(row) if a): row for row in rows}
-    width = range(matrix.ncols())
-    return [
-        [-pivots[k][free] if k in pivots else Fraction(k == free) for k in width]
-        for free in width
-        if free not in pivots
-    ]

@@ -11,7 +11,7 @@ from flint import fmpq, fmpq_mat
 
 from roac.checker.certificate import Monomial
 from roac.compiler.pipeline import Compiled
-from roac.compiler.scaling import null_space
+from roac.compiler.rationals import null_space
 from roac.compiler.sos.bases import SignSymmetry, monomial_basis
 from roac.compiler.sos.polynomial import Exponents, Poly
 from roac.compiler.sos.sdp import Floats

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import reduce
 
 from flint import arb, fmpq
 
 from roac.checker.certificate import Monomial, Rejected
 from roac.checker.polynomials import BallPolynomial, Ring
+from roac.compiler.regions import exact_terms_of
 from roac.compiler.sos.bases import TooLarge, monomial_basis
 from roac.dsl.model.expressions import (
     Application,
@@ -141,9 +141,8 @@ class Expander:
                 raise Rejected(f"its degree is above the limit of {MAX_DEGREE}")
 
         def composed(part: BallPolynomial) -> BallPolynomial:
-            exact = {m: Fraction(int(c.p), int(c.q)) for m, c in part.centre.terms()}
             errors = {m: arb(0, 1) * arb(radius) for m, radius in part.radius.terms()}
-            return self.ring.compose(exact, point) + self.ring.compose(errors, point)
+            return self.ring.compose(exact_terms_of(part), point) + self.ring.compose(errors, point)
 
         return form.map(composed)
 

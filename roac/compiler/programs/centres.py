@@ -17,12 +17,9 @@ from flint import fmpq
 from roac.checker.certificate import Monomial
 from roac.checker.polynomials import BallPolynomial
 from roac.compiler.programs.affine import CONSTANT, certain_terms
-from roac.compiler.programs.decomposition import to_fraction
-from roac.compiler.programs.elimination import simple_fraction
-from roac.compiler.programs.lowering import to_float
 from roac.compiler.programs.requirements import Centres, Implication, UserProgram
 from roac.compiler.programs.shifting import moved
-from roac.compiler.programs.units import decades
+from roac.compiler.rationals import decades, simple_fraction, to_float, to_fraction
 from roac.compiler.sos.sdp import Floats
 
 # Shifting fills in a sparse polynomial, so a centre must be this many radii from the origin.

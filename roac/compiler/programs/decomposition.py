@@ -17,6 +17,7 @@ from roac.checker.polynomials import BallPolynomial
 from roac.compiler.programs.affine import CONSTANT, Affine, Key
 from roac.compiler.programs.exact_sdp import ExactSdp
 from roac.compiler.programs.requirements import Implication
+from roac.compiler.rationals import to_fraction
 
 Matrix = list[list[fmpq]]
 LARGEST_SINGULAR = 60  # beyond this order, the fractions of an exact LDL' get too long
@@ -101,10 +102,6 @@ def decompose(exact: ExactSdp, x: Sequence[fmpq]) -> Decomposition:
             found = Squares(unit(part.implication, part.condition), elements, matrix)
             identities[part.implication].sums.setdefault(part.condition, []).append(found)
     return Decomposition({name: bound(t) for name, t in program.templates.items()}, identities)
-
-
-def to_fraction(value: fmpq) -> Fraction:
-    return Fraction(int(value.p), int(value.q))
 
 
 def factorise(matrix: Matrix) -> list[tuple[fmpq, list[fmpq]]] | None:

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from fractions import Fraction
 
 import numpy as np
-from flint import fmpq, fmpq_mat
+from flint import fmpq
 
-from roac.compiler.programs.lowering import to_float
+from roac.compiler.rationals import echelon, pivot_order, to_float
 
 # An equation: the sum of each coefficient times its variable is zero. The variable ONE is 1.
 Row = dict[int, fmpq]
@@ -44,11 +43,8 @@ class Elimination:
         self.columns = sorted(column for column, rest in users.items() if rest)
         self.is_small = len(self.core) * len(self.columns) <= LARGEST_CORE
         if self.is_small and self.columns:
-            from scipy.linalg import qr  # slow to import
-
             # Well-conditioned pivots go first, which keeps the corrections small.
-            order = qr(self._floats(), mode="r", pivoting=True)[1]
-            self.columns = [self.columns[k] for k in order]
+            self.columns = [self.columns[k] for k in pivot_order(self._floats())]
 
     def _floats(self) -> np.ndarray:
         return np.array([[to_float(row.get(c, 0)) for c in self.columns] for row in self.core])
@@ -62,14 +58,10 @@ class Elimination:
                 return None
             pairs = zip(self.core, residuals, strict=True)
             table = [[*(row.get(c, 0) for c in self.columns), r] for row, r in pairs]
-            reduced, rank = fmpq_mat(table).rref()
-            pivot, last = 0, len(self.columns)
-            for k in range(rank):
-                while not reduced[k, pivot]:
-                    pivot += 1
-                if pivot == last:
+            for pivot, reduced in echelon(table).items():
+                if pivot == len(self.columns):
                     return None
-                x[self.columns[pivot]] -= reduced[k, last]
+                x[self.columns[pivot]] -= reduced[-1]
         for row, column in reversed(self.peeled):
             x[column] -= _value(row, x) / row[column]
         return x[:-1]
@@ -79,8 +71,7 @@ class Elimination:
         if not self.core or not self.is_small:
             return set()
         table = [[row.get(column, 0) for row in self.core] for column in (*self.columns, ONE)]
-        reduced, rank = fmpq_mat(table).rref()
-        pivots = {next(k for k, a in enumerate(row) if a) for row in reduced.tolist()[:rank]}
+        pivots = echelon(table)
         return {number for k, number in enumerate(self._core_numbers) if k not in pivots}
 
     def inconsistency(self) -> float | None:
@@ -97,14 +88,3 @@ class Elimination:
 
 def _value(row: Row, x: Sequence[fmpq]) -> fmpq:
     return sum((a * x[column] for column, a in row.items()), fmpq(0))
-
-
-def simple_fraction(value: float, tolerance: float) -> fmpq:
-    """The first convergent of the continued fraction that is within `tolerance`."""
-    rest, (p, q), (earlier_p, earlier_q) = Fraction(abs(value)), (1, 0), (0, 1)
-    while True:
-        whole, rest = divmod(rest, 1)
-        p, q, earlier_p, earlier_q = whole * p + earlier_p, whole * q + earlier_q, p, q
-        if not rest or abs(p / q - abs(value)) <= tolerance:
-            return fmpq(p if value > 0 else -p, q)
-        rest = 1 / rest

@@ -19,9 +19,9 @@ from roac.compiler.programs.lowering import (
     objective_weights,
     scaled_conditions,
     scaled_parts,
-    to_float,
 )
 from roac.compiler.programs.requirements import UserProgram
+from roac.compiler.rationals import to_float
 from roac.compiler.sos.sdp import Block, Floats, Sdp
 
 Basis = Sequence[fmpq_mpoly]

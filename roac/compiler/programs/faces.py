@@ -12,8 +12,9 @@ import numpy as np
 from flint import fmpq
 
 from roac.checker.certificate import Monomial
-from roac.compiler.programs.elimination import ONE, simple_fraction
+from roac.compiler.programs.elimination import ONE
 from roac.compiler.programs.exact_sdp import ExactSdp
+from roac.compiler.rationals import pivot_order, simple_fraction
 from roac.compiler.sos.sdp import Floats
 
 # Eigenvalues that count as zero, and how far from simple fractions their vectors may be.
@@ -68,8 +69,6 @@ def guessed_kernels(exact: ExactSdp, x: Floats) -> Iterator[list[Kernel]]:
 
 
 def _kernel(matrix: Floats, zero: float, tolerance: float) -> Kernel:
-    from scipy.linalg import qr  # slow to import
-
     small = np.diag(matrix) < zero
     kernel: Kernel = {k: {} for k in np.flatnonzero(small).tolist()}
     rest = np.flatnonzero(~small)
@@ -77,7 +76,7 @@ def _kernel(matrix: Floats, zero: float, tolerance: float) -> Kernel:
     span = vectors[:, values < zero].T
     if not tolerance or not len(span):
         return kernel
-    pivots, others = np.split(qr(span, mode="r", pivoting=True)[1], [len(span)])
+    pivots, others = np.split(pivot_order(span), [len(span)])
     echelon = np.linalg.solve(span[:, pivots], span[:, others])
     rows = [[simple_fraction(value, tolerance) for value in row] for row in echelon.tolist()]
     # Any number is within the tolerance of a fraction with a larger denominator than this.

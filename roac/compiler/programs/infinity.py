@@ -15,7 +15,7 @@ from roac.checker.balls import rational
 from roac.compiler.programs.exact_sdp import ExactSdp
 from roac.compiler.programs.faces import Kernel
 from roac.compiler.programs.lowering import scaled_parts
-from roac.compiler.scaling import null_space
+from roac.compiler.rationals import null_space
 from roac.compiler.sos.bases import TooLarge, newton_basis
 from roac.compiler.sos.polynomial import exponent_table
 

@@ -14,7 +14,8 @@ from roac.checker.certificate import Monomial
 from roac.checker.obligations import Obligation, Sign
 from roac.compiler.programs.affine import CONSTANT, Affine, Key, certain_terms
 from roac.compiler.programs.requirements import Centres, Implication, UserProgram
-from roac.compiler.programs.units import Terms, Units, decades
+from roac.compiler.programs.units import Terms, Units
+from roac.compiler.rationals import TINIEST, decades, to_float
 from roac.compiler.sos.bases import TooLarge, monomial_basis
 from roac.compiler.sos.matching import Step
 from roac.compiler.sos.polynomial import Exponents, Poly, exponent_table, keys
@@ -25,7 +26,6 @@ from roac.errors import InputError
 
 # Is told the orders of the blocks so far and a number of equations, and may raise TooLarge.
 Admit = Callable[[Sequence[int], int], None]
-TINIEST = 1e-300
 MOST_POWER = 300
 
 
@@ -64,11 +64,6 @@ class Layout:
     @property
     def coefficients(self) -> list[Key]:
         return [(name, monomial) for name, basis in self.decisions.items() for monomial in basis]
-
-
-def to_float(value: fmpq) -> float:
-    """Never zero for a nonzero value, so that no term is lost."""
-    return float(value) if not value or decades(value) > -300 else TINIEST * (-1, 1)[value > 0]
 
 
 def scaled_parts(form: Affine, units: Units, unit: fmpq) -> dict[Key, Terms]:

@@ -11,8 +11,8 @@ from flint import fmpq
 from roac.checker.balls import rational
 from roac.checker.polynomials import BallPolynomial
 from roac.compiler.programs.affine import Affine
-from roac.compiler.programs.decomposition import to_fraction
 from roac.compiler.programs.requirements import Centres, Implication, UserProgram
+from roac.compiler.rationals import to_fraction
 
 
 def moved(polynomial: BallPolynomial, centre: Sequence[Fraction]) -> BallPolynomial:

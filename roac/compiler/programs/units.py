@@ -16,6 +16,7 @@ from roac.checker.certificate import Monomial
 from roac.checker.polynomials import BallPolynomial
 from roac.compiler.programs.affine import CONSTANT, certain_terms
 from roac.compiler.programs.requirements import UserProgram
+from roac.compiler.rationals import decades
 
 Terms = Mapping[Monomial, fmpq]
 EVEN_ENOUGH = 1.5  # decades between one polynomial's coefficients
@@ -43,11 +44,6 @@ class Units:
 
     def of_polynomial(self, polynomial: BallPolynomial) -> fmpq:
         return fmpq(10) ** round(max(map(decades, self.stretched(polynomial).values()), default=0))
-
-
-def decades(value: fmpq) -> float:
-    """log10 |value|, also beyond the range of floats."""
-    return math.log10(abs(int(value.p))) - math.log10(int(value.q))
 
 
 def choose_units(program: UserProgram) -> Units:

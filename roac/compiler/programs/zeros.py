@@ -14,13 +14,13 @@ import random
 from collections.abc import Sequence
 
 import numpy as np
-from flint import fmpq, fmpq_mat, fmpq_mpoly
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
-from roac.checker.certificate import Monomial
 from roac.compiler.programs.exact_sdp import ExactSdp
 from roac.compiler.programs.faces import Kernel
-from roac.compiler.programs.lowering import scaled_parts, to_float
+from roac.compiler.programs.lowering import scaled_parts
 from roac.compiler.programs.singularities import PLANE, Rows, vanishing_conditions
+from roac.compiler.rationals import echelon, pivot_order, to_float
 
 HIGHEST_DEGREE = 16
 LARGEST_ORDER = 120
@@ -50,7 +50,7 @@ def kernels_at_zeros(
         for point in (None, *points.get(index, ())):
             for _ in range(MOST_PLANES):
                 found = vanishing_conditions(*_on_plane(target, basis, point, chance), with_curves)
-                before, rows = len(rows), _echelon([*rows, *found])
+                before, rows = len(rows), list(echelon([*rows, *found]).values())
                 if len(rows) == before:
                     break
         start = 0
@@ -74,41 +74,25 @@ def _on_plane(
         return chance.randint(-SPREAD, SPREAD)
 
     origin = [draw() for _ in range(size + 1)] if point is None else [*point, 1]
-    *coordinates, weight = (start + draw() * s + draw() * t for start in origin)
-    powers: dict[Monomial, fmpq_mpoly] = {}
+    plane = [start + draw() * s + draw() * t for start in origin]
+    forms = fmpq_mpoly_ctx.get(("x", size + 1), "lex")
 
     def restricted(polynomial: fmpq_mpoly, degree: int) -> fmpq_mpoly:
-        total = PLANE.constant(0)
-        for monomial, coefficient in polynomial.terms():
-            if (key := (*monomial, degree - sum(monomial))) not in powers:
-                powers[key] = PLANE.constant(1)
-                for factor, exponent in zip((*coordinates, weight), key, strict=True):
-                    powers[key] *= factor**exponent
-            total += coefficient * powers[key]
-        return total
+        terms = {(*m, degree - sum(m)): c for m, c in polynomial.terms()}
+        return forms.from_dict(terms).compose(*plane)
 
     half = max(-(-target.total_degree() // 2), *(element.total_degree() for element in basis))
     return restricted(target, 2 * half), [restricted(element, half) for element in basis]
 
 
-def _echelon(rows: Rows) -> Rows:
-    if not rows:
-        return []
-    reduced, rank = fmpq_mat(rows).rref()
-    return list(reduced.tolist()[:rank])
-
-
 def _kernel(rows: Rows) -> Kernel:
-    from scipy.linalg import qr  # slow to import
-
-    if not (rows := _echelon(rows)):
+    if not (rows := list(echelon(rows).values())):
         return {}
     # Well-conditioned pivots keep the new basis well conditioned too.
     sizes = [max(map(abs, row)) for row in rows]
     rough = [[to_float(a / size) for a in row] for row, size in zip(rows, sizes, strict=True)]
-    order = qr(np.linalg.qr(np.array(rough).T)[0].T, mode="r", pivoting=True)[1].tolist()
-    kernel = {}
-    for row in _echelon([[row[k] for k in order] for row in rows]):
-        (pivot, _), *others = ((k, a) for k, a in zip(order, row, strict=True) if a)
-        kernel[pivot] = dict(others)
-    return kernel
+    order = pivot_order(np.linalg.qr(np.array(rough).T)[0].T)
+    return {
+        order[pivot]: {order[k]: a for k, a in enumerate(row) if a and k != pivot}
+        for pivot, row in echelon([[row[k] for k in order] for row in rows]).items()
+    }

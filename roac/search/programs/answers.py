@@ -16,8 +16,9 @@ from roac.compiler.programs.decomposition import decompose
 from roac.compiler.programs.exact_sdp import Basis, ExactSdp
 from roac.compiler.programs.faces import Unreachable, forced_zeros, restricted
 from roac.compiler.programs.infinity import kernels_at_infinity
-from roac.compiler.programs.lowering import Layout, to_float
+from roac.compiler.programs.lowering import Layout
 from roac.compiler.programs.requirements import UserProgram
+from roac.compiler.rationals import to_float
 from roac.compiler.regions import format_terms
 from roac.compiler.sos.sdp import Floats, Sdp
 from roac.search.engine import Engine, OutOfTime

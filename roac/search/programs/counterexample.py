@@ -15,11 +15,9 @@ from flint import fmpq
 from roac.checker.balls import rational
 from roac.checker.polynomials import BallPolynomial
 from roac.compiler.programs.affine import CONSTANT
-from roac.compiler.programs.decomposition import to_fraction
-from roac.compiler.programs.elimination import simple_fraction
-from roac.compiler.programs.lowering import to_float
 from roac.compiler.programs.requirements import Implication, UserProgram
 from roac.compiler.programs.units import Units
+from roac.compiler.rationals import simple_fraction, to_float, to_fraction
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.sdp import Floats
 from roac.dsl.printing import format_number

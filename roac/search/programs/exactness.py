@@ -16,11 +16,10 @@ from flint import fmpq
 from scipy import sparse
 
 from roac.compiler.programs.decomposition import decompose
-from roac.compiler.programs.elimination import simple_fraction
 from roac.compiler.programs.exact_sdp import ExactSdp
 from roac.compiler.programs.faces import Kernel, guessed_kernels, restricted
-from roac.compiler.programs.lowering import to_float
 from roac.compiler.programs.zeros import kernels_at_zeros
+from roac.compiler.rationals import simple_fraction, to_float
 from roac.compiler.sos.sdp import Block, Floats, Sdp
 from roac.search.engine import Engine
 from roac.search.programs.counterexample import find_zeros

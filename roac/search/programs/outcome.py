@@ -14,8 +14,8 @@ from flint import fmpq, fmpq_mpoly
 
 from roac.checker.balls import rational
 from roac.codec import encode
-from roac.compiler.programs.decomposition import Identity, Squares, factorise, to_fraction
-from roac.compiler.programs.lowering import to_float
+from roac.compiler.programs.decomposition import Identity, Squares, factorise
+from roac.compiler.rationals import to_float, to_fraction
 from roac.compiler.regions import format_terms
 from roac.dsl.printing import format_number
 

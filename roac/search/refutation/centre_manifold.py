@@ -11,7 +11,7 @@ from flint import fmpq, fmpq_mat, fmpq_mpoly, fmpq_mpoly_ctx, fmpq_poly
 
 from roac.checker.balls import Undefined, rational
 from roac.checker.polynomials import monomials
-from roac.compiler.scaling import null_space
+from roac.compiler.rationals import null_space
 from roac.search.refutation.jets import Jets, truncated
 from roac.search.refutation.witnesses import Suspect
 

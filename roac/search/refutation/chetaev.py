@@ -20,8 +20,8 @@ from flint import fmpq, fmpq_mat, fmpq_mpoly
 from roac.checker.balls import rational
 from roac.checker.certificate import Monomial
 from roac.checker.polynomials import monomials
+from roac.compiler.rationals import null_space
 from roac.compiler.regions import format_terms
-from roac.compiler.scaling import null_space
 from roac.search.refutation.centre_manifold import CentreManifold, change
 from roac.search.refutation.tuning import TUNING
 from roac.search.refutation.witnesses import Refutation, Suspect, not_attracting

@@ -11,7 +11,8 @@ from flint import acb, acb_poly, arb, fmpq_mat
 
 from roac.checker.balls import ball, enclose, rational, taylor
 from roac.checker.enclosure.vanishing import vanishes
-from roac.compiler.scaling import null_space, simplest
+from roac.compiler.rationals import null_space
+from roac.compiler.scaling import simplest
 from roac.dsl.model.expressions import Expr, Name, Number, Product, Sum, substitute
 from roac.dsl.printing import format_number
 from roac.search.refutation.witnesses import Refutation, Suspect, not_attracting

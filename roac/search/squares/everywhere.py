@@ -12,7 +12,7 @@ from flint import fmpq, fmpq_mat
 from roac.checker.certificate import Monomial, Rejected
 from roac.checker.obligations import obligations
 from roac.compiler.pipeline import Compiled
-from roac.compiler.scaling import null_space
+from roac.compiler.rationals import null_space
 from roac.compiler.sos.polynomial import Poly, keys, quadratic_form
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.spaces import Space, symmetric_monomials

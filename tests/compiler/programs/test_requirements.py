@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 
 from roac.compiler.programs.affine import CONSTANT, certain_terms
 from roac.compiler.programs.decomposition import factorise
-from roac.compiler.programs.elimination import ONE, Elimination, simple_fraction
+from roac.compiler.programs.elimination import ONE, Elimination
 from roac.compiler.programs.requirements import read_program
 from roac.compiler.programs.units import choose_units
+from roac.compiler.rationals import simple_fraction
 from roac.dsl.model.source import SourceError
 from roac.dsl.parser import parse
 
