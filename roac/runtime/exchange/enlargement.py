@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -28,17 +28,8 @@ ROUNDS = 6  # in which to find a step that enlarges the region
 BACKOFF = 1e-2  # of that step's level, to where the multipliers are taken
 
 
-@dataclass(frozen=True, eq=False)
-class Enlargement:
-    """A solution of `sdp` gives a new `outline` for `draft`."""
-
-    sdp: Sdp
-    draft: Draft
-    outline: Readout
-
-
-def enlargement(problem: Problem, level_set: Draft) -> Enlargement:
-    """V itself moves, or else a barrier does."""
+def enlargement(problem: Problem, level_set: Draft) -> tuple[Sdp, Draft, Readout]:
+    """V itself moves, or else a barrier does. A solution gives a new outline for the draft."""
     compiled, growth, reached = _first_gain(problem, level_set)
     growth = _as_proved(growth, compiled, reached.candidate)
     move, step = _from_within(growth), growth.exact
@@ -53,7 +44,7 @@ def enlargement(problem: Problem, level_set: Draft) -> Enlargement:
     columns = np.unique(restated.lift[: outline.size].indices).tolist()
     readout = moving_readout(outline_at, restated.lift.shape[1], columns)
     draft = draft_of(problem, compiled, growth.recipe, reached.candidate)
-    return Enlargement(restated.sdp, draft, readout)
+    return restated.sdp, draft, readout
 
 
 def _first_gain(problem: Problem, level_set: Draft) -> tuple[Compiled, Growth, Iterate]:

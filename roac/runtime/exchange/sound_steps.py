@@ -51,7 +51,8 @@ def sound_step(method: SoundMethod, step: str) -> tuple[Sdp, SoundStep]:
         if proved is None:
             sdp, stored = _settling(problem, step)
         elif step == "enlarge":
-            sdp, stored = _enlarging(problem, proved.draft)
+            sdp, draft, outline = enlargement(problem, proved.draft)
+            stored = replace(_stored(problem, draft), outline=outline)
         else:
             sdp, stored = _proving(problem, proved.draft, proved.certificate.pieces[0].proofs)
     except Rejected as error:
@@ -157,8 +158,3 @@ def _proving(problem: Problem, draft: Draft, proofs: Mapping[str, Proof]) -> tup
         tasks = tasks_of(problem, draft)
         joint = MarginProblem([as_proved(task, proofs[task[0].name]) for task in tasks])
         return joint.sdp(), replace(_stored(problem, draft), plans=joint.plans())
-
-
-def _enlarging(problem: Problem, level_set: Draft) -> tuple[Sdp, SoundStep]:
-    found = enlargement(problem, level_set)
-    return found.sdp, replace(_stored(problem, found.draft), outline=found.outline)

@@ -38,18 +38,12 @@ def explain_paper(method: PaperMethod) -> Explanation:
     passes += [section("3. Chebyshev substitution", fits, "no non-polynomial terms")]
     passes += [section("4. Gaussian process mean", [*(means or ["no unknown terms"]), *field])]
     if method.lyapunov is None:
-        return Explanation(
-            (*passes, section("5. Implications", ["none: there is no V to start from"])), None
-        )
-    programs, conditions = (
-        method.programs,
-        [f"V = {shown(method.lyapunov, names)}", "-V' >= 0 where V <= c"],
-    )
-    step = programs.level_step
+        stopped = section("5. Implications", ["none: there is no V to start from"])
+        return Explanation((*passes, stopped), None)
+    programs, step = method.programs, method.programs.level_step
+    conditions = [f"V = {shown(method.lyapunov, names)}", "-V' >= 0 where V <= c"]
     if model.barrier_degree is not None:
-        step, conditions = (
-            programs.multiplier_step,
-            [*conditions, "-V' >= 0 and h' >= 0 where h >= 0"],
-        )
+        step = programs.multiplier_step
+        conditions.append("-V' >= 0 and h' >= 0 where h >= 0")
     later, size = last_passes(programs.program, step, conditions)
     return Explanation((*passes, *later), size)
