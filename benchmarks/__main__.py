@@ -13,6 +13,7 @@ NAMES = (
     "speed",
     "peers",
     "chain",
+    "lets",
     "episodes",
     "fitting",
     "calibration",

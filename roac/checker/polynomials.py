@@ -15,8 +15,7 @@ from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 from roac.checker.balls import enclose, rational
 from roac.checker.certificate import Monomial, Rejected, Scaling, Term
 from roac.checker.effort import reserve, spend, words_each
-from roac.dsl.model.expressions import Expr, Name, Number, Power, Product, Sum
-from roac.dsl.model.sharing import once_each
+from roac.dsl.model.expressions import Expr, Name, Number, multiplied_out
 
 MAX_EXPONENT = 200
 MAX_BINARY_EXPONENT = 4000
@@ -200,25 +199,14 @@ class Ring:
     def expand(self, expr: Expr, values: Mapping[str, BallPolynomial]) -> BallPolynomial:
         """`expr`, a polynomial in its names, with `values` put in for them."""
 
-        @once_each
-        def expanded(part: Expr) -> BallPolynomial:
-            match part:
-                case Number(value):
-                    return self.constant(value)
-                case Name(name):
-                    return values[name]
-                case Sum(terms):
-                    return self.total(map(expanded, terms))
-                case Product(factors):
-                    parts = map(expanded, factors)
-                    return math.prod(parts, start=next(parts, None) or self.constant(1))
-                case Power(base, exponent) if exponent >= 0:
-                    return expanded(base) ** exponent
+        def leaf(part: Expr) -> BallPolynomial:
+            if isinstance(part, Name):
+                return values[part.name]
             if part.varies:
                 raise Rejected("an expression that must be a polynomial is not one")
-            return self.constant(enclose(part))
+            return self.constant(part.value if isinstance(part, Number) else enclose(part))
 
-        return expanded(expr)
+        return multiplied_out(expr, self.total, leaf)
 
     def compose(
         self, terms: Mapping[Monomial, arb | Fraction], values: Sequence[BallPolynomial]

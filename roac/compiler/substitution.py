@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import islice, product
@@ -18,9 +17,8 @@ from roac.compiler.scaling import box
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.sdp import Floats
 from roac.compiler.split import split_field
-from roac.dsl.model.expressions import Expr, Name, Power, Product, Sum, names_in
+from roac.dsl.model.expressions import Expr, Name, multiplied_out, names_in
 from roac.dsl.model.numeric import constant_value, evaluate
-from roac.dsl.model.sharing import once_each
 from roac.dsl.model.system import Model
 from roac.dsl.printing import format_expression
 
@@ -31,20 +29,12 @@ RANGE_SAMPLES = 4000
 def to_poly(expr: Expr, values: Mapping[str, Poly], size: int) -> Poly:
     """A polynomial expression with `values` put in for its names."""
 
-    @once_each
-    def expanded(part: Expr) -> Poly:
-        match part:
-            case Name(name):
-                return values[name]
-            case Sum(terms):
-                return Poly.total(list(map(expanded, terms)))
-            case Product(factors):
-                return math.prod(map(expanded, factors), start=Poly.constant(size, 1.0))
-            case Power(base, exponent) if exponent >= 0:
-                return expanded(base) ** exponent
+    def leaf(part: Expr) -> Poly:
+        if isinstance(part, Name):
+            return values[part.name]
         return Poly.constant(size, constant_value(part))
 
-    return expanded(expr)
+    return multiplied_out(expr, lambda terms: Poly.total(list(terms)), leaf)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 from roac.checker.effort import spend
 from roac.dsl.model.expressions import (
@@ -40,6 +41,7 @@ class Atom:
 def find_atoms(rates: Sequence[Expr]) -> tuple[list[Expr], list[Atom]]:
     """The rates as polynomials in names and atoms, and the atoms, inner ones first."""
     atoms: dict[Expr, Atom] = {}
+    sole_argument = cache(_sole_argument)
 
     def name_of(term: Expr, argument: Expr) -> Expr:
         if term not in atoms:
@@ -53,8 +55,12 @@ def find_atoms(rates: Sequence[Expr]) -> tuple[list[Expr], list[Atom]]:
         if expr.is_polynomial:
             return expr
         if isinstance(expr, Product):
-            return Product(tuple(reduce_group(*group) for group in _grouped(expr.factors)))
-        argument = _sole_argument(expr)
+            groups: dict[Expr | None, list[Expr]] = {}
+            for factor in expr.factors:
+                key = None if factor.is_polynomial else sole_argument(factor)
+                groups.setdefault(key, []).append(factor)
+            return Product(tuple(reduce_group(*group) for group in groups.items()))
+        argument = sole_argument(expr)
         if is_transcendental(expr):
             return name_of(expr, argument or expr.children[0])
         if argument and (len(expr.children) == 1 or expr.is_long):
@@ -67,14 +73,6 @@ def find_atoms(rates: Sequence[Expr]) -> tuple[list[Expr], list[Atom]]:
         return Product(tuple(map(reduce, factors)))
 
     return [reduce(rate) for rate in rates], list(atoms.values())
-
-
-def _grouped(factors: Sequence[Expr]) -> list[tuple[Expr | None, list[Expr]]]:
-    groups: dict[Expr | None, list[Expr]] = {}
-    for factor in factors:
-        argument = None if factor.is_polynomial else _sole_argument(factor)
-        groups.setdefault(argument, []).append(factor)
-    return list(groups.items())
 
 
 def _sole_argument(expr: Expr) -> Expr | None:

@@ -6,14 +6,18 @@ it is in memory. Recursion over one goes through `once_each`.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any, Literal
+from functools import reduce
+from operator import mul
+from typing import Any, Literal, TypeVar
 
 from roac.dsl.model.limits import LONG_DEPTH, LONG_SIZE
 from roac.dsl.model.sharing import once_each
 from roac.dsl.model.source import Span
+
+P = TypeVar("P")
 
 
 @dataclass(frozen=True)
@@ -233,6 +237,23 @@ def replacing(replacement: Callable[[Expr], Expr | None]) -> Callable[[Expr], Ex
 
 def substitute(expr: Expr, values: Mapping[str, Expr]) -> Expr:
     return replacing(lambda part: values.get(part.name) if isinstance(part, Name) else None)(expr)
+
+
+def multiplied_out(expr: Expr, total: Callable[[Iterable[P]], P], leaf: Callable[[Expr], P]) -> P:
+    """In any ring of polynomials. `leaf` gives each part that is no sum, product or whole power."""
+
+    @once_each
+    def expanded(part: Expr) -> Any:
+        match part:
+            case Sum(terms):
+                return total(map(expanded, terms))
+            case Product(factors) if factors:
+                return reduce(mul, map(expanded, factors))
+            case Power(base, exponent) if exponent >= 0:
+                return expanded(base) ** exponent
+        return leaf(part)
+
+    return expanded(expr)
 
 
 def is_sign(node: Expr) -> bool:

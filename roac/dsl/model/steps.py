@@ -17,7 +17,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
@@ -142,16 +142,17 @@ def lower(*exprs: Expr, nonnegative: Collection[str] = ()) -> Steps:
             steps.append(step)
         return places[step]
 
-    def chain(operation: str, parts: Sequence[Expr]) -> list[int]:
+    def chain(operation: str, parts: Iterable[Expr]) -> list[int]:
         """Each part is taken in as soon as it is known, so that a long sum holds few values."""
         total: list[int] = []
         for part in parts:
             total = [add(operation, *total, place(part))] if total else [place(part)]
         return total
 
-    def combined(operation: str, parts: Sequence[Expr], first: int | None = None) -> int:
-        varying = chain(operation, [p for p in parts if p.varies]) if first is None else [first]
-        both = varying + chain(operation, [part for part in parts if not part.varies])
+    def combined(operation: str, parts: Sequence[Expr], *varying: int) -> int:
+        """`varying` is the place of all the parts that vary, if they have been combined."""
+        both = [*(varying or chain(operation, (part for part in parts if part.varies)))]
+        both += chain(operation, (part for part in parts if not part.varies))
         return add(operation, *both) if len(both) == 2 else both[0]
 
     @once_each
@@ -184,9 +185,7 @@ def lower(*exprs: Expr, nonnegative: Collection[str] = ()) -> Steps:
                 return add("reciprocal", place(base))
             case Power(base, exponent):
                 half = int(exponent / 2)
-                return add(
-                    "multiply", place(Power(base, half)), place(Power(base, exponent - half))
-                )
+                return add("multiply", *(place(Power(base, k)) for k in (half, exponent - half)))
             case Call("sqrt", argument):
                 return add("sqrt", place(argument), detail=is_nonnegative(argument))
             case Call("sign", argument):
