@@ -6,7 +6,6 @@ import operator
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache, partial, reduce
 from itertools import pairwise
@@ -15,7 +14,7 @@ from flint import arb, arb_series, ctx, fmpq
 
 from roac.checker.certificate import Rejected
 from roac.checker.effort import on_account, spend
-from roac.dsl.model.expressions import ZERO, Expr, Number, Table
+from roac.dsl.model.expressions import Expr, Number, Table
 from roac.dsl.model.steps import Step, Steps, lower
 
 PRECISION = 160
@@ -87,7 +86,7 @@ def table_branches(places: Sequence[arb], argument: arb) -> list[int]:
 
 def table_entries(table: Table) -> tuple[Sequence[arb], Sequence[arb]]:
     """Its points, which are shown to rise, and its values."""
-    places, heights, work = _entries(replace(table, argument=ZERO), ctx.prec)
+    places, heights, work = _entries(table, ctx.prec)
     spend(100 * len(places) + work)  # each time, so that no verdict depends on the cache
     return places, heights
 
@@ -145,14 +144,14 @@ def _table(table: Table, x: arb_series) -> arb_series:
 
 
 def _paid_for(steps: Steps, length: int) -> Callable[[Step], Callable[..., arb_series]]:
-    spend((350 + 5 * length**2) * (len(steps.steps) + 2 * steps.weights))
+    spend((280 + 4 * length**2) * (len(steps.steps) + 2 * steps.weights))
     return partial(_in_balls, length)
 
 
 def _in_balls(length: int, step: Step) -> Callable[..., arb_series]:
     match step.operation:
         case "number":
-            return lambda: arb_series([ball(step.detail)], prec=length)
+            return lambda: arb_series([ball(step.detail.value)], prec=length)
         case "pi":
             return lambda: arb_series([arb.pi()], prec=length)
         case "matrix":

@@ -19,7 +19,7 @@ from roac.compiler.rationals import null_space
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.model.expressions import Expr
+from roac.dsl.model.expressions import ZERO, Expr
 from roac.dsl.model.numeric import constant_value
 from roac.dsl.model.system import Model
 
@@ -129,7 +129,7 @@ def natural_scales(model: Model, equilibrium: Equilibrium, slopes: Floats) -> li
 
 def _polynomial_parts(model: Model, equilibrium: Equilibrium) -> list[Poly]:
     ring = Ring(len(model.states))
-    rates, atoms = find_atoms(nominal_rates(model))
+    rates, atoms = find_atoms([ZERO if rate.is_long else rate for rate in nominal_rates(model)])
     centre = equilibrium.centre
     values = {
         n: ring.variable(k) + ring.constant(centre[k]) for k, n in enumerate(model.state_names)

@@ -57,7 +57,7 @@ def format_expression(expr: Expr, declared: Collection[str] = ()) -> str:
 
 def format_law(model: Model, law: Expr) -> str:
     """Of the states alone. If no file could hold that, it is as written, with its `let`s."""
-    if law.depth <= MAX_DEPTH and law.size <= MAX_NODES:
+    if law.depth <= MAX_DEPTH and law.size <= MAX_NODES and not law.is_long:
         return format_expression(law)
     return " ".join(re.sub("#.*", "", model.source.text[law.span.start : law.span.end]).split())
 

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from roac.dsl.decoding import decode
 from roac.dsl.model.source import SourceError
 from roac.dsl.parser import load, parse
+from roac.dsl.reading.reader import read_model
 from roac.errors import InputError
 
 BAD = sorted(Path(__file__).with_name("bad").glob("*.roa"))
@@ -106,3 +107,23 @@ def test_any_damage_to_a_sound_file_gives_a_model_or_a_message(sound, data):
 
 def test_the_files_to_be_damaged_are_sound():
     assert parse(SOUND).state_names == parse(STEPPED).state_names == ("x", "y")
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "lyapunov { avoid x >= 0.5 }",
+        "program { avoid x >= 0.5 }",
+        "chebyshev { state y }",
+        "contrl { u = -x }",
+        "confidence = 0.5",
+        "require x is sos",
+        "avoid x >= 0.5 $",
+        "avoid sigmod(x) >= 0.5",
+        "avoid [x] >= 0.5",
+        "learn { confidence = 0.5 }; learn { confidence = 0.9 }",
+    ],
+)
+def test_the_checkers_reader_passes_over_no_statement(statement):
+    with pytest.raises(SourceError, match="model:2:"):
+        read_model(f"state x; x' = -x\n{statement}", "model", {})

@@ -7,6 +7,7 @@ from roac.dsl.model.expressions import substitute
 from roac.dsl.model.numeric import evaluate
 from roac.dsl.parser import load, parse, parse_expression
 from roac.dsl.printing import format_expression
+from roac.dsl.reading.reader import read_model
 from roac.errors import InputError
 
 
@@ -27,6 +28,8 @@ BEYOND = {
     "nests deeper than": chain("sin(@)", 100, "1", "state y in [0, a100]; y' = 0"),
     "parts": chain("@ + @", 50, more="lyapunov { V = a50 }"),
     "degree 256": chain("@^16", 100, more="program { require a100 is sos }"),
+    "constant is too long": chain("interp(pi, [0, 4], [1, @])", 150, "pi/4"),
+    "larger than the limit": system("interp(x, [-1, 0, 1], [-1, 0, 1e2000])"),
     "parts in all": chain("sin(@)", 1000, more="avoid a1000 >= 1\n" * 600),
     "nested exponents": system("(sin(1)^1000)^1000"),
     "digits": system("(10^1000)^1000"),
@@ -57,6 +60,16 @@ def test_a_large_file_is_refused(tmp_path):
 def test_long_chains_need_no_recursion():
     assert parse(chain("@", 2000)).states[0].rate == parse_expression("x", ["x"])
     assert parse_expression("-" * 2001 + "2", []) == parse_expression("-2", [])
+
+
+def test_numbers_that_python_hashes_alike_are_told_apart_by_their_hashes():
+    numbers = [parse_expression(f"{1 + k * (2**61 - 1)}", []) for k in range(-1, 50)]
+    assert len(set(map(hash, numbers))) == len(numbers)
+
+
+def test_the_checkers_reader_has_the_limits_that_guard_its_time():
+    with pytest.raises(InputError, match="name is longer"):
+        read_model(BEYOND["name is longer"], "model", {})
 
 
 def test_the_deepest_tree_suits_recursive_code():

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
-from roac.checker.effort import spend
+from roac.checker.effort import TooCostly, spend
 from roac.dsl.model.expressions import (
     Call,
     Expr,
@@ -18,6 +18,7 @@ from roac.dsl.model.expressions import (
     walk,
 )
 from roac.dsl.model.functions import is_nonnegative
+from roac.dsl.model.limits import LONG_DEGREE
 from roac.dsl.model.sharing import once_each
 
 # Neither this name nor an atom's can be written in a model.
@@ -52,8 +53,10 @@ def find_atoms(rates: Sequence[Expr]) -> tuple[list[Expr], list[Atom]]:
 
     @once_each
     def reduce(expr: Expr) -> Expr:
-        if expr.is_polynomial:
+        if expr.is_polynomial and expr.degree <= LONG_DEGREE:
             return expr
+        if expr.is_long and (argument := sole_argument(expr)):
+            return name_of(expr, argument)
         if isinstance(expr, Product):
             groups: dict[Expr | None, list[Expr]] = {}
             for factor in expr.factors:
@@ -63,7 +66,7 @@ def find_atoms(rates: Sequence[Expr]) -> tuple[list[Expr], list[Atom]]:
         argument = sole_argument(expr)
         if is_transcendental(expr):
             return name_of(expr, argument or expr.children[0])
-        if argument and (len(expr.children) == 1 or expr.is_long):
+        if argument and len(expr.children) == 1:
             return name_of(expr, argument)
         return map_children(expr, reduce)
 
@@ -72,7 +75,10 @@ def find_atoms(rates: Sequence[Expr]) -> tuple[list[Expr], list[Atom]]:
             return name_of(Product(tuple(factors), span=factors[0].span), argument)
         return Product(tuple(map(reduce, factors)))
 
-    return [reduce(rate) for rate in rates], list(atoms.values())
+    polynomials = [reduce(rate) for rate in rates]
+    if any(p.degree > LONG_DEGREE for p in (*polynomials, *(a.reduced for a in atoms.values()))):
+        raise TooCostly(f"multiplied out, the equations have a degree above {LONG_DEGREE:,}")
+    return polynomials, list(atoms.values())
 
 
 def _sole_argument(expr: Expr) -> Expr | None:

@@ -20,7 +20,7 @@ def clear_denominators(rates: Sequence[Expr]) -> tuple[list[Expr], dict[Expr, in
 
     @once_each
     def quotient(expr: Expr) -> Quotient:
-        if expr.is_polynomial:
+        if expr.is_polynomial or expr.is_long:
             return expr, Counter()
         match expr:
             case Sum(terms):

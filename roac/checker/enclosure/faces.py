@@ -64,6 +64,8 @@ def nonnegative_names(model: Model) -> list[str]:
 
 def is_sealed(model: Model, side: Side, most_visits: float = MAX_VISITS) -> bool:
     state = model.states[side.state]
+    if state.rate.is_long:
+        return False
     if model.is_map:
         rise = difference(Sum((Name(state.name), state.rate)), side.bound)
     elif lower(state.rate).uses("sqrt", "sign"):

@@ -88,6 +88,7 @@ def _factors(expr: Expr) -> tuple[list[Expr], list[Expr], list[Expr]]:
 
     A root counts only if its argument varies, and is never negative by its form.
     """
+    spend(500)
     match expr:
         case Product(factors) if not expr.is_long:
             plain, up, down = zip(*map(_factors, factors), strict=True)

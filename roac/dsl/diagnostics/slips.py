@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 from itertools import pairwise
 
 from roac.dsl.model.functions import RESERVED
-from roac.dsl.model.limits import MAX_DEPTH, MAX_NAME_LENGTH
+from roac.dsl.model.limits import MAX_DEPTH
 from roac.dsl.model.source import Span
 from roac.dsl.text.lines import BLOCKS, KEYWORDS, NEXT, OPERATORS, PROGRAM_KEYWORDS, opens_equation
 from roac.dsl.text.mistakes import Mistake, did_you_mean
@@ -144,9 +144,6 @@ def check_tokens(tokens: Sequence[Token]) -> None:
         kind = token.kind
         if kind == "stray":
             raise _stray(token)
-        if kind == "NAME" and len(token.text) > MAX_NAME_LENGTH:
-            message = f"this name is longer than the limit of {MAX_NAME_LENGTH} characters"
-            raise Mistake(message, token.span)
         if kind in _CLOSING:
             opened.append(token)
             if len(opened) > MAX_DEPTH:

@@ -13,11 +13,12 @@ from functools import reduce
 from operator import mul
 from typing import Any, Literal, TypeVar
 
-from roac.dsl.model.limits import LONG_DEPTH, LONG_SIZE
+from roac.dsl.model.limits import LONG_DEGREE, LONG_DEPTH, LONG_SIZE
 from roac.dsl.model.sharing import once_each
 from roac.dsl.model.source import Span
 
 P = TypeVar("P")
+_COUNTLESS = 2**60
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class _Expression(Node):
     """What is known of a node comes from its children's, so that no question needs a walk.
 
     It `varies` unless it is a constant. `size` counts its parts as if it were written out.
-    A polynomial's coefficients may be irrational.
+    A polynomial's coefficients may be irrational. A function has the `degree` of its argument.
     """
 
     children: tuple[Expr, ...]
@@ -37,23 +38,29 @@ class _Expression(Node):
     is_polynomial: bool
     depth: int
     size: int
+    degree: int
     _detail: Hashable
     _hash: int
     _twins: object  # shared only by nodes that were found equal, which need no second comparison
 
     def __post_init__(self: Any) -> None:
         detail, children = _opened(self)
-        varies, is_polynomial, depth, size = isinstance(self, Name | Derivative), True, 0, 1
+        varies, is_polynomial = isinstance(self, Name | Derivative), True
+        depth, size, degree = 0, 1, 0
         for child in children:
             varies, is_polynomial = varies or child.varies, is_polynomial and child.is_polynomial
             depth, size = max(depth, child.depth), size + child.size
-        sample = detail
-        if isinstance(self, Table):  # hashing every entry would slow each change of its argument
-            size, sample = size + 2 * len(self.points), self.values[:: 1 + len(self.values) // 8]
+            degree = (
+                degree + child.degree if isinstance(self, Product) else max(degree, child.degree)
+            )
+        for entry in (*self.points, *self.values) if isinstance(self, Table) else ():
+            depth, size = max(depth, entry.depth), size + entry.size
+        degree = max(varies, degree * abs(self.exponent) if isinstance(self, Power) else degree)
         known = vars(self)
-        known.update(children=children, varies=varies, depth=depth + 1, size=min(size, 2**60))
-        known.update(_detail=detail, _hash=hash((type(self), sample, children)))
-        known.update(_twins=object(), is_polynomial=is_polynomial and not is_transcendental(self))
+        known.update(children=children, varies=varies, depth=depth + 1)
+        known.update(size=min(size, _COUNTLESS), degree=min(degree, _COUNTLESS))
+        known.update(_detail=detail, _hash=hash((type(self), detail, children)), _twins=object())
+        known.update(is_polynomial=is_polynomial and not is_transcendental(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Hashes differ between processes."""
@@ -82,8 +89,8 @@ class _Expression(Node):
 
     @property
     def is_long(self) -> bool:
-        """Whether it is too long or too deep to be written out, for people or for algebra."""
-        return self.depth > LONG_DEPTH or self.size > LONG_SIZE
+        """Whether it is too much to be written or multiplied out, for people or for algebra."""
+        return self.depth > LONG_DEPTH or self.size > LONG_SIZE or self.degree > LONG_DEGREE
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,7 +185,7 @@ def _opened(expr: Expr) -> tuple[Hashable, tuple[Expr, ...]]:
     """All that tells it from others of its kind: what is no child, and its children."""
     match expr:
         case Number(value):
-            return (value.numerator, value.denominator), ()
+            return f"{value.numerator:x}/{value.denominator:x}", ()  # integers' hashes can collide
         case Sum(parts) | Product(parts):
             return None, parts
         case Name(name):

@@ -17,6 +17,7 @@ MAX_TERMS = 200_000
 # Beyond these an expression is never written out. Algebra takes several Python frames for a level.
 LONG_DEPTH = 100
 LONG_SIZE = 5_000_000
+LONG_DEGREE = 200
 
 # Python refuses to convert between text and integers of more than 4,300 digits.
 MAX_DIGITS = 3_000

@@ -30,7 +30,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 def in_floats(step: Step) -> Callable[..., Any]:
     match step.operation:
         case "number":
-            return lambda: np.float64(approximate(step.detail))
+            return lambda: np.float64(approximate(step.detail.value))
         case "table":
             rows = step.detail.points, step.detail.values
             across, up = (np.array(list(map(constant_value, row))) for row in rows)

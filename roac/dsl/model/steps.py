@@ -4,7 +4,7 @@ Floats, slopes, balls, Taylor models and emitted code each run it with a table o
 
 | Operation | Operands | Detail |
 |---|---|---|
-| `name`, `number`, `pi` | None | The name, or the `Fraction` |
+| `name`, `number`, `pi` | None | The name, or the `Number` |
 | `add`, `multiply`, `min`, `max` | Two. If only one is constant, it is the second | |
 | `reciprocal`, or a function with no definition | One | |
 | `sqrt` | One | Whether that is never negative, by its form |
@@ -164,8 +164,8 @@ def lower(*exprs: Expr, nonnegative: Collection[str] = ()) -> Steps:
         match expr:
             case Name(name):
                 return add("name", detail=name)
-            case Number(value):
-                return add("number", detail=value)
+            case Number():
+                return add("number", detail=expr)
             case Pi():
                 return add("pi")
             case Sum(terms) if expr in matrices:

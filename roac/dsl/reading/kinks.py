@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import Literal
 
 from roac.dsl.model.expressions import Call, Expr, Extremum, Number, Table
+from roac.dsl.model.limits import MAX_DEPTH, MAX_NODES
 from roac.dsl.model.source import Span
 from roac.dsl.reading import constants
 from roac.dsl.reading.arithmetic import Arithmetic
@@ -87,7 +88,9 @@ def _read_table(build: Arithmetic, call: Syntax, parts: Sequence[Expr], comma_hi
     if size < 2:
         raise Mistake("a table needs at least 2 points", across.span)
     for entry, written in zip(parts[1:], (*across.parts, *up.parts), strict=True):
-        if build.value(entry) is None:
+        if entry.depth > MAX_DEPTH or entry.size > MAX_NODES:
+            raise Mistake("this constant is too long once its 'let's are put in", written.span)
+        if build.value(build.finish(entry)) is None:
             hint = "to scale a table, multiply it or its first argument"
             raise Mistake("a table's entries must be constant", written.span, hint)
     points, heights = tuple(parts[1 : size + 1]), tuple(parts[size + 1 :])

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import lark
 
+from roac.dsl.model.limits import MAX_NAME_LENGTH
 from roac.dsl.model.source import Span
 from roac.dsl.text import lines
 from roac.dsl.text.mistakes import Advice, Mistake, Mistakes
@@ -135,6 +136,9 @@ def _parse(tokens: Sequence[Token], advice: Advice) -> Syntax:
     parser = grammar.parse_interactive()
     for index, token in enumerate(tokens):
         kind = token.kind
+        if kind == "NAME" and len(token.text) > MAX_NAME_LENGTH:
+            message = f"this name is longer than the limit of {MAX_NAME_LENGTH} characters"
+            raise Mistake(message, token.span)
         if kind == "NAME" and index == 0:
             is_name = lines.opens_equation(tokens) or (len(tokens) > 1 and tokens[1].kind == "=")
             if token.text in lines.KEYWORDS + lines.PROGRAM_KEYWORDS and not is_name:

@@ -24,6 +24,7 @@ from roac.runtime.method import Method
 from roac.runtime.outcome import FORMAT
 
 SHOWN_TERMS = 12
+SPLIT_SIZE = 100_000  # parts, with every `let` put in
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,16 @@ def _modes(slopes: Floats, is_map: bool) -> str:
     return f"eigenvalues of the known part: {listed}; stable ones lie {stable}"
 
 
+def _splits(model: Model) -> Iterable[str]:
+    if any(rate.is_long or rate.size > SPLIT_SIZE for rate in model.rates):
+        return ["the equations are too long to split"]
+    return (
+        f"{change_of(name, model)}: f = {format_expression(s.polynomial)};  "
+        f"g = {format_expression(s.nonpolynomial)};  d = {format_expression(s.unknown)}"
+        for name, s in zip(model.state_names, split_field(model), strict=True)
+    )
+
+
 def first_passes(method: Method, frame: Frame, pace: str) -> list[Section]:
     model, equilibrium = method.model, method.equilibrium
     axes = [f"y{k + 1}" for k in range(len(model.states))]
@@ -84,14 +95,9 @@ def first_passes(method: Method, frame: Frame, pace: str) -> list[Section]:
         terms = {tuple(unit): a for unit, a in zip(np.eye(len(row), dtype=int), row, strict=True)}
         lines.append(f"{offset} = {format_terms(terms, axes)}")
     lines += [*[pace] * (not model.is_map), _modes(equilibrium.slopes, model.is_map)]
-    parts = (
-        f"{change_of(name, model)}: f = {format_expression(s.polynomial)};  "
-        f"g = {format_expression(s.nonpolynomial)};  d = {format_expression(s.unknown)}"
-        for name, s in zip(model.state_names, split_field(model), strict=True)
-    )
     return [
         section("1. Equilibrium and scaling", lines),
-        section("2. Split into f + g + d", parts),
+        section("2. Split into f + g + d", _splits(model)),
     ]
 
 
