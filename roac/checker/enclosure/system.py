@@ -4,6 +4,13 @@ The variables are the states y, then one for each uncertain parameter, split kin
 term, and with a reduction one for each state. For every state within the bounds and outside the
 `forbidden` sets, the extra variables have values that respect their `limits` and `kinks`, and make
 `field` hold a positive multiple of the true velocity: for a map, the true step over the pace.
+
+At each moment, those values and the true coefficients within their balls keep three invariants:
+
+1. At the equilibrium, every `vanishing` variable is zero, whatever the parameters are.
+2. A `steady` variable has the same value at every state, since only the parameters decide it.
+3. So has the coefficient of a term with no vanishing variable. Any error that depends on the state
+   has a variable that is not steady, or, in `economised`, a factor y_i y_j.
 """
 
 from __future__ import annotations
@@ -124,8 +131,8 @@ class SystemBuilder:
         self.forbidden: dict[str, BallPolynomial] = {}
         self.limits: dict[int, BallPolynomial] = {}
         self.lemmas: list[Obligation[BallPolynomial]] = []
-        self.vanishing = list(range(size))  # variables that are zero at the equilibrium
-        self.steady: list[int] = []  # variables that do not depend on the state
+        self.vanishing = list(range(size))
+        self.steady: list[int] = []
         self.signs: list[int] = []  # variables in [-1, 1]
         for parameter in model.uncertain:
             low, high = (ring.expand(bound, {}) for bound in parameter.bounds)
@@ -183,6 +190,13 @@ class SystemBuilder:
         return index, unit
 
     def _cases(self, kink: Kink) -> Iterator[Case[BallPolynomial]]:
+        """Wherever the kink takes a branch, its variable is that case's value, on its conditions.
+
+        A condition loses its rest only if it is shown to be exactly zero at the equilibrium. A
+        branch `holds` if every condition is zero or positive there, and the variable is vanishing:
+        its line then has the kink's own value there, so the line less its rest is the variable.
+        `is_away` only ever asks for more of a proof.
+        """
         (index, unit), whole = self._units[kink.name], self.values[kink.name]
         for number, branch in kink.branches.items():
             conditions, holds, is_away = [], index in self.vanishing, False
@@ -286,7 +300,12 @@ class SystemBuilder:
         self.values[unknown.name] = mean + self.ring.variable(index) * claim.unit
 
     def _less_rest(self, polynomial: BallPolynomial) -> BallPolynomial | None:
-        """Without the terms that add up to its value at the equilibrium, if there are such."""
+        """Exactly the function less its value at the equilibrium, or None if that is not shown.
+
+        By invariant 1, the terms with no vanishing variable add up to that value there. If all
+        their variables are steady, then by 2 and 3 they add up to the same at every state. It
+        stands for the function itself only if the caller knows that value to be exactly zero.
+        """
         rest = [m for m in polynomial.support() if not any(m[k] for k in self.vanishing)]
         constant = all(k in self.steady for m in rest for k, power in enumerate(m) if power)
         return polynomial.without(rest) if constant else None
