@@ -15,7 +15,7 @@ from roac.report.plane import draw_marks
 from roac.report.style import Key
 from roac.report.view import View
 from roac.simulation.dynamics import Mask
-from roac.simulation.rays import directions, first_exit
+from roac.simulation.rays import directions, exit_radii
 from roac.simulation.region import Region
 from roac.simulation.simulator import Simulation
 from roac.simulation.trajectories import traces
@@ -30,11 +30,10 @@ def _edge(view: View, region: Region, rays: Floats) -> Floats:
     """Where rays from the equilibrium first leave the region, or the picture."""
     centre, rays = view.scene.centre[view.axes], rays * view.scale[view.axes]
 
-    def inside(radii: Floats) -> Mask:
-        points = (centre + rays[:, None] * radii[:, :, None]).reshape(-1, 3)
-        return (region.contains(view.states(points)) & _in_view(view, points)).reshape(radii.shape)
+    def holds(offsets: Floats) -> Mask:
+        return region.contains(view.states(centre + offsets)) & _in_view(view, centre + offsets)
 
-    radii = first_exit(inside, np.tile(np.linspace(0, 4, 41), (len(rays), 1)), 3)
+    radii = exit_radii(holds, rays, np.linspace(0, 4, 41), 3)
     return np.asarray(centre + rays * radii[:, None])
 
 

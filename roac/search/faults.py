@@ -12,7 +12,7 @@ from roac.compiler.sos.sdp import Floats
 from roac.compiler.templates import SPARSE_FROM
 from roac.search.problem import FARTHEST, Candidate, Problem
 from roac.simulation.dynamics import Mask
-from roac.simulation.rays import Along, Box, directions, first_exit, lowest, outline
+from roac.simulation.rays import Along, Box, directions, exit_radii, lowest, outline
 
 # Radii, in natural lengths. The second grid is for a V that fails before the first begins.
 GRIDS = (np.geomspace(1e-3, FARTHEST, 46), np.geomspace(1e-9, 2e-3, 32))
@@ -74,14 +74,13 @@ def _failures(
     """V and the radius where each ray first fails."""
     frame, function = candidate.frame, candidate.outline
 
-    def inside(radii: Floats) -> Mask:
-        y = (rays[:, None] * radii[:, :, None]).reshape(-1, problem.size)
+    def holds(y: Floats) -> Mask:
         x = problem.states(frame, y)
         safe = ((x >= problem.low) & (x <= problem.high)).all(axis=1) & problem.dynamics.avoids(x)
         falls = worst_rate(problem, frame, function, y) < 0
-        return (safe & (falls | (function(y) < beyond if beyond else False))).reshape(radii.shape)
+        return safe & (falls | (function(y) < beyond if beyond else False))
 
-    radii = first_exit(inside, np.broadcast_to(grid, (len(rays), len(grid))), passes)
+    radii = exit_radii(holds, rays, grid, passes)
     fails = np.isfinite(radii)
     values = Along(function, rays)(np.where(fails, radii, 0)[:, None])[:, 0]
     return np.where(fails, values, np.inf), radii

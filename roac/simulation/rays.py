@@ -51,6 +51,16 @@ def first_exit(
     return np.where(held.all(axis=1), np.inf, near)
 
 
+def exit_radii(holds: Callable[[Floats], Mask], rays: Floats, grid: Floats, passes: int) -> Floats:
+    """The same for one `grid` on every ray, and a test of points as offsets from their origin."""
+
+    def inside(radii: Floats) -> Mask:
+        offsets = (rays[:, None] * radii[:, :, None]).reshape(-1, rays.shape[1])
+        return holds(offsets).reshape(radii.shape)
+
+    return first_exit(inside, np.broadcast_to(grid, (len(rays), len(grid))), passes)
+
+
 class Along:
     """A polynomial's values as a function of the radii, one row for each of `rays`."""
 

@@ -15,7 +15,7 @@ from roac.dsl.model.expressions import Expr, names_in
 from roac.dsl.model.system import Model
 from roac.dsl.parser import parse_expression
 from roac.simulation.dynamics import Dynamics, Mask, state_function
-from roac.simulation.rays import Box, Outline, first_exit, outline, volume
+from roac.simulation.rays import Box, Outline, exit_radii, outline, volume
 
 
 class Region:
@@ -44,13 +44,12 @@ class Region:
         size = len(self.centre)
         rays = np.vstack([np.eye(size), -np.eye(size)])
 
-        def inside(radii: Floats) -> Mask:
-            x = (self.centre + rays[:, None] * radii[:, :, None]).reshape(-1, size)
-            pairs = zip(self.pieces, self._functions, strict=True)
+        def holds(offsets: Floats) -> Mask:
+            x, pairs = self.centre + offsets, zip(self.pieces, self._functions, strict=True)
             held = np.any([f(x) >= 0 for piece, f in pairs if piece in self._finite], axis=0)
-            return np.asarray(held & self._dynamics.in_bounds(x)).reshape(radii.shape)
+            return np.asarray(held & self._dynamics.in_bounds(x))
 
-        radii = first_exit(inside, np.tile(np.geomspace(1e-20, 1e20, 81), (2 * size, 1)), 1)
+        radii = exit_radii(holds, rays, np.geomspace(1e-20, 1e20, 81), 1)
         return Frame.diagonal(radii.reshape(2, size).max(axis=0).clip(1e-20, 1e20))
 
     def scaled(self, expr: Expr) -> Poly:

@@ -13,7 +13,7 @@ from roac.dsl.printing import format_state
 from roac.runtime.learning.experiments import sample_times
 from roac.runtime.method import Method
 from roac.simulation.dynamics import Dynamics, Mask, state_function
-from roac.simulation.rays import WIDE_GRID, directions, first_exit
+from roac.simulation.rays import WIDE_GRID, directions, exit_radii
 from roac.simulation.region import Region
 from roac.simulation.trajectories import paths
 
@@ -81,12 +81,7 @@ def _candidates(method: Method, region: Region) -> Floats:
         directions(size, CANDIDATES * max(1, size - 1))
         @ (region.frame if region.pieces else frame).matrix.T
     )
-
-    def inside(radii: Floats) -> Mask:
-        points = (centre + rays[:, None] * radii[:, :, None]).reshape(-1, size)
-        return is_permitted(model, region, points).reshape(radii.shape)
-
-    radii = first_exit(inside, np.tile(WIDE_GRID, (len(rays), 1)), 4)
+    radii = exit_radii(lambda y: is_permitted(model, region, centre + y), rays, WIDE_GRID, 4)
     usable = np.isfinite(radii) & (radii > 0)
     edge = rays[usable] * radii[usable, None]
     dynamics = Dynamics(model)
