@@ -4,14 +4,21 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from roac.cli import terminal
+from roac.cli import exits, terminal
+from roac.cli.flags import Output
 from roac.errors import InputError
 
 if TYPE_CHECKING:
     from roac.dsl.model.system import Model
     from roac.runtime.outcome import Run
+    from roac.search.programs.outcome import ProgramOutcome
+
+
+def require(output: Output) -> None:
+    require_plot(output.plot)
+    require_folder(output.out)
 
 
 def require_file(path: Path) -> None:
@@ -23,7 +30,7 @@ def require_file(path: Path) -> None:
 
 def require_plot(path: Path | None) -> None:
     if path is not None:
-        from roac.report.plots import require_plot_format
+        from roac.report.output import require_plot_format
 
         require_plot_format(path)
         require_file(path)
@@ -57,49 +64,76 @@ def _require_access(path: Path, folder: Path) -> None:
         raise InputError(f"{path}: cannot write: no permission to write in {nearest}")
 
 
-def save_run(folder: Path | None, run: Run) -> None:
-    if folder is not None:
-        from roac.runtime.storage import saved
-
-        # The result of a resumed run takes in the one before it.
-        if not (folder / saved.PLAN).exists():
-            _set_aside(folder, run.outcome.design is not None)
-        saved.save_run(folder, run)
-
-
-def save_answer(folder: Path | None, content: dict[str, Any]) -> None:
-    """For a result that is not a region."""
-    if folder is not None:
-        from roac.files import write_json
-        from roac.runtime.storage.saved import RESULT
-        from roac.runtime.storage.strict import strict
-
-        _set_aside(folder)
-        write_json(folder / RESULT, strict(content))
+def deliver(run: Run, output: Output, emit: Path | None = None, is_suggestion: bool = False) -> int:
+    """Saves, prints and plots, each even if another fails. Returns the exit status."""
+    trouble = max(
+        exits.attempt(_save_run, output.out, run) if output.out else exits.SUCCESS,
+        exits.attempt(_show_run, run, output.as_json, is_suggestion),
+        exits.attempt(_save_code, emit, run) if emit else exits.SUCCESS,
+        exits.attempt(save_plot, output.plot, run) if output.plot else exits.SUCCESS,
+    )
+    if is_suggestion:
+        return trouble or (exits.NOT_FOUND if run.outcome.next_start is None else exits.SUCCESS)
+    return trouble or exits.status_of(run.outcome.status)
 
 
-def _set_aside(folder: Path, has_closed_loop: bool = False) -> None:
-    from roac.runtime.storage.saved import set_aside
+def deliver_answer(outcome: ProgramOutcome, as_json: bool, out: Path | None) -> int:
+    """The same for a result that is not a region."""
+    trouble = exits.attempt(_save_answer, out, outcome) if out else exits.SUCCESS
+    terminal.tell_notes(outcome.notes)
+    if as_json:
+        terminal.write_json(outcome.to_json())
+    else:
+        from roac.cli.program_summary import show_program
 
-    if shelf := set_aside(folder, has_closed_loop):
+        show_program(outcome)
+    return trouble or exits.status_of(outcome.status)
+
+
+def _show_run(run: Run, as_json: bool, is_suggestion: bool) -> None:
+    terminal.tell_notes(run.outcome.notes)
+    if as_json:
+        start = {"start": run.outcome.next_start} if is_suggestion else {}
+        terminal.write_json(run.outcome.to_json() | start)
+    else:
+        from roac.cli import summary
+
+        summary.show_run(run, is_suggestion)
+
+
+def _save_run(folder: Path, run: Run) -> None:
+    from roac.runtime.storage import saved
+
+    # The result of a resumed run takes in the one before it.
+    if not (folder / saved.PLAN).exists():
+        _tell_moved(folder, saved.set_aside(folder, run.outcome.design is not None))
+    saved.save_run(folder, run)
+
+
+def _save_answer(folder: Path, outcome: ProgramOutcome) -> None:
+    from roac.runtime.storage import saved
+
+    _tell_moved(folder, saved.set_aside(folder))
+    saved.write_result(folder, outcome.to_json())
+
+
+def _tell_moved(folder: Path, shelf: Path | None) -> None:
+    if shelf:
         terminal.tell_notes([f"The earlier result in {folder} was moved to {shelf}."])
 
 
-def save_code(path: Path | None, run: Run) -> None:
-    if path is not None and run.certificate:
-        from roac.runtime.design import emit
+def _save_code(path: Path, run: Run) -> None:
+    from roac.runtime.design import emit
 
+    if run.certificate:
         emit.emit(run, path)
-    elif path is not None:
+    else:
         earlier = " The file there is an earlier one." * path.exists()
         terminal.tell_notes([f"{path} was not written, since nothing is certified.{earlier}"])
 
 
-def save_plot(path: Path | None, run: Run) -> None:
-    if path is not None:
+def save_plot(path: Path, run: Run) -> None:
+    with terminal.progress(f"drawing {path}"):
         from roac.report import plots
 
-        with terminal.progress() as report:
-            if report:
-                report(f"drawing {path}", False)
-            plots.save_plot(run, path)
+        plots.save_plot(run, path)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from roac.cli import exits, terminal
-from roac.cli.options import Json, argument
+from roac.cli.flags import Json, argument
 from roac.errors import InputError, SetupError
 
 FORMAT = 1

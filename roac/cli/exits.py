@@ -27,15 +27,15 @@ def guarded(command: Callable[P, int]) -> Callable[P, None]:
 
     @functools.wraps(command)
     def call(*arguments: P.args, **options: P.kwargs) -> None:
-        raise typer.Exit(attempt(lambda: command(*arguments, **options)))
+        raise typer.Exit(attempt(command, *arguments, **options))
 
     return call
 
 
-def attempt(step: Callable[[], int | None]) -> int:
+def attempt(step: Callable[P, int | None], /, *arguments: P.args, **options: P.kwargs) -> int:
     """Runs `step`. If it fails, says why and returns the exit status for that."""
     try:
-        return step() or SUCCESS
+        return step(*arguments, **options) or SUCCESS
     except KeyboardInterrupt:
         terminal.tell("roac: interrupted")
         return INTERRUPTED

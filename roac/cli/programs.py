@@ -3,45 +3,29 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from roac.backends.formats.recognition import is_sdpa_file
 from roac.backends.names import SCRIPT_SOLVER_NAMES, TARGET_NAMES
-from roac.cli import destinations, exits, regions, terminal
-from roac.cli.options import (
-    MODEL_FLAGS,
-    SOLVER_FLAGS,
-    Json,
-    Model,
-    MultiplierDegree,
-    Out,
-    Plot,
-    Settings,
-    argument,
-    choice,
-    load_model,
-    overrides,
-    taking,
-    watched,
-)
-from roac.runtime.options import DEFAULTS, Options
-
-if TYPE_CHECKING:
-    from roac.search.programs.outcome import ProgramOutcome
+from roac.cli import destinations, exits, flags, terminal
+from roac.runtime.options import Options
 
 STEPS = ("level", "multipliers", "enlarge")
 
 
-@taking(SOLVER_FLAGS)
+@flags.taking(flags.OF_SOLVER)
 def solve(
-    file: Annotated[Path, argument("FILE", "A .roa file with a program, or an SDPA sparse file.")],
-    max_multiplier_degree: MultiplierDegree = None,
-    settings: Settings = None,
-    options: Options = DEFAULTS,
-    as_json: Json = False,
-    out: Out = None,
+    *,
+    file: Annotated[
+        Path, flags.argument("FILE", "A .roa file with a program, or an SDPA sparse file.")
+    ],
+    max_multiplier_degree: flags.MultiplierDegree = None,
+    settings: flags.Settings = None,
+    options: Options,
+    as_json: flags.Json = False,
+    out: flags.Out = None,
 ) -> int:
     """Solve a sum-of-squares program, or an SDPA file.
 
@@ -52,34 +36,37 @@ def solve(
       roac solve truss1.dat-s --solver csdp
     """
     # Read first, so that a syntax error loads no solver.
-    parsed = None if is_sdpa_file(file) else load_model(file, settings)
+    parsed = None if is_sdpa_file(file) else flags.load_model(file, settings)
     destinations.require_folder(out)
     from roac.search.programs import programs
 
-    with watched(options) as options:
+    with flags.watched(options) as options:
         engine = options.engine()
         if parsed is None:
-            outcome = programs.solve_file(file, engine, overrides(settings), max_multiplier_degree)
+            outcome = programs.solve_file(
+                file, engine, flags.overrides(settings), max_multiplier_degree
+            )
         else:
             outcome = programs.solve_program(parsed, engine, max_multiplier_degree)
-    return _deliver(outcome, as_json, out)
+    return destinations.deliver_answer(outcome, as_json, out)
 
 
-@taking(MODEL_FLAGS)
+@flags.taking(flags.OF_MODEL)
 def export(
-    model: Model,
-    target: Annotated[str, choice("--to", TARGET_NAMES, "The format")],
+    *,
+    model: flags.Model,
+    target: Annotated[str, flags.choice("--to", TARGET_NAMES, "The format")],
     path: Annotated[
         Path, typer.Option("--output", "--out", "-o", metavar="FILE", help="The file to write.")
     ],
-    step: Annotated[str | None, choice("--step", STEPS, "A step of the search")] = None,
+    step: Annotated[str | None, flags.choice("--step", STEPS, "A step of the search")] = None,
     script_solver: Annotated[
-        str, choice("--script-solver", SCRIPT_SOLVER_NAMES, "The solver a PICOS script names")
+        str, flags.choice("--script-solver", SCRIPT_SOLVER_NAMES, "The solver a PICOS script names")
     ] = "cvxopt",
-    max_multiplier_degree: MultiplierDegree = None,
-    settings: Settings = None,
-    options: Options = DEFAULTS,
-    as_json: Json = False,
+    max_multiplier_degree: flags.MultiplierDegree = None,
+    settings: flags.Settings = None,
+    options: Options,
+    as_json: flags.Json = False,
 ) -> int:
     """Write an SDP for an outside solver.
 
@@ -92,12 +79,12 @@ def export(
       roac export vanderpol.roa --step enlarge --to cbf -o enlarge.cbf
       roac export goldstein_price.roa --to picos --script-solver mosek -o bound.py
     """
-    parsed = load_model(model, settings)
+    parsed = flags.load_model(model, settings)
     destinations.require_file(path)
     from roac.runtime.exchange import exports
 
     try:
-        with watched(options) as options:
+        with flags.watched(options) as options:
             rest = step, options.method, script_solver, options.data, max_multiplier_degree
             written = exports.export(parsed, target, path, options.engine(), *rest)
     except exports.NoRegion as error:
@@ -117,14 +104,13 @@ def export(
     return exits.SUCCESS
 
 
-@taking(SOLVER_FLAGS)
+@flags.taking(flags.OF_SOLVER)
 def import_solution(
-    file: Annotated[Path, argument("FILE", "What `roac export` wrote.")],
-    solution: Annotated[Path, argument("SOLUTION", "The outside solver's answer to it.")],
-    options: Options = DEFAULTS,
-    as_json: Json = False,
-    out: Out = None,
-    plot: Plot = None,
+    *,
+    file: Annotated[Path, flags.argument("FILE", "What `roac export` wrote.")],
+    solution: Annotated[Path, flags.argument("SOLUTION", "The outside solver's answer to it.")],
+    options: Options,
+    output: flags.Output,
 ) -> int:
     """Map an outside solver's answer back, and verify it.
 
@@ -134,28 +120,14 @@ def import_solution(
       csdp level.dat-s level.sol
       roac import level.dat-s level.sol --out run
     """
-    destinations.require_plot(plot)
-    destinations.require_folder(out)
+    destinations.require(output)
     from roac.runtime.exchange import imports
     from roac.runtime.outcome import Run
 
-    with watched(options) as options:
-        engine = options.engine()
-        found = imports.import_solution(file, solution, engine)
+    with flags.watched(options) as options:
+        found = imports.import_solution(file, solution, options.engine())
     if isinstance(found, Run):
-        return regions.deliver(found, as_json, out, plot) or exits.status_of(found.outcome.status)
-    if plot:
+        return destinations.deliver(found, output)
+    if plot := output.plot:
         terminal.tell(f"warning: a program has no region to draw, so {plot} was not written")
-    return _deliver(found, as_json, out)
-
-
-def _deliver(outcome: ProgramOutcome, as_json: bool, out: Path | None) -> int:
-    trouble = exits.attempt(lambda: destinations.save_answer(out, outcome.to_json()))
-    terminal.tell_notes(outcome.notes)
-    if as_json:
-        terminal.write_json(outcome.to_json())
-    else:
-        from roac.cli.program_summary import show_program
-
-        show_program(outcome)
-    return trouble or exits.status_of(outcome.status)
+    return destinations.deliver_answer(found, output.as_json, output.out)

@@ -8,21 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import roac
-from roac.cli import destinations, exits, terminal
-from roac.cli.options import (
-    MODEL_FLAGS,
-    Json,
-    Model,
-    Plot,
-    Settings,
-    argument,
-    load_model,
-    overrides,
-    taking,
-    watched,
-)
+from roac.cli import destinations, exits, flags, terminal
 from roac.errors import InputError
-from roac.runtime.options import DEFAULTS, Options
+from roac.runtime.options import Options
 
 if TYPE_CHECKING:
     from roac.api.checking import Verdict
@@ -32,13 +20,15 @@ FORMAT = 1
 
 
 def check(
-    certificate: Annotated[Path, argument("CERTIFICATE", "A certificate.json, or its folder.")],
+    certificate: Annotated[
+        Path, flags.argument("CERTIFICATE", "A certificate.json, or its folder.")
+    ],
     model: Annotated[
         Path | None,
         typer.Option("--model", metavar="MODEL", help="Also check that it is for this model."),
     ] = None,
-    settings: Settings = None,
-    as_json: Json = False,
+    settings: flags.Settings = None,
+    as_json: flags.Json = False,
 ) -> int:
     """Verify a certificate in exact arithmetic, without a solver.
 
@@ -49,7 +39,7 @@ def check(
     """
     if settings and model is None:
         raise InputError("--set changes the model that --model names, so give that too")
-    expected = None if model is None else roac.load(model, parameters=overrides(settings))
+    expected = None if model is None else roac.load(model, parameters=flags.overrides(settings))
     verdict = roac.check(certificate, model=expected)
     if as_json:
         terminal.write_json(verdict.to_json())
@@ -78,9 +68,9 @@ def _show_verdict(verdict: Verdict, compared: Path | None) -> None:
 
 
 def report(
-    folder: Annotated[Path, argument("DIR", "A run saved with --out.")],
-    as_json: Json = False,
-    plot: Plot = None,
+    folder: Annotated[Path, flags.argument("DIR", "A run saved with --out.")],
+    as_json: flags.Json = False,
+    plot: flags.Plot = None,
 ) -> int:
     """Write DIR/report.html: the claim, its assumptions and plots.
 
@@ -103,16 +93,18 @@ def report(
         terminal.write_json({"format": FORMAT, "status": run.outcome.status, "file": str(page)})
     else:
         terminal.write(terminal.harmless(f"wrote {page}\n"))
-    destinations.save_plot(plot, run)
+    if plot:
+        destinations.save_plot(plot, run)
     return exits.SUCCESS
 
 
-@taking(MODEL_FLAGS)
+@flags.taking(flags.OF_MODEL)
 def explain(
-    model: Model,
-    settings: Settings = None,
-    options: Options = DEFAULTS,
-    as_json: Json = False,
+    *,
+    model: flags.Model,
+    settings: flags.Settings = None,
+    options: Options,
+    as_json: flags.Json = False,
 ) -> int:
     """Show what each compiler pass produces, and the SDP's size.
 
@@ -122,10 +114,10 @@ def explain(
       roac explain paper3.roa --method paper
       roac explain goldstein_price.roa
     """
-    parsed = load_model(model, settings)
+    parsed = flags.load_model(model, settings)
     from roac.runtime.explain import passes
 
-    with watched(options) as options:
+    with flags.watched(options) as options:
         found = passes.explain(parsed, options)
     if as_json:
         terminal.write_json(found.to_json())

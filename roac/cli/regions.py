@@ -3,27 +3,13 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from roac.cli import destinations, exits, terminal
-from roac.cli.options import (
-    SEARCH_FLAGS,
-    Json,
-    Model,
-    Out,
-    Plot,
-    Settings,
-    load_model,
-    taking,
-    watched,
-)
+from roac.cli import destinations, flags
 from roac.errors import InputError
-from roac.runtime.options import DEFAULTS, Options
-
-if TYPE_CHECKING:
-    from roac.runtime.outcome import Run
+from roac.runtime.options import Options
 
 Emit = Annotated[
     Path | None,
@@ -33,14 +19,13 @@ Emit = Annotated[
 ]
 
 
-@taking(SEARCH_FLAGS)
+@flags.taking(flags.OF_SEARCH)
 def certify(
-    model: Model,
-    settings: Settings = None,
-    options: Options = DEFAULTS,
-    as_json: Json = False,
-    out: Out = None,
-    plot: Plot = None,
+    *,
+    model: flags.Model,
+    settings: flags.Settings = None,
+    options: Options,
+    output: flags.Output,
     emit: Emit = None,
 ) -> int:
     """Find a region of attraction, and prove it.
@@ -54,28 +39,26 @@ def certify(
       roac certify rig.roa --data monday.csv --data tuesday.csv
       roac certify run/closed_loop.roa --emit law.c
     """
-    parsed = load_model(model, settings)
+    parsed = flags.load_model(model, settings)
     if emit is not None and options.method != "sound":
         raise InputError("--emit writes only a certified law, and --method paper certifies nothing")
     destinations.require_code(emit, parsed)
-    destinations.require_plot(plot)
-    destinations.require_folder(out)
+    destinations.require(output)
     from roac.runtime import certify as jobs
 
-    with watched(options) as options:
+    with flags.watched(options) as options:
         run = jobs.certify(parsed, options)
-    return deliver(run, as_json, out, plot, emit=emit) or exits.status_of(run.outcome.status)
+    return destinations.deliver(run, output, emit)
 
 
-@taking(SEARCH_FLAGS)
+@flags.taking(flags.OF_SEARCH)
 def design(
-    model: Model,
+    *,
+    model: flags.Model,
     emit: Emit = None,
-    settings: Settings = None,
-    options: Options = DEFAULTS,
-    as_json: Json = False,
-    out: Out = None,
-    plot: Plot = None,
+    settings: flags.Settings = None,
+    options: Options,
+    output: flags.Output,
 ) -> int:
     """Find a law for each input, and prove a region for it.
 
@@ -86,20 +69,20 @@ def design(
       roac design balance.roa --plot responses.png
       roac design balance.roa --out run --emit law.c
     """
-    parsed = load_model(model, settings)
+    parsed = flags.load_model(model, settings)
     from roac.runtime.design import job
 
     destinations.require_code(emit, parsed)
-    destinations.require_plot(plot)
-    destinations.require_folder(out)
-    with watched(options) as options:
+    destinations.require(output)
+    with flags.watched(options) as options:
         run = job.design(parsed, options)
-    return deliver(run, as_json, out, plot, emit=emit) or exits.status_of(run.outcome.status)
+    return destinations.deliver(run, output, emit)
 
 
-@taking(SEARCH_FLAGS)
+@flags.taking(flags.OF_SEARCH)
 def learn(
-    model: Model,
+    *,
+    model: flags.Model,
     episodes: Annotated[
         int | None, typer.Option(metavar="N", help="How many, in place of the model's number.")
     ] = None,
@@ -107,11 +90,9 @@ def learn(
     resume: Annotated[
         bool, typer.Option("--resume", help="Continue the run that --out names.")
     ] = False,
-    settings: Settings = None,
-    options: Options = DEFAULTS,
-    as_json: Json = False,
-    out: Out = None,
-    plot: Plot = None,
+    settings: flags.Settings = None,
+    options: Options,
+    output: flags.Output,
 ) -> int:
     """Learn the unknown terms by experiments on the model's plant.
 
@@ -124,23 +105,18 @@ def learn(
       roac learn paper4.roa --episodes 5 --out run
       roac learn paper4.roa --episodes 10 --out run --resume
     """
-    parsed = load_model(model, settings)
-    destinations.require_plot(plot)
+    parsed = flags.load_model(model, settings)
+    destinations.require_plot(output.plot)
     from roac.runtime.learning import episodes as learning
 
-    with watched(options) as options:
-        run = learning.learn(parsed, options, episodes, seed, out, resume)
-    return deliver(run, as_json, out, plot) or exits.status_of(run.outcome.status)
+    with flags.watched(options) as options:
+        run = learning.learn(parsed, options, episodes, seed, output.out, resume)
+    return destinations.deliver(run, output)
 
 
-@taking(SEARCH_FLAGS)
+@flags.taking(flags.OF_SEARCH)
 def suggest(
-    model: Model,
-    settings: Settings = None,
-    options: Options = DEFAULTS,
-    as_json: Json = False,
-    out: Out = None,
-    plot: Plot = None,
+    *, model: flags.Model, settings: flags.Settings = None, options: Options, output: flags.Output
 ) -> int:
     """Say where to start the next real experiment.
 
@@ -151,40 +127,10 @@ def suggest(
       roac suggest rig.roa
       roac suggest rig.roa --data monday.csv --json
     """
-    parsed = load_model(model, settings)
-    destinations.require_plot(plot)
-    destinations.require_folder(out)
+    parsed = flags.load_model(model, settings)
+    destinations.require(output)
     from roac.runtime.learning import suggestion
 
-    with watched(options) as options:
+    with flags.watched(options) as options:
         run = suggestion.suggest(parsed, options)
-    trouble = deliver(run, as_json, out, plot, is_suggestion=True)
-    return trouble or (exits.NOT_FOUND if run.outcome.next_start is None else exits.SUCCESS)
-
-
-def deliver(
-    run: Run,
-    as_json: bool,
-    out: Path | None,
-    plot: Path | None,
-    is_suggestion: bool = False,
-    emit: Path | None = None,
-) -> int:
-    """Saves, prints and plots, each even if another fails. Returns the status of any failure."""
-
-    def show() -> None:
-        terminal.tell_notes(run.outcome.notes)
-        if as_json:
-            start = {"start": run.outcome.next_start} if is_suggestion else {}
-            terminal.write_json(run.outcome.to_json() | start)
-        else:
-            from roac.cli import summary
-
-            summary.show_run(run, is_suggestion)
-
-    return max(
-        exits.attempt(lambda: destinations.save_run(out, run)),
-        exits.attempt(show),
-        exits.attempt(lambda: destinations.save_code(emit, run)),
-        exits.attempt(lambda: destinations.save_plot(plot, run)),
-    )
+    return destinations.deliver(run, output, is_suggestion=True)

@@ -35,14 +35,11 @@ def show_run(run: Run, is_suggestion: bool = False) -> None:
 
 
 def _simulate(run: Run) -> BasinShare | None:
-    with terminal.progress() as report:
-        if report:
-            report("simulating the basin", False)
-        try:
-            with clock.watched():
-                return reported_share(run)
-        except (KeyboardInterrupt, OutOfTime, ArithmeticError, ValueError, MemoryError):
-            return None  # the result is worth more than this figure
+    try:
+        with terminal.progress("simulating the basin"), clock.watched():
+            return reported_share(run)
+    except (KeyboardInterrupt, OutOfTime, ArithmeticError, ValueError, MemoryError):
+        return None  # the result is worth more than this figure
 
 
 def _verdict(outcome: Outcome) -> str:

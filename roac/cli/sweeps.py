@@ -8,26 +8,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from roac.cli import destinations, exits, terminal
-from roac.cli.options import (
-    SEARCH_FLAGS,
-    Json,
-    Model,
-    Plot,
-    load_model,
-    overrides,
-    taking,
-    watched,
-)
-from roac.runtime.options import DEFAULTS, Options
+from roac.cli import destinations, exits, flags, terminal
+from roac.runtime.options import Options
 
 if TYPE_CHECKING:
     from roac.runtime.sweep.points import Findings
 
 
-@taking(SEARCH_FLAGS)
+@flags.taking(flags.OF_SEARCH)
 def sweep(
-    model: Model,
+    *,
+    model: flags.Model,
     settings: Annotated[
         list[str] | None,
         typer.Option(
@@ -39,13 +30,13 @@ def sweep(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
     ] = None,
-    options: Options = DEFAULTS,
-    as_json: Json = False,
+    options: Options,
+    as_json: flags.Json = False,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Save the table and each point; a rerun skips those."),
     ] = None,
-    plot: Plot = None,
+    plot: flags.Plot = None,
 ) -> int:
     """Certify over a grid of parameters, and print a CSV table.
 
@@ -57,20 +48,18 @@ def sweep(
       roac sweep loop.roa --set kp=1,2,5 --set kd=0.1:1:4 --jobs 4
       roac sweep loop.roa --set kp=1:9:200 --scheduler tcp://HOST:8786
     """
-    parsed = load_model(model, None)
+    parsed = flags.load_model(model, None)
     from roac.runtime.sweep.grid import read_grid
 
-    grid = read_grid(overrides(settings))
+    grid = read_grid(flags.overrides(settings))
     destinations.require_plot(plot)
     from roac.runtime.sweep.driver import run_sweep
 
-    with watched(options) as options:
+    with flags.watched(options) as options:
         findings = run_sweep(parsed, grid, options, scheduler, out)
-    trouble = max(
-        exits.attempt(lambda: _show(findings, as_json)),
-        exits.attempt(lambda: _draw(findings, plot)),
-    )
-    return trouble or _status(findings)
+    shown = exits.attempt(_show, findings, as_json)
+    drawn = exits.attempt(_draw, findings, plot) if plot else exits.SUCCESS
+    return max(shown, drawn) or _status(findings)
 
 
 def _show(findings: Findings, as_json: bool) -> None:
@@ -95,9 +84,7 @@ def _show(findings: Findings, as_json: bool) -> None:
         terminal.tell(f"warning: the sweep stopped early: {findings.stopped}")
 
 
-def _draw(findings: Findings, path: Path | None) -> None:
-    if path is None:
-        return
+def _draw(findings: Findings, path: Path) -> None:
     from roac.report.sweeps import save_sweep_plot
 
     grid = findings.grid

@@ -82,7 +82,7 @@ def _discard(stream: TextIO) -> None:
 
 
 @contextmanager
-def progress() -> Iterator[Callable[[str, bool], None] | None]:
+def progress(first: str = "") -> Iterator[Callable[[str, bool], None] | None]:
     """One line that rewrites itself, below any milestones; None if nobody is watching."""
     if not is_terminal(sys.stderr) or os.environ.get("TERM") == "dumb":
         yield None
@@ -94,6 +94,8 @@ def progress() -> Iterator[Callable[[str, bool], None] | None]:
         _to_stderr(ERASE_LINE + (f"{line}\n" if is_milestone else line[: width_of(sys.stderr) - 1]))
 
     try:
+        if first:
+            show(first, False)
         yield show
     finally:
         _to_stderr(ERASE_LINE)

@@ -25,13 +25,13 @@ def standalone(model: Model, logs: Sequence[Path | Columns] = ()) -> Model:
     return parse(text, name, folder=folder)
 
 
-def write_closed_loop(path: Path, model: Model) -> None:
+def write(path: Path, model: Model) -> None:
     """`model` is `standalone`."""
     with atomic_writer(path) as stream:
         stream.write(with_data(model, path.parent))
 
 
-def read_closed_loop(path: Path, model: Model) -> Model | None:
+def read(path: Path, model: Model) -> Model | None:
     """The file's model, if it is still `model` with perhaps other paths."""
     with suppress(InputError):
         found = load(path)
@@ -44,4 +44,4 @@ def follow_move(path: Path, before: Path) -> None:
     """Mends the paths of a file that has come from the folder `before`."""
     with suppress(InputError):  # there is none, or it was edited and is best left alone
         if (model := load(path)).data:
-            write_closed_loop(path, replace(model, folder=before))
+            write(path, replace(model, folder=before))

@@ -11,23 +11,15 @@ from roac.codec import decode, encode, require_format
 from roac.errors import InputError
 from roac.files import read_json, write_json
 from roac.runtime.outcome import Outcome, Run, Survey, model_of
-from roac.runtime.storage.closed_loop import (
-    follow_move,
-    read_closed_loop,
-    standalone,
-    write_closed_loop,
-)
+from roac.runtime.storage import closed_loop
+from roac.runtime.storage.closed_loop import standalone
 from roac.runtime.storage.strict import strict
 from roac.runtime.storage.vetting import vetted
 
 T = TypeVar("T")
 FORMAT = 3
-RESULT, CERTIFICATE, SURVEY, REPORT = (
-    "result.json",
-    "certificate.json",
-    "survey.json",
-    "report.html",
-)
+RESULT, CERTIFICATE = "result.json", "certificate.json"
+SURVEY, REPORT = "survey.json", "report.html"
 PLAN, EPISODES, CLOSED_LOOP = "run.json", "episodes", "closed_loop.roa"
 
 
@@ -70,7 +62,7 @@ def set_aside(folder: Path, has_closed_loop: bool = False) -> Path | None:
             path.rename(shelf / path.name)
     except OSError as error:
         raise InputError(f"{folder}: cannot save there: {error.strerror}") from None
-    follow_move(shelf / CLOSED_LOOP, folder)
+    closed_loop.follow_move(shelf / CLOSED_LOOP, folder)
     return shelf
 
 
@@ -81,12 +73,16 @@ def save_run(folder: Path, run: Run) -> None:
     else:
         (folder / CERTIFICATE).unlink(missing_ok=True)
     if run.outcome.design:
-        write_closed_loop(folder / CLOSED_LOOP, run.closed_loop or standalone(run.model))
+        closed_loop.write(folder / CLOSED_LOOP, run.closed_loop or standalone(run.model))
     if run.survey:
         write_record(folder / SURVEY, run.survey)
     # A resumed run can void the claim that a page of its earlier result makes.
     (folder / REPORT).unlink(missing_ok=True)
-    write_json(folder / RESULT, strict(run.outcome.to_json()))
+    write_result(folder, run.outcome.to_json())
+
+
+def write_result(folder: Path, content: dict[str, Any]) -> None:
+    write_json(folder / RESULT, strict(content))
 
 
 def load_run(folder: Path) -> Run:
@@ -111,5 +107,5 @@ def load_run(folder: Path) -> Run:
     elif any(episode.status == "certified" for episode in outcome.episodes):
         raise InputError(f"{folder / RESULT}: an episode is certified, but the run is not")
     survey = read_record(Survey, folder / SURVEY) if (folder / SURVEY).exists() else None
-    closed_loop = read_closed_loop(folder / CLOSED_LOOP, model) if outcome.design else None
-    return Run(model, outcome, certificate, survey, closed_loop)
+    loop = closed_loop.read(folder / CLOSED_LOOP, model) if outcome.design else None
+    return Run(model, outcome, certificate, survey, loop)

@@ -6,7 +6,7 @@ import functools
 import inspect
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -22,9 +22,9 @@ if TYPE_CHECKING:
     from roac.dsl.model.system import Model as Parsed
 
 Command = Callable[..., int]
-SOLVER_FLAGS = ("solver", "time_limit")
-MODEL_FLAGS = ("data", "method", *SOLVER_FLAGS)
-SEARCH_FLAGS = tuple(FLAGS)
+OF_SOLVER = ("solver", "time_limit")
+OF_MODEL = ("data", "method", *OF_SOLVER)
+OF_SEARCH = tuple(FLAGS)
 
 
 def choice(flag: str, names: Sequence[str], words: str) -> Any:
@@ -45,21 +45,23 @@ Settings = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Out = Annotated[
-    Path | None,
-    typer.Option("--out", metavar="DIR", help="Save the result, and any certificate, there."),
+    Path | None, typer.Option(metavar="DIR", help="Save the result, and any certificate, there.")
 ]
 Plot = Annotated[
-    Path | None,
-    typer.Option("--plot", metavar="FILE", help="Draw the result as PNG, SVG or PDF."),
+    Path | None, typer.Option(metavar="FILE", help="Draw the result as PNG, SVG or PDF.")
 ]
 MultiplierDegree = Annotated[
-    int | None,
-    typer.Option(
-        "--max-multiplier-degree",
-        metavar="N",
-        help="The highest degree of a program's multipliers.",
-    ),
+    int | None, typer.Option(metavar="N", help="The highest degree of a program's multipliers.")
 ]
+
+
+@dataclass(frozen=True)
+class Output:
+    """Where a region goes."""
+
+    as_json: Json = False
+    out: Out = None
+    plot: Plot = None
 
 
 def overrides(settings: Sequence[str] | None) -> dict[str, str]:
@@ -81,22 +83,32 @@ def load_model(path: Path, settings: Sequence[str] | None) -> Parsed:
 
 
 def taking(names: Collection[str]) -> Callable[[Command], Command]:
-    """Gives a command these flags in place of its parameter `options`, which then holds them."""
+    """Gives a command these flags in place of its parameter `options`, which then holds them.
+
+    A parameter `output` stands for the flags of `Output` in the same way.
+    """
+    groups = {
+        "options": list(map(_parameter, names)),
+        "output": list(inspect.signature(Output, eval_str=True).parameters.values()),
+    }
 
     def decorate(command: Command) -> Command:
+        written = inspect.signature(command, eval_str=True)
+
         @functools.wraps(command)
         def call(**given: Any) -> int:
             values = {name: given.pop(name) for name in names}
             values["data"] = tuple(values.get("data", ()))
             options = Options(**values)
+            if "output" in written.parameters:
+                given["output"] = Output(*(given.pop(each.name) for each in groups["output"]))
             with workers.at_most(options.jobs), clock.counting(options.time_limit):
                 return command(options=options, **given)
 
-        written = inspect.signature(command, eval_str=True)
         parameters = [
             each.replace(kind=each.KEYWORD_ONLY)
             for own in written.parameters.values()
-            for each in (map(_parameter, names) if own.name == "options" else [own])
+            for each in groups.get(own.name, [own])
         ]
         vars(call)["__signature__"] = written.replace(parameters=parameters)
         call.__annotations__ = {each.name: each.annotation for each in parameters}
