@@ -10,7 +10,6 @@ from roac.api.values import PathLike, as_path
 from roac.checker import check as checker
 from roac.checker.certificate import Certificate, Rejected, StoredModel
 from roac.codec import encode
-from roac.dsl.printing import format_laws
 from roac.errors import InputError
 from roac.runtime.outcome import model_of
 from roac.runtime.words import wording
@@ -65,23 +64,8 @@ def check(certificate: Result | PathLike, *, model: Model | PathLike | None = No
         claim = checker.check(proof, expected)
     except Rejected as error:
         return Verdict("invalid", proof.model, str(error))
-    return Verdict(
-        claim.status,
-        proof.model,
-        states=claim.model.state_names,
-        region=claim.region,
-        probability=claim.probability,
-        assumptions=wording.assumptions(claim),
-        equilibrium=claim.equilibrium or (),
-        level=claim.level,
-        shape_level=claim.shape_level,
-        settling_set=claim.settling_set,
-        settling_bounds=claim.settling_bounds,
-        is_global=claim.is_global,
-        time=claim.time,
-        controller=format_laws(claim.model),
-        equilibrium_faces=claim.equilibrium_faces,
-    )
+    states, centre = claim.model.state_names, claim.equilibrium or ()
+    return Verdict(model=proof.model, states=states, equilibrium=centre, **wording.stated(claim))
 
 
 def _certificate_of(source: Result | PathLike) -> Certificate:

@@ -16,10 +16,7 @@ from roac.runtime.storage import saved
 
 
 @taking(SearchKeywords)
-def certify(
-    model: Model | PathLike,
-    **keywords: Unpack[SearchKeywords],
-) -> Result:
+def certify(model: Model | PathLike, **keywords: Unpack[SearchKeywords]) -> Result:
     """Finds a region of attraction. Finding none is a result too, with a `reason`.
 
     `data` is a CSV file, or columns by name, or a list of those. At `time_limit` seconds, or on
@@ -27,15 +24,11 @@ def certify(
     limits the worker processes, and does not change the result.
     """
     model = as_model(model)
-    options = options_of(keywords)
-    return Result(jobs.certify(model._parsed, options), model)
+    return Result(jobs.certify(model._parsed, options_of(keywords)), model)
 
 
 @taking(SearchKeywords)
-def design(
-    model: Model | PathLike,
-    **keywords: Unpack[SearchKeywords],
-) -> Result:
+def design(model: Model | PathLike, **keywords: Unpack[SearchKeywords]) -> Result:
     """Finds a law for each `input`, and certifies the closed loop, which is the result's `model`.
 
     The keywords are those of `certify`.
@@ -46,14 +39,10 @@ def design(
 
 
 @taking(SearchKeywords)
-def suggest(
-    model: Model | PathLike,
-    **keywords: Unpack[SearchKeywords],
-) -> Result:
+def suggest(model: Model | PathLike, **keywords: Unpack[SearchKeywords]) -> Result:
     """As `certify`, with `next_start` set if anywhere is safe for the next experiment."""
     model = as_model(model)
-    options = options_of(keywords)
-    return Result(suggestion.suggest(model._parsed, options), model)
+    return Result(suggestion.suggest(model._parsed, options_of(keywords)), model)
 
 
 @taking(SearchKeywords)

@@ -85,7 +85,7 @@ def _details(outcome: Outcome) -> Iterator[Fact]:
     yield centre, format_state(outcome.states, outcome.equilibrium, 6)
     yield from wording.claim_facts(outcome)
     if found := outcome.design:
-        yield "decay rate", design_words(found.least_rate, found.decay_rate, found.fastest_mode)
+        yield "decay rate", design_words(found)
         for name, gains in found.gains.items():
             yield "gains", f"{name}: " + ", ".join(f"{k:g} on {x}" for x, k in gains.items())
     for key, name, digits in (("level", "level of V", 10), ("shape_level", "shape level", 6)):

@@ -77,12 +77,8 @@ def draw_episodes(ax: Axes, view: View) -> Key:
     bar.minorticks_off()
     key = draw_unsafe(ax, view) | _draw_starts(ax, view)
     key |= mark(ax, view, scene.centre[None], style.EQUILIBRIUM, "equilibrium")
-    style.label(ax, _titled("Region of each episode", view), *view.names)
+    style.label(ax, view.titled("Region of each episode"), *view.names)
     return key | draw_bounds(ax, view)
-
-
-def _titled(title: str, view: View) -> str:
-    return f"{title}\n{view.slice_name}" if view.is_slice else title
 
 
 def draw_uncertainty(ax: Axes, view: View) -> Key:
@@ -93,7 +89,7 @@ def draw_uncertainty(ax: Axes, view: View) -> Key:
     view = replace(view, low=np.array([t[0] for t in ticks]), high=np.array([t[-1] for t in ticks]))
     bound, terms = np.array(survey.bound), ", ".join(u.name for u in scene.model.unknowns)
     quantity = "standard deviation" if scene.outcome.method == "paper" else "error bound"
-    title = _titled(f"Uncertainty in {style.shortened(terms, 20)}", view)
+    title = view.titled(f"Uncertainty in {style.shortened(terms, 20)}")
     if len(view.axes) == 1:
         ax.plot(ticks[0], bound[0], color=style.INK, label=quantity)
         (dots,) = ax.plot(scene.measured, 0 * scene.measured, linestyle="none", **style.MEASURED)

@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 from roac.compiler.sos.sdp import Floats
 from roac.report import style
 from roac.report.basin import Basin
-from roac.report.plane import draw_bounds
+from roac.report.plane import draw_bounds, draw_marks
 from roac.report.style import Key, Look
 from roac.report.view import View
 from roac.simulation.dynamics import Mask
@@ -31,10 +31,8 @@ def _shade(ax: Axes, ticks: Floats, holds: Mask, look: Look, name: str, inset: f
 
 def _draw_rate(ax: Axes, view: View, ticks: Floats) -> Key:
     scene, key = view.scene, Key()
-    rate, name = (
-        scene.velocity(ticks[:, None])[:, 0],
-        scene.simulated("step" if scene.model.is_map else "rate"),
-    )
+    rate = scene.velocity(ticks[:, None])[:, 0]
+    name = scene.simulated("step" if scene.model.is_map else "rate")
     ax.axhline(0, color=style.GREY, linewidth=0.8)
     (key[name],) = ax.plot(ticks, rate, color=style.INK, label=name, zorder=4)
     if scene.model.uncertain:
@@ -73,15 +71,7 @@ def draw_line(ax: Axes, view: View, title: str) -> Key:
         key |= _shade(ax, ticks, inside, style.BASIN, basin.name)
     for unsafe in scene.unsafe:
         key |= _shade(ax, ticks, unsafe(states) >= 0, style.UNSAFE, "unsafe set")
-    key |= _draw_rate(ax, view, ticks)
-    for name, points, look in (
-        (scene.centre_name, scene.centre[None], style.EQUILIBRIUM),
-        ("measured states", scene.measured, style.MEASURED),
-        ("suggested start", scene.next_start, style.NEXT_START),
-        ("witness", scene.witness, style.WITNESS),
-    ):
-        if len(points):
-            (key[name],) = ax.plot(points, 0 * points, linestyle="none", label=name, **look)
+    key |= _draw_rate(ax, view, ticks) | draw_marks(ax, view)
     name = view.names[0]
     style.label(ax, title, name, f"next {name} less {name}" if scene.model.is_map else f"{name}'")
     return key | draw_bounds(ax, view)

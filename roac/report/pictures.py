@@ -12,10 +12,9 @@ from matplotlib.figure import Figure, FigureBase
 
 from roac.errors import InputError
 from roac.report import style
-from roac.report.approximations import draw_fit
 from roac.report.basin import CUT_SHORT
 from roac.report.episodes import draw_episodes, draw_growth, draw_uncertainty
-from roac.report.fits import Fit, fits_of
+from roac.report.fits import Fit, draw_fit, fits_of
 from roac.report.line import draw_line
 from roac.report.output import new_figure
 from roac.report.plane import draw_plane
@@ -51,15 +50,15 @@ def _narrow(words: str) -> str:
 
 
 def _draw_region(ax: Axes, scene: Scene) -> Key:
-    size, title = len(scene.names), _title(scene)
+    size = len(scene.names)
     if ax.name == "3d":
         if size < 3:
             raise InputError(f"a 3D view needs three states, and the model has {size}")
         view = view_of(scene, range(3), CLOSE)
     else:
         view = view_of(scene, range(min(size, 2)))
-    title += f"\n{view.slice_name}" if view.is_slice else ""
-    return (draw_line, draw_plane, draw_solid)[len(view.axes) - 1](ax, view, title)
+    draw = (draw_line, draw_plane, draw_solid)[len(view.axes) - 1]
+    return draw(ax, view, view.titled(_title(scene)))
 
 
 def draw_main(ax: Axes, scene: Scene) -> None:
@@ -69,7 +68,7 @@ def draw_main(ax: Axes, scene: Scene) -> None:
 
 def _paint_main(scene: Scene, figure: FigureBase) -> None:
     if len(scene.names) == 3:  # matplotlib leaves too little room beside a 3D Axes
-        style.legend_below(figure, _draw_region(figure.add_subplot(projection="3d"), scene), 3)
+        style.legend_below(figure, _draw_region(figure.add_subplot(projection="3d"), scene))
     else:
         draw_main(figure.add_subplot(), scene)
 
@@ -83,7 +82,7 @@ def _paint_slices(scene: Scene, figure: FigureBase) -> None:
         ax.title.set_fontsize("small")
     if len(scene.names) > 3:
         style.as_written(figure.suptitle(_title(scene)))
-    style.legend_below(figure, {k: key[k] for k in key if k + CUT_SHORT not in key}, 3)
+    style.legend_below(figure, {k: key[k] for k in key if k + CUT_SHORT not in key})
 
 
 def _rows(slices: int) -> int:
@@ -91,19 +90,17 @@ def _rows(slices: int) -> int:
 
 
 def _paint_learning(scene: Scene, figure: FigureBase) -> None:
-    view, key = view_of(scene, range(min(len(scene.names), 2)), CLOSE), Key()
+    view = view_of(scene, range(min(len(scene.names), 2)), CLOSE)
     painters = [draw_episodes] * bool(scene.outcome.episodes)
     painters += [draw_uncertainty] * bool(scene.run.survey)
-    for place, painter in enumerate(painters, 1):
-        key |= painter(figure.add_subplot(1, len(painters), place), view)
-    style.legend_below(figure, key, 3)
+    _paint_panels([partial(painter, view=view) for painter in painters], figure)
 
 
 def _paint_panels(panels: Sequence[Painter], figure: FigureBase) -> None:
     key, columns = Key(), min(len(panels), 3)
     for place, panel in enumerate(panels, 1):
         key |= panel(figure.add_subplot(-(-len(panels) // columns), columns, place))
-    style.legend_below(figure, key, 3)
+    style.legend_below(figure, key)
 
 
 def _paint_growth(scene: Scene, figure: FigureBase) -> None:
@@ -117,7 +114,7 @@ def _paint_fits(fits: Sequence[Fit], figure: FigureBase) -> None:
         figure.subplots(len(fits), 2, squeeze=False), fits, strict=True
     ):
         key |= draw_fit(values, errors, fit)
-    style.legend_below(figure, key)
+    style.legend_below(figure, key, 4)
 
 
 def _region_pictures(scene: Scene) -> list[Picture]:
@@ -165,8 +162,7 @@ def pictures_of(scene: Scene) -> list[Picture]:
     if len(episodes) > 1 and scene.region:
         caption = "The size of each episode's own region. The result is their union."
         pictures.append(Picture("Growth", caption, 2.2, partial(_paint_growth, scene)))
-    has_layers = scene.run.certificate and scene.run.certificate.layers
-    if not has_layers and (fits := fits_of(scene.run)):
+    if not scene.has_layers and (fits := fits_of(scene.run)):
         caption = "The polynomials that stand in for the non-polynomial terms. " + (
             "The proof covers every function within the band."
             if fits[0].is_proved

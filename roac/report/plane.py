@@ -33,16 +33,18 @@ def fill(ax: Axes, ticks: list[Floats], height: Floats, look: Look, name: str) -
 
 
 def mark(ax: Axes, view: View, states: Floats, look: Look, name: str) -> Key:
+    """With one state, the marks lie on its axis."""
     if not len(states):
         return {}
-    (dots,) = ax.plot(*states[:, view.axes].T, linestyle="none", label=name, **look)
+    places = states[:, view.axes].T if len(view.axes) > 1 else (states, 0 * states)
+    (dots,) = ax.plot(*places, linestyle="none", label=name, **look)
     return {name: dots}
 
 
 def _draw_equilibria(ax: Axes, view: View) -> Key:
     """The witness itself is too near the equilibrium to show which way the others lie."""
     direction = view.scene.direction
-    if not direction.any():
+    if len(view.axes) == 1 or not direction.any():
         return {}
     step = 0.7 * direction / np.abs(direction / view.scale).max()
     ends = view.scene.centre + np.vstack([-step, step])
@@ -84,14 +86,6 @@ def draw_unsafe(ax: Axes, view: View) -> Key:
     return fill(ax, ticks, height, style.UNSAFE, "unsafe set")
 
 
-def _draw_basin(ax: Axes, view: View) -> Key:
-    basin = Basin(view)
-    if not basin.is_worth_drawing:
-        return {}
-    ticks, height = basin.outline()
-    return fill(ax, ticks, height, style.BASIN, basin.name)
-
-
 def _draw_flow(ax: Axes, view: View) -> Key:
     ticks, states = view.grid(80)
     velocity = view.scene.velocity(states)
@@ -122,7 +116,9 @@ def draw_plane(ax: Axes, view: View, title: str) -> Key:
         value, rate = scene.lyapunov_and_rate(states)
         key |= fill(ax, ticks, rate, style.FAILING, "V increases")
         key |= fill(ax, ticks, -value, style.FAILING | {"hatch": ".."}, "V is not positive")
-    key |= _draw_basin(ax, view) | draw_unsafe(ax, view)
+    if (basin := Basin(view)).is_worth_drawing:
+        key |= fill(ax, *basin.outline(), style.BASIN, basin.name)
+    key |= draw_unsafe(ax, view)
     # Trajectories leave a slice at once, so arrows within it would mislead.
     if not view.is_slice:
         has_no_flow = scene.model.is_map or scene.is_disturbed

@@ -38,13 +38,8 @@ def paint_responses(scene: Scene, figure: FigureBase) -> None:
     look: Look = STEPPED if is_map else {"linewidth": 0.9}
     for place, (name, values, limits) in enumerate(panels, 1):
         ax = figure.add_subplot(response_rows(scene), min(COLUMNS, len(panels)), place)
-        ax.plot(
-            times,
-            values.T,
-            color=style.VERMILION if name in scene.laws else style.BLUE,
-            label=name,
-            **look,
-        )
+        colour = style.VERMILION if name in scene.laws else style.BLUE
+        ax.plot(times, values.T, color=colour, label=name, **look)
         for limit in limits:
             ax.axhline(limit, **style.BOUNDS)
         style.label(ax, "", "step" if is_map else "time", name)

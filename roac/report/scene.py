@@ -30,14 +30,10 @@ class Scene:
         self.left_out = [u.name for u in self.model.unknowns if u.name not in self.dynamics.terms]
         self.unsafe = [state_function(run.model, expr) for expr in run.model.avoid]
         self.region = self.region_of(outcome.region) if outcome.status in REGION_NAMES else None
-        self.level_set = None
-        is_part = outcome.level_set and len(outcome.region) > 1 and not outcome.is_global
-        if (
-            self.region
-            and outcome.level_set
-            and (is_part or outcome.level_set not in outcome.region)
-        ):
-            self.level_set = self.region_of([outcome.level_set])
+        is_part = len(outcome.region) > 1 and not outcome.is_global
+        is_shown = self.region and (is_part or outcome.level_set not in outcome.region)
+        self.level_set = self.region_of([text] if is_shown and (text := outcome.level_set) else [])
+        self.has_layers = bool(run.certificate and run.certificate.layers)
         self.settling_set = self.region_of(outcome.settling_set or ())
         self.is_disturbed = any(parameter.varies for parameter in run.model.uncertain)
         self.laws = {
@@ -84,13 +80,9 @@ class Scene:
 
     @property
     def level_set_name(self) -> str:
-        level = self.outcome.level
-        has_layers = self.run.certificate and self.run.certificate.layers
-        name = (
-            ("core" if has_layers else "level set of V")
-            if level is None
-            else f"level set V ≤ {level:.4g}"
-        )
+        name = "core" if self.has_layers else "level set of V"
+        if self.outcome.level is not None:
+            name = f"level set V ≤ {self.outcome.level:.4g}"
         return f"last {name}" if len(self.outcome.episodes) > 1 else name
 
     def simulated(self, noun: str) -> str:

@@ -8,14 +8,7 @@ from typing import Any
 from roac.dsl.model.system import Model
 from roac.dsl.printing import format_expression, format_state
 from roac.runtime.outcome import Run
-from roac.runtime.words.wording import (
-    design_words,
-    format_ranges,
-    level_figure,
-    percent,
-    size_word,
-    stability_within,
-)
+from roac.runtime.words import wording
 
 MAX_LISTED_STATES = 8
 Row = tuple[str, str]
@@ -32,7 +25,7 @@ def sentence(words: str) -> str:
 
 def headline(run: Run) -> str:
     outcome = run.outcome
-    word = size_word(len(outcome.states))
+    word = wording.size_word(len(outcome.states))
     size = f", {word} {outcome.volume:.4g}" if outcome.volume else ""
     if outcome.status == "certified":
         chance = f" with probability {_confidence(run.model)}" if run.model.unknowns else ""
@@ -74,7 +67,7 @@ def claim(run: Run) -> list[str]:
         words = [f"From {starts}, the system as written {behaviour}."]
         words += ["It need not converge to any one point."] * bool(outcome.settling_set)
         if outcome.equilibrium_faces:
-            words.append(f"Stability is {stability_within(outcome.equilibrium_faces)}.")
+            words.append(f"Stability is {wording.stability_within(outcome.equilibrium_faces)}.")
         for varies, kind in ((False, "constant"), (True, "signal, however fast, with")):
             ranges = ", ".join(
                 f"{p.name} in [{', '.join(map(format_expression, p.bounds))}]"
@@ -125,20 +118,20 @@ def _witness_rows(run: Run) -> Iterator[Row]:
 def figures(run: Run) -> Iterator[Row]:
     """The numbers that a result holds, each with its name."""
     outcome, names = run.outcome, run.outcome.states
-    word = size_word(len(names)).capitalize()
+    word = wording.size_word(len(names)).capitalize()
     if len(names) > MAX_LISTED_STATES and not any(outcome.equilibrium):
         yield "Equilibrium", f"all {len(names)} states at 0"
     else:
         centre = "Nominal point" if outcome.settling_set else "Equilibrium"
         yield centre, format_state(names, outcome.equilibrium)
     if outcome.settling_bounds:
-        yield "Settles within", format_ranges(outcome.settling_bounds)
+        yield "Settles within", wording.format_ranges(outcome.settling_bounds)
     if outcome.settling_volume:
         yield f"{word} of the settling set", f"{outcome.settling_volume:.5g}"
     for name, law in (outcome.controller or {}).items():
         yield f"Law of {name}, before clipping", law
-    if found := outcome.design:
-        yield "Decay rate", design_words(found.least_rate, found.decay_rate, found.fastest_mode)
+    if outcome.design:
+        yield "Decay rate", wording.design_words(outcome.design)
     yield from _witness_rows(run)
     if outcome.is_global:
         yield f"{word} of the region", "unbounded"
@@ -150,10 +143,13 @@ def figures(run: Run) -> Iterator[Row]:
         yield f"{word} of {whose} level set", f"{outcome.level_set_volume:.5g}"
     for key, name, digits in (("level", "Level of V", 8), ("shape_level", "Level of the shape", 6)):
         if (level := getattr(outcome, key)) is not None:
-            yield name, level_figure(level, digits, key in outcome.measured)
+            yield name, wording.level_figure(level, digits, key in outcome.measured)
     if outcome.converging_share is not None:
-        yield "Simulated starts in the region that converge", percent(outcome.converging_share)
+        yield (
+            "Simulated starts in the region that converge",
+            wording.percent(outcome.converging_share),
+        )
     if outcome.status == "estimated" and run.model.unknowns and outcome.probability is not None:
-        yield "The paper's probability (no guarantee)", percent(outcome.probability)
+        yield "The paper's probability (no guarantee)", wording.percent(outcome.probability)
     if outcome.next_start:
         yield "Suggested start", format_state(names, outcome.next_start)

@@ -13,7 +13,6 @@ from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
-from matplotlib.legend import Legend
 from matplotlib.text import Text
 
 from roac.dsl.model.source import printable
@@ -29,6 +28,7 @@ FAILING: Look = {"facecolor": (PURPLE, 0.3), "edgecolor": PURPLE, "hatch": "//",
 SETTLING: Look = {"facecolor": ("#009e73", 0.55), "edgecolor": DARK_GREEN, "zorder": 2.8}
 SATURATED: Look = {"facecolor": "none", "edgecolor": (GREY, 0.7), "hatch": "\\\\", "zorder": 2.1}
 LEVEL_SET: Look = {"facecolor": "none", "edgecolor": INK, "linestyle": "--", "zorder": 2.9}
+BAND: Look = {"color": BLUE, "alpha": 0.25, "linewidth": 0}
 BOUNDS: Look = {"color": INK, "linestyle": ":", "linewidth": 1.3, "zorder": 3}
 MEASURED: Look = {"color": DARK_GREEN, "marker": ".", "markersize": 3, "zorder": 4}
 EQUILIBRIUM: Look = {"color": INK, "marker": "o", "markeredgecolor": "white", "zorder": 6}
@@ -74,16 +74,15 @@ def label(ax: Axes, title: str, across: str, up: str) -> None:
     as_written(ax.set_ylabel(shortened(up)))
 
 
-def _plain_legend(legend: Legend) -> None:
-    for text in legend.get_texts():
-        as_written(text)
-
-
 def legend_beside(ax: Axes, key: Key, gap: float = 0.02) -> None:
     place: Look = {"loc": "upper left", "bbox_to_anchor": (1 + gap, 1), "borderaxespad": 0}
-    _plain_legend(ax.legend(key.values(), key, frameon=False, labelspacing=0.8, **place))
+    _legend(ax, key, labelspacing=0.8, **place)
 
 
-def legend_below(figure: FigureBase, key: Key, columns: int = 4) -> None:
-    place: Look = {"loc": "outside lower center", "ncols": columns}
-    _plain_legend(figure.legend(key.values(), key, frameon=False, **place))
+def legend_below(figure: FigureBase, key: Key, columns: int = 3) -> None:
+    _legend(figure, key, loc="outside lower center", ncols=columns)
+
+
+def _legend(parent: Axes | FigureBase, key: Key, **place: Any) -> None:
+    for text in parent.legend(key.values(), key, frameon=False, **place).get_texts():
+        as_written(text)

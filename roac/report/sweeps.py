@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from roac.compiler.sos.sdp import Floats
 from roac.errors import InputError
 from roac.report import style
-from roac.report.output import new_figure, require_plot_format, save_figure
+from roac.report.output import new_figure, save_figure
 from roac.report.style import Key, Look
 
 SweepRow = tuple[Sequence[float], str, float | None]
@@ -117,7 +117,7 @@ def sweep_figure(parameter_names: Sequence[str], rows: Sequence[SweepRow]) -> Fi
     title = f"A region at {table.found.sum()} of {len(rows)} points"
     style.as_written(figure.suptitle(style.shortened(", ".join([title, *fixed]), 70)))
     if key:
-        style.legend_below(figure, key, 3)
+        style.legend_below(figure, key)
     return figure
 
 
@@ -125,5 +125,4 @@ def save_sweep_plot(
     parameter_names: Sequence[str], rows: Sequence[SweepRow], path: Path | str
 ) -> None:
     """Each row holds a point's values, its status, and its region's size if it has one."""
-    require_plot_format(path)
     save_figure(sweep_figure(parameter_names, rows), path)

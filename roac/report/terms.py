@@ -9,11 +9,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from roac.data.doubts import Lag
-from roac.regression.profiles import Profile, Section
 from roac.report import style
-from roac.report.approximations import BAND
 from roac.report.scene import Scene
 from roac.report.style import Key, Look
+from roac.runtime.outcome import Profile, Section
 
 Painter = Callable[[Axes], Key]
 MOST_PANELS, MOST_LAGS = 12, 3
@@ -33,7 +32,7 @@ def _draw_section(scene: Scene, name: str, section: Section, ax: Axes) -> Key:
     mean, bound, key = np.array(section.mean), np.array(section.bound), Key()
     at = np.linspace(section.low, section.high, len(mean))
     key["error bound"] = ax.fill_between(
-        at, mean - bound, mean + bound, label="error bound", **BAND
+        at, mean - bound, mean + bound, label="error bound", **style.BAND
     )
     (key["learned term"],) = ax.plot(at, mean, color=style.BLUE, label="learned term")
     if (plant := scene.dynamics.terms.get(name)) and section.input in scene.names:
@@ -46,12 +45,8 @@ def _draw_section(scene: Scene, name: str, section: Section, ax: Axes) -> Key:
     look: Look = {"color": style.DARK_GREEN, "alpha": 0.45, "transform": ax.get_xaxis_transform()}
     key["where the data lie"] = ax.stairs(heights, edges, fill=True, **look)
     ax.set_ylim(low - HISTOGRAM * (high - low), high)
-    style.label(
-        ax,
-        f"{style.shortened(name, 12)} along {style.shortened(section.input, 12)}",
-        section.input,
-        name,
-    )
+    title = f"{style.shortened(name, 12)} along {style.shortened(section.input, 12)}"
+    style.label(ax, title, section.input, name)
     return key
 
 

@@ -53,6 +53,9 @@ class View:
             return "slice through the equilibrium"
         return "slice at " + ", ".join(f"{scene.names[k]} = {scene.centre[k]:.4g}" for k in others)
 
+    def titled(self, title: str) -> str:
+        return f"{title}\n{self.slice_name}" if self.is_slice else title
+
     def projected(self, noun: str) -> str:
         return f"{noun}, projected" if self.is_slice else noun
 

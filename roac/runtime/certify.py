@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
-from roac.checker.certificate import StoredModel
 from roac.data.datasets import read_data
 from roac.dsl.model.numeric import constant_value
 from roac.dsl.model.system import Model
-from roac.runtime.method import Method, engine_stated, numerics
+from roac.runtime.method import Method, engine_stated, new_outcome, numerics
 from roac.runtime.options import Options
-from roac.runtime.outcome import Outcome, Run
+from roac.runtime.outcome import Run
 from roac.runtime.paper import PaperMethod
 from roac.runtime.sound import SoundMethod
 from roac.runtime.survey import survey
@@ -30,20 +30,18 @@ def informed_method(model: Model, options: Options, engine: Engine) -> Method:
     return method
 
 
-def out_of_time(model: Model, options: Options, engine: Engine) -> Run:
-    """For a time limit that came before any search. The guess stands for the equilibrium."""
-    outcome = Outcome(
-        "undecided",
-        options.method,
-        model.state_names,
-        tuple(constant_value(state.guess) for state in model.states),
-        StoredModel.of(model),
-        reason=f"{OUT_OF_TIME} before the search for a region began",
-        advice="allow more time",
-        stopped=OUT_OF_TIME,
-        time="discrete" if model.is_map else "continuous",
-    )
-    return Run(model, engine_stated(engine, outcome))
+def run_job(model: Model, options: Options, work: Callable[[Engine], Run]) -> Run:
+    """If the time limit comes before any search, the guess stands for the equilibrium."""
+    engine = options.engine()
+    try:
+        with numerics():
+            return work(engine)
+    except OutOfTime:
+        guess = [constant_value(state.guess) for state in model.states]
+        reason = f"{OUT_OF_TIME} before the search for a region began"
+        said = {"reason": reason, "advice": "allow more time", "stopped": OUT_OF_TIME}
+        outcome = new_outcome(model, guess, options.method, "undecided", **said)
+        return Run(model, engine_stated(engine, outcome))
 
 
 def finished(method: Method, run: Run) -> Run:
@@ -55,14 +53,13 @@ def finished(method: Method, run: Run) -> Run:
 
 def certify(model: Model, options: Options) -> Run:
     """From a model to a claim. `SoundMethod.estimate` has the stages of the third step."""
-    engine = options.engine()
-    with numerics():
-        try:
-            # The model -> its equilibrium. Logs -> measurements -> each unknown term's statistics.
-            method = informed_method(model, options, engine)
-            # The problem -> a refutation, or strategies -> a certificate -> the checker's claim.
-            run = method.estimate()
-        except OutOfTime:
-            return out_of_time(model, options, engine)
+
+    def work(engine: Engine) -> Run:
+        # The model -> its equilibrium. Logs -> measurements -> each unknown term's statistics.
+        method = informed_method(model, options, engine)
+        # The problem -> a refutation, or strategies -> a certificate -> the checker's claim.
+        run = method.estimate()
         # The run -> its timings, and what plots need of the data.
         return finished(method, run)
+
+    return run_job(model, options, work)

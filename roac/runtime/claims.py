@@ -10,7 +10,6 @@ from roac.compiler.equilibrium import offset_names
 from roac.compiler.regions import format_terms, in_offsets
 from roac.compiler.scaling import Frame
 from roac.dsl.model.system import Model
-from roac.dsl.printing import format_laws
 from roac.runtime.outcome import Outcome
 from roac.runtime.words import wording
 from roac.simulation.region import Region
@@ -22,23 +21,12 @@ def stating(outcome: Outcome, certificate: Certificate, claim: Claim) -> Outcome
     level_set = outcome.level_set if outcome.level_set in claim.region else None
     return replace(
         outcome,
-        status=claim.status,
+        **wording.stated(claim),
         method="sound",
         equilibrium=claim.equilibrium or outcome.equilibrium,
-        region=claim.region,
         lyapunov=outcome.lyapunov if outcome.lyapunov in functions else [None, *functions][-1],
-        level=claim.level,
         level_set=claim.level_set or level_set,
-        shape_level=claim.shape_level,
         measured=(),
-        equilibrium_faces=claim.equilibrium_faces,
-        settling_set=claim.settling_set,
-        settling_bounds=claim.settling_bounds,
-        is_global=claim.is_global,
-        time=claim.time,
-        controller=format_laws(claim.model),
-        probability=claim.probability,
-        assumptions=wording.assumptions(claim),
     )
 
 
@@ -47,16 +35,9 @@ def _functions(outcome: Outcome, certificate: Certificate, claim: Claim) -> list
     if claim.equilibrium is None:
         return []
     names = offset_names(outcome.states, certificate.equilibrium, claim.equilibrium)
-    return [
-        format_terms(
-            in_offsets(
-                {t.monomial: t.coefficient for t in p.lyapunov}, Frame(p.setting.axes), True
-            ),
-            names,
-        )
-        for p in certificate.pieces
-        if not p.is_layer
-    ]
+    cores = [piece for piece in certificate.pieces if not piece.is_layer]
+    scaled = [({t.monomial: t.coefficient for t in p.lyapunov}, p.setting.axes) for p in cores]
+    return [format_terms(in_offsets(terms, Frame(axes), True), names) for terms, axes in scaled]
 
 
 def with_volumes(model: Model, outcome: Outcome) -> Outcome:

@@ -31,6 +31,7 @@ from roac.search.problem import Candidate, Problem
 from roac.search.refutation.witnesses import Refutation
 from roac.search.squares.newton import shape_level
 from roac.simulation.dynamics import Dynamics
+from roac.simulation.fates import converging_share
 from roac.simulation.region import Region
 
 PLOTTED_SAMPLES = 1500
@@ -114,13 +115,14 @@ class Method(ABC):
         scores[is_reached] = self.uncertainty(states[is_reached])
         return np.asarray(scores.reshape(len(visits), -1).sum(axis=1))
 
-    def refuted(self, found: Refutation) -> Outcome:
+    def undecided(self, reason: str, **said: Any) -> Run:
+        return Run(self.model, blank_outcome(self, self.name, "undecided", reason=reason, **said))
+
+    def refuted(self, found: Refutation) -> Run:
         problem = Problem(self.model, self.equilibrium, self.engine)
         hint = self.engine.finish("advice", lambda: after_refutation(problem, found), None)
-        said = {"reason": found.reason, "advice": hint}
-        return blank_outcome(
-            self, self.name, "refuted", refuted=found.subject, witness=found.witness, **said
-        )
+        said = {"reason": found.reason, "refuted": found.subject, "witness": found.witness}
+        return Run(self.model, blank_outcome(self, self.name, "refuted", advice=hint, **said))
 
     def summary(self, unknown: Unknown, mean: Poly, samples: int, beta: float) -> LearnedSummary:
         return learned_summary(self, unknown, self.priors[unknown.name], mean, samples, beta)
@@ -143,11 +145,13 @@ def learned_summary(
     )
 
 
-def blank_outcome(problem: Problem | Method, method: str, status: str, **fields: Any) -> Outcome:
-    model, centre = problem.model, tuple(problem.equilibrium.point.tolist())
-    time = "discrete" if model.is_map else "continuous"
-    stored = StoredModel.of(model)
-    return Outcome(status, method, model.state_names, centre, stored, time=time, **fields)
+def new_outcome(model: Model, point: list[float], method: str, status: str, **said: Any) -> Outcome:
+    time, stored = "discrete" if model.is_map else "continuous", StoredModel.of(model)
+    return Outcome(status, method, model.state_names, tuple(point), stored, time=time, **said)
+
+
+def blank_outcome(problem: Problem | Method, method: str, status: str, **said: Any) -> Outcome:
+    return new_outcome(problem.model, problem.equilibrium.point.tolist(), method, status, **said)
 
 
 def with_sizes(problem: Problem | Method, outcome: Outcome) -> Outcome:
@@ -162,6 +166,13 @@ def with_sizes(problem: Problem | Method, outcome: Outcome) -> Outcome:
         found = engine.finish("the shape's level", lambda: level(written), None)
         outcome = replace(outcome, shape_level=found)
     return measured(problem, outcome)
+
+
+def with_converging(problem: Problem | Method, outcome: Outcome, dynamics: Dynamics) -> Outcome:
+    """For an estimate: how many of its starts really converge."""
+    region = Region(problem.model, outcome.equilibrium, outcome.region)
+    share = problem.engine.finish("simulation", lambda: converging_share(dynamics, region), None)
+    return replace(outcome, converging_share=share)
 
 
 def measured(problem: Problem | Method, outcome: Outcome) -> Outcome:

@@ -10,7 +10,7 @@ from roac.codec import decode, encode, require_format
 from roac.data.doubts import Lag
 from roac.dsl.model.system import Model
 from roac.dsl.parser import parse
-from roac.regression.profiles import Profile
+from roac.errors import InputError
 
 FORMAT = 1
 CONTRADICTED = "the data contradict the assumptions"
@@ -110,6 +110,33 @@ class Outcome:
     def from_json(content: dict[str, Any], name: str) -> Outcome:
         require_format(content, FORMAT, name)
         return decode(Outcome, content, f"{name}: result")
+
+
+@dataclass(frozen=True)
+class Section:
+    """The term along one `input` from `low` to `high`, with the others at the equilibrium.
+
+    `counts` is a histogram of that input's values in the data, over the same range.
+    """
+
+    input: str
+    low: float
+    high: float
+    mean: tuple[float, ...]
+    bound: tuple[float, ...]
+    counts: tuple[int, ...]
+
+    def __post_init__(self) -> None:
+        if len(self.mean) != len(self.bound) or not (self.counts and self.low < self.high):
+            raise InputError("a section needs a range, counts, and a bound for each mean")
+
+
+@dataclass(frozen=True)
+class Profile:
+    """`residuals` are of some measurements, in order, each over its own noise and bias."""
+
+    sections: tuple[Section, ...]
+    residuals: tuple[float, ...]
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from roac.dsl.model.system import Model, Unknown
 from roac.dsl.printing import format_expression, format_number
 from roac.errors import InputError
 from roac.regression.process import ROOT_BETA, PaperProcess
-from roac.runtime.method import Method, blank_outcome, with_sizes
+from roac.runtime.method import Method, blank_outcome, with_converging, with_sizes
 from roac.runtime.outcome import Outcome, Run
 from roac.search.engine import INTERRUPTED, OUT_OF_TIME, Engine, OutOfTime
 from roac.search.paper.algorithm import PaperSearch, paper_start
@@ -29,8 +29,6 @@ from roac.search.problem import Problem
 from roac.search.refutation.refute import refute
 from roac.search.squares.degrees import Degrees
 from roac.simulation.dynamics import Dynamics, plant_terms
-from roac.simulation.fates import converging_share
-from roac.simulation.region import Region
 
 CAVEAT = (
     "The region is that of a polynomial model, in floating point; nothing is proved of the system."
@@ -75,9 +73,8 @@ class PaperMethod(Method):
         """The Chebyshev remainder xi, where the term can absorb it: alone in one equation."""
         names, dynamics = {term.name for term in self.model.unknowns}, self.known.dynamics
         held = [names & names_in(state.rate) for state in self.model.states]
-        if [terms for terms in held if unknown.name in terms] != [
-            {unknown.name}
-        ] or not states.size:
+        holding = [terms for terms in held if unknown.name in terms]
+        if holding != [{unknown.name}] or not states.size:
             return 0.0
         row = held.index({unknown.name})
         gain = dynamics.gain(states, unknown.name)[:, row]
@@ -141,23 +138,18 @@ class PaperMethod(Method):
             u.name: self.summary(u, p.mean_in_offsets, p.count, ROOT_BETA)
             for u, p in zip(self.model.unknowns, self.processes.values(), strict=True)
         }
-        outcome = replace(self._outcome(), learned=learned, notes=tuple(self.notes))
+        outcome = replace(self._search().outcome, learned=learned, notes=tuple(self.notes))
         return Run(
             self.model, outcome if is_episode or not outcome.region else self._simulated(outcome)
         )
 
-    def _refusal(self, reason: str, advice: str, stopped: str | None = None) -> Outcome:
-        return blank_outcome(
-            self, self.name, "undecided", reason=reason, advice=advice, stopped=stopped
-        )
-
-    def _outcome(self) -> Outcome:
+    def _search(self) -> Run:
         with self.engine.watched():
             if found := refute(self.known):
                 return self.refuted(found)
         if self.lyapunov is None:
             reason = "no V is given, and the linearisation is not stable enough to supply one"
-            return self._refusal(reason, "give V in `lyapunov`, or use --method sound")
+            return self.undecided(reason, advice="give V in `lyapunov`, or use --method sound")
         with self.engine.watched():
             search, stopped = self.search(), None
         try:
@@ -170,8 +162,9 @@ class PaperMethod(Method):
         if search.level is None:
             reason = stopped or "no level of V decreases along the polynomial model"
             hint = "narrow the bounds, raise the degree in `chebyshev`, or use --method sound"
-            return self._refusal(reason, hint, stopped)
-        return replace(self.estimated(search.level, search.barrier), stopped=stopped)
+            return self.undecided(reason, advice=hint, stopped=stopped)
+        outcome = self.estimated(search.level, search.barrier)
+        return Run(self.model, replace(outcome, stopped=stopped))
 
     def estimated(self, level: float, barrier: Poly | None = None) -> Outcome:
         """The outcome for a level of the scaled V, and for a barrier in y if there is one."""
@@ -204,12 +197,10 @@ class PaperMethod(Method):
         return format_terms(terms, self.equilibrium.offset_names(self.model.state_names))
 
     def _simulated(self, outcome: Outcome) -> Outcome:
-        """Adds how many starts really converge: on the plant if there is one, else on the mean."""
+        """On the plant if there is one, else on the mean."""
         truth = plant_terms(self.model)
         dynamics = Dynamics(self.model, truth) if truth else self.expected_dynamics()
-        region = Region(self.model, outcome.equilibrium, outcome.region)
-        share = self.engine.finish("simulation", lambda: converging_share(dynamics, region), None)
-        return replace(outcome, converging_share=share)
+        return with_converging(self, outcome, dynamics)
 
     def combine(self, runs: Sequence[Run]) -> Run:
         """Theorem 2: the least probability for the union, and the greatest for the intersection."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
@@ -20,7 +20,7 @@ from roac.regression.diagnosis import Diagnosis
 from roac.regression.evidence import Evidence
 from roac.runtime.caveats import beyond_data, contradiction, stuck, with_caveats
 from roac.runtime.claims import stating
-from roac.runtime.method import Method, blank_outcome, measured
+from roac.runtime.method import Method, blank_outcome, learned_summary, measured
 from roac.runtime.outcome import CONTRADICTED, Outcome, Run
 from roac.runtime.words import advice
 from roac.runtime.words.enlarging import to_enlarge
@@ -67,6 +67,20 @@ def describe(keeper: Keeper) -> Run:
     level_set = first.draft.region if first and not keeper.settles else None
     outcome = blank_outcome(problem, "sound", "undecided", level_set=level_set, **said)
     return certified(problem, keeper.certificate(), outcome)
+
+
+def with_learned(
+    problem: Problem | Method, terms: Mapping[str, LearnedTerm], said: Outcome, more: Sequence[str]
+) -> Outcome:
+    """With each term's summary, and `more` assumptions of the data if there is a claim."""
+    learned = {
+        name: learned_summary(
+            problem, t.unknown, t.prior, t.mean_in_offsets, t.statistics.count, t.radius
+        )
+        for name, t in terms.items()
+    }
+    assumptions = said.assumptions and (*said.assumptions, *more)
+    return replace(said, learned=learned, assumptions=assumptions)
 
 
 def _union(certificates: Sequence[Certificate]) -> Certificate:
@@ -139,14 +153,7 @@ class SoundMethod(Method):
 
     def estimate(self, is_episode: bool = False) -> Run:
         run = self._search(is_episode)
-        learned = {
-            name: self.summary(
-                term.unknown, term.mean_in_offsets, term.statistics.count, term.radius
-            )
-            for name, term in self.problem.learned.items()
-        }
-        assumptions = run.outcome.assumptions and (*run.outcome.assumptions, *self.assumptions)
-        outcome = replace(run.outcome, learned=learned, assumptions=assumptions)
+        outcome = with_learned(self, self.problem.learned, run.outcome, self.assumptions)
         outcome = with_caveats(self, self.evidence.values(), outcome)
         beyond = () if is_episode else beyond_data(self, self.evidence.values(), outcome)
         return replace(run, outcome=replace(outcome, notes=(*outcome.notes, *beyond)))
@@ -156,20 +163,17 @@ class SoundMethod(Method):
         found = contradiction(self.evidence.values(), self.doubts)
         return found or (stuck(self.rests, self.problem.learned) if self.rests else None)
 
-    def _refusal(self, reason: str, **fields: object) -> Run:
-        return Run(self.model, blank_outcome(self, self.name, "undecided", reason=reason, **fields))
-
     def _search(self, is_episode: bool) -> Run:
         # A contradiction voids the regions of earlier episodes, so no limit may then hide one.
         with nullcontext() if self.proved else self.engine.watched():
             if found_fault := self.contradiction():
-                return self._refusal(found_fault[0], advice=found_fault[1], stopped=CONTRADICTED)
+                return self.undecided(found_fault[0], advice=found_fault[1], stopped=CONTRADICTED)
         with self.engine.watched():
             problem = self.problem
             if found := refute(problem):
-                return Run(self.model, self.refuted(found))
+                return self.refuted(found)
             if obstacle := advice.obstacle(problem):
-                return self._refusal(obstacle[0], advice=obstacle[1])
+                return self.undecided(obstacle[0], advice=obstacle[1])
             is_layered = is_episode and suits_episodes(problem)
         effort = replace(EPISODE_EFFORT if is_episode else Effort(), start=self.resume_from)
         keeper = Keeper(problem, any_time=False)
@@ -188,7 +192,7 @@ class SoundMethod(Method):
             keeper.failure = error
         plain = str(keeper.failure), "allow more time"
         reason, hint = self.engine.finish("advice", lambda: advice.when_undecided(keeper), plain)
-        return self._refusal(reason, advice=hint, stopped=keeper.stopped or None)
+        return self.undecided(reason, advice=hint, stopped=keeper.stopped or None)
 
     def combine(self, runs: Sequence[Run]) -> Run:
         """One event covers every episode, so their union keeps the full confidence."""

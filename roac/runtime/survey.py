@@ -11,9 +11,8 @@ from roac.compiler.scaling import box
 from roac.compiler.sos.sdp import Floats
 from roac.regression.diagnosis import Diagnosis
 from roac.regression.evidence import Evidence
-from roac.regression.profiles import Profile, Section
 from roac.runtime.method import PLOTTED_SAMPLES, Method
-from roac.runtime.outcome import Outcome, Survey
+from roac.runtime.outcome import Outcome, Profile, Section, Survey
 from roac.runtime.sound import SoundMethod
 from roac.simulation.dynamics import Dynamics
 from roac.simulation.region import Region

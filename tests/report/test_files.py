@@ -4,7 +4,8 @@ import sys
 import pytest
 
 from roac.errors import InputError
-from roac.report.plots import draw, require_plot_format, save_plot
+from roac.report.output import require_plot_format
+from roac.report.plots import draw, save_plot
 from tests.report import runs
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -43,9 +44,10 @@ def test_a_folder_in_the_way_is_an_input_error_and_leaves_no_draft(tmp_path):
 def test_checking_a_name_needs_no_matplotlib_and_saving_no_pyplot(tmp_path):
     script = """
 import sys
-from roac.report import page, plots
-plots.require_plot_format("a.png")
+from roac.report import output, page
+output.require_plot_format("a.png")
 assert "matplotlib" not in sys.modules
+from roac.report import plots
 from tests.report import runs
 plots.save_plot(runs.decoupled(1), sys.argv[1])
 assert "matplotlib.pyplot" not in sys.modules

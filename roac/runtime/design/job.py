@@ -12,8 +12,8 @@ from roac.dsl.model.system import Model
 from roac.dsl.parser import parse
 from roac.dsl.rewriting import with_control
 from roac.errors import InputError
-from roac.runtime.certify import finished, informed_method, out_of_time
-from roac.runtime.method import engine_stated, numerics
+from roac.runtime.certify import finished, informed_method, run_job
+from roac.runtime.method import engine_stated
 from roac.runtime.options import Options
 from roac.runtime.outcome import DesignSummary, Run
 from roac.runtime.sound import SoundMethod
@@ -30,14 +30,13 @@ GRACE_SECONDS = 5.0  # after Ctrl-C, for a small region with the best law so far
 def design(model: Model, options: Options) -> Run:
     if options.method != "sound":
         raise InputError("`design` proves its result, so it has no --method paper")
-    engine = options.engine()
-    with numerics():
-        try:
-            run = _designed(model, options, engine)
-        except OutOfTime:
-            return out_of_time(model, options, engine)
-    saved = standalone(run.model, options.data)
-    return replace(run, outcome=engine_stated(engine, run.outcome), closed_loop=saved)
+
+    def work(engine: Engine) -> Run:
+        run = _designed(model, options, engine)
+        saved = standalone(run.model, options.data)
+        return replace(run, outcome=engine_stated(engine, run.outcome), closed_loop=saved)
+
+    return run_job(model, options, work)
 
 
 def _designed(model: Model, options: Options, engine: Engine) -> Run:

@@ -27,9 +27,9 @@ from roac.dsl.model.system import Model
 from roac.errors import TimeLimitError
 from roac.runtime.exchange.export_map import ExportMap, ProgramStep, SoundStep, read_map, read_out
 from roac.runtime.exchange.paper_steps import paper_outcome
-from roac.runtime.method import blank_outcome, engine_stated, learned_summary, numerics, with_sizes
+from roac.runtime.method import blank_outcome, engine_stated, numerics, with_converging, with_sizes
 from roac.runtime.outcome import Outcome, Run, model_of
-from roac.runtime.sound import describe
+from roac.runtime.sound import describe, with_learned
 from roac.search.engine import OUT_OF_TIME, Engine, OutOfTime
 from roac.search.keeper import Keeper
 from roac.search.problem import Candidate, Problem
@@ -38,8 +38,6 @@ from roac.search.programs.outcome import ProgramOutcome
 from roac.search.programs.programs import timed
 from roac.search.prover import Draft, Proved, prove_candidate, prove_task, tasks_of
 from roac.simulation.dynamics import true_dynamics
-from roac.simulation.fates import converging_share
-from roac.simulation.region import Region
 
 ROUGH = "The solution was too rough to prove '{}', so roac's solver proved that again."
 
@@ -103,12 +101,8 @@ def _region(problem: Problem, found: ExportMap, sdp: Sdp, solution: Solution) ->
 
 def _measured(problem: Problem, estimate: Outcome) -> Outcome:
     """With its sizes, and the share of starts that converge if the whole system is known."""
-    model, outcome = problem.model, with_sizes(problem, estimate)
-    if (truth := true_dynamics(model)) is None:
-        return outcome
-    region = Region(model, outcome.equilibrium, outcome.region)
-    share = problem.engine.finish("simulation", lambda: converging_share(truth, region), None)
-    return replace(outcome, converging_share=share)
+    outcome, truth = with_sizes(problem, estimate), true_dynamics(problem.model)
+    return with_converging(problem, outcome, truth) if truth else outcome
 
 
 def _kept(known: Problem, step: SoundStep, sdp: Sdp, x: Floats) -> tuple[Keeper, list[str]]:
@@ -154,15 +148,8 @@ def _proved(known: Problem, step: SoundStep, sdp: Sdp, x: Floats) -> Run:
     with known.engine.watched(with_grace=True):
         keeper, again = _kept(known, step, sdp, x)
     problem, run = keeper.problem, describe(keeper)
-    assumptions = run.outcome.assumptions and (*run.outcome.assumptions, *step.assumptions)
-    learned = {
-        name: learned_summary(
-            problem, t.unknown, t.prior, t.mean_in_offsets, t.statistics.count, t.radius
-        )
-        for name, t in problem.learned.items()
-    }
-    notes = (*step.notes, *(ROUGH.format(name) for name in again))
-    outcome = replace(run.outcome, assumptions=assumptions, learned=learned, notes=notes)
+    outcome = with_learned(problem, problem.learned, run.outcome, step.assumptions)
+    outcome = replace(outcome, notes=(*step.notes, *(ROUGH.format(name) for name in again)))
     if step.lyapunov:  # a barrier's region is not a level set
         outcome = replace(outcome, level_set=None, level_set_volume=None)
     return replace(run, outcome=outcome)

@@ -13,22 +13,16 @@ from roac.data.datasets import read_data
 from roac.data.observations import Batch
 from roac.dsl.model.system import Model
 from roac.errors import InputError
-from roac.runtime.certify import finished, new_method, out_of_time
+from roac.runtime.certify import finished, new_method, run_job
 from roac.runtime.learning.experiments import Laboratory, Plant
 from roac.runtime.learning.exploration import first_start, next_start, require_safe_start
 from roac.runtime.learning.joining import join_episodes
-from roac.runtime.learning.journal import (
-    Entry,
-    Journal,
-    Plan,
-    StoredStart,
-    digest,
-)
+from roac.runtime.learning.journal import Entry, Journal, Plan, StoredStart, digest
 from roac.runtime.learning.measured import StoredObservations
-from roac.runtime.method import Method, numerics
+from roac.runtime.method import Method
 from roac.runtime.options import Options
 from roac.runtime.outcome import CONTRADICTED, Episode, Run
-from roac.search.engine import INTERRUPTED, OUT_OF_TIME, OutOfTime
+from roac.search.engine import INTERRUPTED, OUT_OF_TIME, Engine, OutOfTime
 
 
 def learn(
@@ -52,20 +46,16 @@ def learn(
         raise model.source.error(
             message, model.learn.span, "give `start` or `safe` in a `learn` block"
         )
-    engine = options.engine()
-    with numerics():
-        try:
-            method = new_method(model, options.method, engine)
-            with engine.watched():
-                laboratory = Laboratory(model, method.equilibrium.point, plant)
-                require_safe_start(method)
-                given = read_data(model, method.equilibrium.point, options.data)
-        except OutOfTime:
-            return out_of_time(model, options, engine)
+
+    def work(engine: Engine) -> Run:
+        method = new_method(model, options.method, engine)
+        with engine.watched():
+            laboratory = Laboratory(model, method.equilibrium.point, plant)
+            require_safe_start(method)
+            given = read_data(model, method.equilibrium.point, options.data)
         journal = Journal(out, resume)
-        planned_seed, planned_episodes = journal.planned(model)
-        seed, episodes = planned_seed if seed is None else seed, episodes or planned_episodes
-        plan = Plan(StoredModel.of(model), method.name, seed, episodes, digest(given))
+        planned = journal.planned(model, seed, episodes)
+        plan = Plan(StoredModel.of(model), method.name, *planned, digest(given))
         loop = _Loop(method, laboratory, journal, plan, given)
         try:
             stopped = loop.run()
@@ -73,6 +63,8 @@ def learn(
             journal.withdraw()
             raise
         return loop.result(stopped)
+
+    return run_job(model, options, work)
 
 
 class _Loop:
@@ -83,14 +75,15 @@ class _Loop:
         self.model, self.given = method.model, given
         self.entries = journal.open(self.model, plan)
         for index, entry in enumerate(self.entries):
-            self._take_in(index, entry)
+            self._absorb(index, entry.batch(self.model))
+            self._build_on(entry)
 
     def _absorb(self, index: int, batch: Batch) -> None:
         size = len(self.model.states)
         self.method.absorb(batch if index else Batch.joined([self.given, batch], size))
 
-    def _take_in(self, index: int, entry: Entry) -> None:
-        self._absorb(index, entry.batch(self.model))
+    def _build_on(self, entry: Entry) -> None:
+        """By way of the stored form, so that a resumed run starts from the very same numbers."""
         self.method.resume_from = entry.search_start.candidate() if entry.search_start else None
         self.method.proved += filter(None, [entry.certificate])
 
@@ -103,6 +96,7 @@ class _Loop:
                 if self.method.engine.seconds_left <= 0:
                     return OUT_OF_TIME
                 entry = self._episode(len(self.entries))
+                self._build_on(entry)
                 if entry.outcome.stopped in (INTERRUPTED, OUT_OF_TIME):
                     # Not saved, so that a resumed run does it again in full.
                     self.entries += [entry] if entry.outcome.region else []
@@ -135,11 +129,7 @@ class _Loop:
             )
             self._absorb(index, experiment.batch)
         run = method.estimate(is_episode=True)
-        method.proved += filter(None, [run.certificate])
         outcome, batch = run.outcome, experiment.batch
-        search_start = StoredStart.of(method.resume_from) if method.resume_from else None
-        # By way of the stored form, so that a resumed run starts from the very same numbers.
-        method.resume_from = search_start.candidate() if search_start else None
         episode = Episode(
             outcome.status,
             outcome.region,
@@ -165,7 +155,7 @@ class _Loop:
             batch.notes,
             outcome,
             run.certificate,
-            search_start,
+            StoredStart.of(method.resume_from) if method.resume_from else None,
             batch.doubts,
             batch.lags,
             batch.rests,

@@ -68,21 +68,20 @@ class Laboratory:
         if isinstance(self.plant, Mapping):
             simulate = self._simulate_log if self.model.sensors else self._simulate
             return simulate(self.plant, start, random)
-        model, centre = self.model, self.centre
         with watch.undisturbed():  # a real rig must not be left running
             columns = self.plant(start.copy(), self.times.copy())
-        table = table_of(model, columns, "plant")
-        safe = Dynamics(model).is_safe(states_of(model, centre, table))
-        if safe.all():
-            return Experiment(observe(model, centre, table), len(safe), False)
-        return self._cut_short(rows_of(table, slice(int(safe.argmin()))))
+        table = table_of(self.model, columns, "plant")
+        safe = Dynamics(self.model).is_safe(states_of(self.model, self.centre, table))
+        kept = np.logical_and.accumulate(safe)
+        return self._observed(rows_of(table, kept), not kept.all())
 
-    def _cut_short(self, table: Table) -> Experiment:
+    def _observed(self, table: Table, left_bounds: bool) -> Experiment:
         """A log that ended early may be too short to say anything, which is no error."""
-        rows = len(table.lines)
-        if rows < (LEAST_FILTERED * 2 if self.model.sensors else LEAST_ROWS - self.model.is_map):
+        model, rows = self.model, len(table.lines)
+        least = LEAST_FILTERED * 2 if model.sensors else LEAST_ROWS - model.is_map
+        if left_bounds and rows < least:
             return Experiment(Batch({}), 0, True)
-        return Experiment(observe(self.model, self.centre, table), rows, True)
+        return Experiment(observe(model, self.centre, table), rows, left_bounds)
 
     def _simulate_log(
         self, terms: Mapping[str, Function], start: Floats, random: np.random.Generator
@@ -102,9 +101,7 @@ class Laboratory:
         for k, (name, gauge) in enumerate(gauges.items()):
             columns[name] = gauge.read(states[places[k], k], random)
         table = Table(Path("plant"), columns, np.arange(1, places.shape[1] + 1))
-        if left:
-            return self._cut_short(table)
-        return Experiment(observe(model, self.centre, table), len(table.lines), False)
+        return self._observed(table, left)
 
     def _simulate(
         self, terms: Mapping[str, Function], start: Floats, random: np.random.Generator

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from roac.runtime.learning.journal import Entry
-from roac.runtime.method import Method, blank_outcome
+from roac.runtime.method import Method
 from roac.runtime.outcome import CONTRADICTED, Episode, Outcome, Run
 from roac.runtime.words.advice import MEASURE_THERE
 
@@ -15,9 +15,7 @@ def join_episodes(method: Method, entries: Sequence[Entry], stopped: str | None)
     """Data that contradict the assumptions void the earlier episodes' regions too."""
     model = method.model
     if not entries:
-        reason = f"{stopped} before an episode ended"
-        outcome = blank_outcome(method, method.name, "undecided", reason=reason, stopped=stopped)
-        return Run(model, outcome)
+        return method.undecided(f"{stopped} before an episode ended", stopped=stopped)
     latest, episodes = entries[-1].outcome, tuple(entry.episode for entry in entries)
     found = [Run(model, e.outcome, e.certificate) for e in entries if e.outcome.region]
     if stopped == CONTRADICTED:

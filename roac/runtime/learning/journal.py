@@ -17,15 +17,8 @@ from roac.dsl.model.system import Model
 from roac.errors import InputError
 from roac.runtime.learning.measured import StoredObservations
 from roac.runtime.outcome import Episode, Outcome, model_of
-from roac.runtime.storage.saved import (
-    CERTIFICATE,
-    EPISODES,
-    PLAN,
-    RESULT,
-    read_record,
-    require_writable,
-    write_record,
-)
+from roac.runtime.storage import saved
+from roac.runtime.storage.saved import CERTIFICATE, EPISODES, PLAN, RESULT
 from roac.search.problem import Candidate
 
 
@@ -119,12 +112,12 @@ class Journal:
             raise InputError("--resume needs the folder of the run: give --out DIR")
         self.folder, self.earlier = folder, None
         if folder is not None and resume and (folder / PLAN).exists():
-            self.earlier = read_record(Plan, folder / PLAN)
+            self.earlier = saved.read_record(Plan, folder / PLAN)
         elif folder is not None:
             is_used = any((folder / name).exists() for name in (RESULT, CERTIFICATE, EPISODES))
             if is_used and not (folder / PLAN).exists():
                 raise InputError(f"{folder} already holds a result; choose another folder")
-            require_writable(folder)
+            saved.require_writable(folder)
 
     def open(self, model: Model, plan: Plan) -> list[Entry]:
         """Records the plan, and returns the episodes that were finished under it before."""
@@ -145,22 +138,23 @@ class Journal:
                 )
         entries: list[Entry] = []
         while self.earlier is not None and (path := self._path(len(entries))).exists():
-            entries.append(read_record(Entry, path))
+            entries.append(saved.read_record(Entry, path))
             if not entries[-1].is_consistent(model):
                 raise InputError(f"{path}: it is damaged; remove it and the later episodes")
         # Each episode builds on all those before, so none can follow one that is done again.
         if len(list((self.folder / EPISODES).glob("[0-9]*.json"))) > len(entries):
             missing = self._path(len(entries))
             raise InputError(f"{missing} is missing; restore it, or remove the later episodes")
-        write_record(self.folder / PLAN, replace(plan, episodes=max(plan.episodes, len(entries))))
+        plan = replace(plan, episodes=max(plan.episodes, len(entries)))
+        saved.write_record(self.folder / PLAN, plan)
         return entries
 
-    def planned(self, model: Model) -> tuple[int, int]:
-        """The seed and the number of episodes, where the command gives none."""
-        if self.earlier is None:
-            return model.learn.seed, model.learn.episodes
-        is_edited = model_of(self.earlier.model).learn.episodes != model.learn.episodes
-        return self.earlier.seed, (model.learn if is_edited else self.earlier).episodes
+    def planned(self, model: Model, seed: int | None, episodes: int | None) -> tuple[int, int]:
+        """The seed and the number of episodes: as given, or as planned before, or the model's."""
+        before = self.earlier or model.learn
+        if self.earlier and model_of(self.earlier.model).learn.episodes != model.learn.episodes:
+            episodes = episodes or model.learn.episodes
+        return before.seed if seed is None else seed, episodes or before.episodes
 
     def withdraw(self) -> None:
         """Frees the folder of a run whose input failed at once, for use when that is mended."""
@@ -173,7 +167,7 @@ class Journal:
 
     def record(self, index: int, entry: Entry) -> None:
         if self.folder is not None:
-            write_record(self._path(index), entry)
+            saved.write_record(self._path(index), entry)
 
 
 def _without_count(model: Model) -> Model:

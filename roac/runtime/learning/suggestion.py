@@ -8,12 +8,12 @@ from roac.data.datasets import read_data
 from roac.dsl.model.system import Model
 from roac.errors import InputError
 from roac.regression.hyperparameters import left_out
-from roac.runtime.certify import finished, new_method, out_of_time
+from roac.runtime.certify import finished, new_method, run_job
 from roac.runtime.learning.exploration import first_start, next_start, require_safe_start
-from roac.runtime.method import Method, blank_outcome, numerics
+from roac.runtime.method import Method
 from roac.runtime.options import Options
 from roac.runtime.outcome import Run
-from roac.search.engine import OutOfTime
+from roac.search.engine import Engine
 
 
 def suggest(model: Model, options: Options) -> Run:
@@ -22,13 +22,12 @@ def suggest(model: Model, options: Options) -> Run:
         raise InputError(
             f"{model.source.name}: there is no `unknown` term, so nothing needs measuring"
         )
-    engine = options.engine()
-    with numerics():
-        try:
-            method = new_method(model, options.method, engine)
-            return finished(method, _suggested(method, options))
-        except OutOfTime:
-            return out_of_time(model, options, engine)
+
+    def work(engine: Engine) -> Run:
+        method = new_method(model, options.method, engine)
+        return finished(method, _suggested(method, options))
+
+    return run_job(model, options, work)
 
 
 def _suggested(method: Method, options: Options) -> Run:
@@ -36,12 +35,9 @@ def _suggested(method: Method, options: Options) -> Run:
     with engine.watched():
         require_safe_start(method)
         if _awaits_first_data(model, options):
-            said = {
-                "reason": "there are no measurements yet",
-                "advice": "measure from the next start, and give the file with --data",
-                "next_start": first_start(method),
-            }
-            return Run(model, blank_outcome(method, method.name, "undecided", **said))
+            reason, start = "there are no measurements yet", first_start(method)
+            advice = "measure from the next start, and give the file with --data"
+            return method.undecided(reason, advice=advice, next_start=start)
         method.absorb(read_data(model, method.equilibrium.point, options.data))
     run = method.estimate()
     start = engine.finish("the next start", lambda: next_start(method, run.outcome.region), None)

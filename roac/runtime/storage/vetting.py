@@ -53,7 +53,8 @@ def _vetted_episode(model: Model, number: int, episode: Episode, proof: Certific
     is_certified = episode.status == "certified"
     if is_certified != bool(episode.region) or not set(episode.region) <= set(proof.region):
         raise Rejected(f"it does not prove what the result states of episode {number}")
-    return replace(episode, probability=wording.probability(model) if is_certified else None)
+    probability = float(model.learn.confidence) if model.unknowns else 1.0
+    return replace(episode, probability=probability if is_certified else None)
 
 
 def _level_sets(model: Model, outcome: Outcome) -> list[str]:

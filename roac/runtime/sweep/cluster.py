@@ -10,9 +10,7 @@ from typing import Any
 from roac.checker.certificate import Rejected
 from roac.checker.check import check
 from roac.errors import InputError, SetupError
-from roac.runtime.sweep.points import FAILED, Job, Point, certify_point
-
-Tasks = Mapping[int, Mapping[str, str]]
+from roac.runtime.sweep.points import FAILED, Job, Point, Tasks, certify_point
 
 
 def run_on_cluster(job: Job, tasks: Tasks, address: str) -> Generator[Point, None, None]:

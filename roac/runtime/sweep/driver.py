@@ -36,7 +36,7 @@ def run_sweep(
         require_solver(options.solver)
     job = Job.of(model, options)
     folder = None if out is None else SweepFolder(out, job, grid)
-    return _Sweeper(job, grid, options, folder).run(options.jobs, scheduler)
+    return _Sweeper(job, grid, options, folder).run(scheduler)
 
 
 def _require_parameters(model: Model, grid: Grid) -> None:
@@ -55,11 +55,11 @@ class _Sweeper:
         self.notes: list[str] = []
         self.reused = 0
 
-    def run(self, jobs: int | None, scheduler: str | None) -> Findings:
+    def run(self, scheduler: str | None) -> Findings:
         began, stopped = time.perf_counter(), None
         try:
             self._reuse()
-            with closing(self._start(jobs, scheduler)) as arriving:
+            with closing(self._start(scheduler)) as arriving:
                 for point in arriving:
                     self._keep(point)
         except KeyboardInterrupt:
@@ -93,11 +93,11 @@ class _Sweeper:
             except InputError as error:
                 self.notes.append(f"A saved point was not used: {error}")
 
-    def _start(self, jobs: int | None, scheduler: str | None) -> Generator[Point, None, None]:
+    def _start(self, scheduler: str | None) -> Generator[Point, None, None]:
         tasks = {k: self.grid.settings(k) for k in range(self.grid.size) if k not in self.points}
         self._report(f"{len(self.points)} of {self.grid.size} points; waiting for the workers")
         if scheduler is None:
-            return run_locally(self.job, tasks, jobs)
+            return run_locally(self.job, tasks)
         return run_on_cluster(self.job, tasks, scheduler)
 
     def _keep(self, point: Point) -> None:

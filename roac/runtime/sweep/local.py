@@ -10,19 +10,17 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from joblib import cpu_count
 from joblib.externals.loky import ProcessPoolExecutor
 
-from roac.runtime.sweep.points import FAILED, Job, Point, certify_point
+from roac.runtime.sweep.points import FAILED, Job, Point, Tasks, certify_point
 
 ATTEMPTS = 2
 IDLE_SECONDS = 20  # after which a worker ends, so that none outlives a sweep that was killed
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def run_locally(
-    job: Job, tasks: Mapping[int, Mapping[str, str]], jobs: int | None
-) -> Generator[Point, None, None]:
+def run_locally(job: Job, tasks: Tasks) -> Generator[Point, None, None]:
     """Yields points as they end. A death breaks a whole pool, so each worker has its own."""
     waiting = deque((index, 1) for index in tasks)
-    pools = [_new_pool() for _ in range(min(jobs or cpu_count(), len(tasks)))]
+    pools = [_new_pool() for _ in range(min(job.options.jobs or cpu_count(), len(tasks)))]
     idle = list(range(len(pools)))
     running: dict[Future[Point], tuple[int, int, int]] = {}
     try:

@@ -20,6 +20,7 @@ from roac.runtime.outcome import Run, model_of
 from roac.runtime.sweep.grid import Grid
 from roac.search.engine import INTERRUPTED
 
+Tasks = Mapping[int, Mapping[str, str]]  # each point's settings, by its index
 # The statuses of points that have no result.
 BAD_INPUT, FAILED, NOT_RUN = "bad input", "failed", "not run"
 MAX_DATA_BYTES = 2**30

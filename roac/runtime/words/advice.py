@@ -13,8 +13,7 @@ from roac.compiler.branches import TooManyCases
 from roac.compiler.sos.sdp import Floats
 from roac.dsl.model.system import Model
 from roac.dsl.printing import format_state
-from roac.runtime.words.instability import when_repelled
-from roac.runtime.words.unsettled import when_unsettled
+from roac.runtime.words.instability import when_repelled, when_unsettled
 from roac.search.failures import UnfitV, lower_degrees
 from roac.search.keeper import Keeper
 from roac.search.problem import Problem

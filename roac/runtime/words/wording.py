@@ -5,12 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from decimal import ROUND_FLOOR, Context
+from typing import Any
 
 from roac.checker.balls import working_precision
 from roac.checker.claim import Claim
 from roac.checker.enclosure.kernels import assumed
-from roac.dsl.model.system import Model
-from roac.dsl.printing import format_state
+from roac.dsl.printing import format_laws, format_state
+from roac.runtime.outcome import DesignSummary
+
+STATED: tuple[str, ...] = ("status", "region", "probability", "level", "shape_level", "time")
+STATED += ("is_global", "settling_set", "settling_bounds", "equilibrium_faces")
 
 
 def size_word(states: int) -> str:
@@ -29,10 +33,10 @@ def format_ranges(ranges: Mapping[str, Sequence[float]]) -> str:
     return ", ".join(f"{name} in [{low!r}, {high!r}]" for name, (low, high) in ranges.items())
 
 
-def design_words(least_rate: float, decay_rate: float, fastest_mode: float) -> str:
+def design_words(design: DesignSummary) -> str:
     return (
-        f"{decay_rate:.3g} at the set point, where at least {least_rate:g} was required; the "
-        f"fastest mode is {fastest_mode:.3g}"
+        f"{design.decay_rate:.3g} at the set point, where at least {design.least_rate:g} was "
+        f"required; the fastest mode is {design.fastest_mode:.3g}"
     )
 
 
@@ -48,11 +52,6 @@ def level_figure(value: float, digits: int, is_measured: bool = False) -> str:
     """Rounded down, so that a printed level is still proved."""
     exact = Context(digits, ROUND_FLOOR).create_decimal(repr(value))
     return f"{float(exact):.{digits}g}" + " (measured, not proved)" * is_measured
-
-
-def probability(model: Model) -> float:
-    """That with which a certificate of this model holds."""
-    return float(model.learn.confidence) if model.unknowns else 1.0
 
 
 def assumptions(claim: Claim) -> tuple[str, ...]:
@@ -90,6 +89,12 @@ def assumptions(claim: Claim) -> tuple[str, ...]:
             "on the true states, and acts at once. Sampling or a delay in the loop is not covered."
         )
     return tuple(words)
+
+
+def stated(claim: Claim) -> dict[str, Any]:
+    """The fields that an outcome and the verdict of `roac check` both take from a claim."""
+    copied = {name: getattr(claim, name) for name in STATED}
+    return copied | {"controller": format_laws(claim.model), "assumptions": assumptions(claim)}
 
 
 def with_further(claim: Claim, stored: Sequence[str]) -> tuple[str, ...]:
