@@ -10,13 +10,7 @@ import numpy as np
 
 from roac.backends.adapter import Reply
 from roac.backends.formats.json_results import read_json_result
-from roac.backends.formats.results import (
-    Result,
-    mismatched,
-    read_csdp,
-    read_sdpa_output,
-    truncated,
-)
+from roac.backends.formats.results import Result, mismatched, read_csdp, read_sdpa_output, truncated
 from roac.backends.formats.sdpa_form import sdpa_form
 from roac.backends.names import TARGET_NAMES, require_choice
 from roac.backends.presolve import contradiction, with_unit_rows

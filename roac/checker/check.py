@@ -19,7 +19,7 @@ from roac.checker.pieces import Centre, find_centre, is_constant, verify_piece
 from roac.checker.polynomials import Ring
 from roac.checker.subdivision.heights import Height
 from roac.checker.subdivision.layers import LayerProof
-from roac.dsl.model.expressions import Expr, difference
+from roac.dsl.model.expressions import Expr
 from roac.dsl.model.system import Model
 from roac.dsl.reading.reader import read_formula
 from roac.watch import require_unbroken
@@ -115,7 +115,7 @@ def _require_covered(model: Model, certificate: Certificate) -> None:
 def _require_values(model: Model) -> None:
     """A claim for every value in an empty range would say nothing."""
     for each in model.uncertain:
-        width = difference(each.bounds[1], each.bounds[0])
+        width = each.bounds[1] - each.bounds[0]
         if not (Ring(1).expand(width, {}).at_origin() >= 0 or vanishes(width)):
             raise Rejected(f"the range of '{each.name}' may be empty")
 

@@ -15,7 +15,7 @@ from roac.checker.polynomials import BallPolynomial, Ring
 from roac.checker.squares import verify
 from roac.checker.subdivision.heights import Height
 from roac.checker.subdivision.sets import require_within
-from roac.dsl.model.expressions import ZERO, Expr, Name, Number, Sum, difference, substitute
+from roac.dsl.model.expressions import ZERO, Expr, Name, Number, Sum, substitute
 from roac.dsl.model.system import Model
 
 
@@ -30,7 +30,7 @@ class Containment:
 
 
 def _gap(name: str, bound: Expr, outwards: int) -> Expr:
-    return difference(bound, Name(name)) if outwards > 0 else difference(Name(name), bound)
+    return bound - Name(name) if outwards > 0 else Name(name) - bound
 
 
 def containments(
@@ -39,7 +39,7 @@ def containments(
     if stated.shape_level is not None:
         if model.lyapunov.shape is None:
             raise Rejected("the model has no shape")
-        shape = difference(Number(stated.shape_level), model.lyapunov.shape)
+        shape = Number(stated.shape_level) - model.lyapunov.shape
         for side in sides(model):  # first, since the last one speaks only of states within them
             gap = _gap(model.state_names[side.state], side.bound, side.outwards)
             yield Containment(f"the shape is within the {side.name}", shape, [gap], bounded=False)
@@ -99,7 +99,7 @@ def level_of(model: Model, entry: Expr) -> float | None:
     rest = ring.expand(total, values).without_constant()
     if any(not rest.coefficient(m).contains(0) for m in rest.support()):
         return None
-    if rest.support() and not vanishes(difference(total, substitute(total, zeros))):
+    if rest.support() and not vanishes(total - substitute(total, zeros)):
         return None
     level, origin = ring.expand(substitute(total, zeros), {}), (0,) * ring.size
     least = level.centre[origin] - level.radius[origin]

@@ -18,7 +18,7 @@ from roac.checker.enclosure.vanishing import vanishes
 from roac.checker.obligations import REGION, Obligation, Sign, System, obligations
 from roac.checker.polynomials import BallPolynomial
 from roac.checker.squares import verify
-from roac.dsl.model.expressions import Expr, difference
+from roac.dsl.model.expressions import Expr
 from roac.dsl.model.system import Model
 from roac.dsl.reading.reader import read_formula
 
@@ -56,7 +56,7 @@ def find_centre(model: Model, certificate: Certificate) -> Centre:
         form = closed.get(model.state_names[side.state])
         if (enclose(side.bound) - balls[side.state]) * side.outwards > 0:
             continue
-        if not (form and vanishes(difference(form, side.bound))):
+        if not (form and vanishes(form - side.bound)):
             raise Rejected(f"the equilibrium is not shown to be within the {side.name}")
         faces.append(side.name)
     return Centre(balls, None if certificate.settles else closed, tuple(faces))

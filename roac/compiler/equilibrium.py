@@ -21,7 +21,7 @@ from roac.checker.enclosure.faces import sides
 from roac.checker.pieces import closed_forms
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.model.expressions import ZERO, Expr, is_sign, names_in, replacing
+from roac.dsl.model.expressions import ZERO, Expr, names_in, replacing
 from roac.dsl.model.numeric import constant_value
 from roac.dsl.model.slopes import slopes_across
 from roac.dsl.model.system import Model
@@ -80,7 +80,9 @@ def find_equilibrium(model: Model) -> Equilibrium:
         hint = f"add `control {{ {name} = ... }}`, or let `roac design` find one"
         raise model.source.error(f"the input '{name}' has no law", lawless[0].span, hint)
     middle = {name: value.mid() for name, value in parameter_balls(model).items()}
-    smooth = _without_signs(model)
+    near = {state.name: enclose(state.guess) for state in model.states} | parameter_balls(model)
+    states = (replace(s, rate=without_switching(s.rate, near)) for s in model.states)
+    smooth = replace(model, states=tuple(states))
     guess = [enclose(state.guess).mid() for state in model.states]
     root = _newton(smooth, guess, middle)
     _require_within_bounds(model, root)
@@ -104,16 +106,14 @@ def find_equilibrium(model: Model) -> Equilibrium:
     return Equilibrium(coordinates, balls, point, slopes, closed_forms(model, coordinates), faces)
 
 
-def _without_signs(model: Model) -> Model:
-    """With 0 for each `sign` that switches at the guess, where Newton's method has no slope."""
-    scope = {state.name: enclose(state.guess) for state in model.states} | parameter_balls(model)
+def without_switching(expr: Expr, scope: Mapping[str, arb]) -> Expr:
+    """With 0 for each `sign` that may switch within `scope`, where there is no slope."""
 
-    @replacing
-    def cleared(expr: Expr) -> Expr | None:
-        is_known = is_sign(expr) and names_in(expr) <= set(scope)
-        return ZERO if is_known and not enclose(expr, scope).is_exact() else None
+    def cleared(part: Expr) -> Expr | None:
+        is_known = part.is_sign and names_in(part) <= set(scope)
+        return ZERO if is_known and not enclose(part, scope).is_exact() else None
 
-    return replace(model, states=tuple(replace(s, rate=cleared(s.rate)) for s in model.states))
+    return replacing(cleared)(expr)
 
 
 def _scope(model: Model, point: Sequence[arb], parameters: Mapping[str, arb]) -> dict[str, arb]:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 
-from flint import fmpq, fmpq_mat, fmpz_mat
+from flint import fmpq, fmpq_mat, fmpq_poly, fmpz_mat
 
 from roac.compiler.sos.sdp import Floats
 
@@ -52,6 +52,12 @@ def null_space(matrix: fmpq_mat | fmpz_mat) -> list[list[Fraction]]:
         for free in width
         if free not in pivots
     ]
+
+
+def kernel_of(polynomial: fmpq_poly, matrix: fmpq_mat) -> list[list[Fraction]]:
+    """The null space of that polynomial in a square matrix."""
+    terms = (matrix**k * c for k, c in enumerate(polynomial.coeffs()))
+    return null_space(sum(terms, 0 * matrix))
 
 
 def pivot_order(matrix: Floats) -> list[int]:

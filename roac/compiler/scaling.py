@@ -8,14 +8,14 @@ from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
-from flint import arb, fmpq_mat
+from flint import arb, fmpq_mat, fmpq_poly
 
 from roac.checker.balls import rational
 from roac.checker.enclosure.atoms import find_atoms
 from roac.checker.enclosure.equilibrium import nominal_rates, parameter_balls
 from roac.checker.polynomials import Ring
 from roac.compiler.equilibrium import Equilibrium
-from roac.compiler.rationals import null_space
+from roac.compiler.rationals import kernel_of
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
@@ -158,16 +158,16 @@ def aligned(frame: Frame, jacobian: Floats) -> Frame:
     return exact.stretched(1 / np.abs(np.linalg.solve(frame.matrix, exact.matrix)).max(axis=0))[0]
 
 
-def _marginal_split(slopes: Floats) -> tuple[list[list[Fraction]], list[list[Fraction]]]:
-    size = len(slopes)
-    matrix = fmpq_mat([[rational(simplest(a)) for a in row] for row in slopes])
-    products = [fmpq_mat(size, size, np.eye(size, dtype=int).ravel().tolist()) for _ in range(2)]
+def _marginal_split(slopes: Floats) -> list[list[list[Fraction]]]:
+    matrix, products = exact_matrix(slopes), [fmpq_poly([1])] * 2
     for factor, multiplicity in matrix.charpoly().factor()[1]:
         roots = np.roots([float(c) for c in factor.coeffs()][::-1])
-        stable = (np.abs(roots.real) > MARGINAL * np.abs(roots)).any()
-        value = sum((matrix**k * c for k, c in enumerate(factor.coeffs())), fmpq_mat(size, size))
-        products[int(stable)] *= value**multiplicity
-    return null_space(products[0]), null_space(products[1])
+        products[int((np.abs(roots.real) > MARGINAL * np.abs(roots)).any())] *= factor**multiplicity
+    return [kernel_of(product, matrix) for product in products]
+
+
+def exact_matrix(slopes: Floats) -> fmpq_mat:
+    return fmpq_mat([[rational(simplest(a)) for a in row] for row in slopes])
 
 
 def simplest(value: float) -> Fraction:

@@ -7,14 +7,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
 
-from roac.checker.certificate import (
-    Certificate,
-    Monomial,
-    Piece,
-    Proof,
-    Rejected,
-    Term,
-)
+from roac.checker.certificate import Certificate, Monomial, Piece, Proof, Rejected, Term
 from roac.checker.claim import Claim
 from roac.checker.obligations import Obligation
 from roac.checker.pieces import derive, is_cover

@@ -24,7 +24,7 @@ NEAR = 1e-6  # of a unit: a kink that is this near to a point counts in its slop
 
 
 def columns(values: Sequence[float | Floats], like: Floats) -> Floats:
-    result = np.empty_like(like, dtype=float)
+    result = np.empty_like(like, dtype=float, shape=(len(like), len(values)))
     for column, value in enumerate(values):
         result[:, column] = value
     return result

@@ -7,16 +7,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from roac.checker.effort import TooCostly, spend
-from roac.dsl.model.expressions import (
-    Call,
-    Expr,
-    Name,
-    Product,
-    is_transcendental,
-    map_children,
-    replacing,
-    walk,
-)
+from roac.dsl.model.expressions import Call, Expr, Name, Product, map_children, replacing, walk
 from roac.dsl.model.functions import is_nonnegative
 from roac.dsl.model.limits import LONG_DEGREE
 from roac.dsl.model.sharing import once_each
@@ -64,7 +55,7 @@ def find_atoms(rates: Sequence[Expr]) -> tuple[list[Expr], list[Atom]]:
                 groups.setdefault(key, []).append(factor)
             return Product(tuple(reduce_group(*group) for group in groups.items()))
         argument = sole_argument(expr)
-        if is_transcendental(expr):
+        if expr.is_transcendental:
             return name_of(expr, argument or expr.children[0])
         if argument and len(expr.children) == 1:
             return name_of(expr, argument)

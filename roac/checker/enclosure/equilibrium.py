@@ -11,7 +11,7 @@ from flint import arb, arb_mat
 from roac.checker.balls import Undefined, enclose, taylor
 from roac.checker.certificate import Coordinate, Rejected
 from roac.checker.enclosure.vanishing import vanishes
-from roac.dsl.model.expressions import ONE, ZERO, Expr, Product, difference, names_in, substitute
+from roac.dsl.model.expressions import ONE, ZERO, Expr, Product, names_in, substitute
 from roac.dsl.model.system import Model
 from roac.dsl.reading.reader import read_formula
 
@@ -74,7 +74,7 @@ def _require_undisturbed(model: Model, rates: Sequence[Expr], scope: Mapping[str
     for signal in (p for p in model.uncertain if p.varies):
         for rate in (rate for rate in rates if signal.name in names_in(rate)):
             held = substitute(rate, {signal.name: signal.bounds[0]})
-            if not vanishes(difference(rate, held), scope):
+            if not vanishes(rate - held, scope):
                 raise Rejected(f"the disturbance '{signal.name}' may move the equilibrium")
 
 

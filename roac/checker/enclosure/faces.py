@@ -20,7 +20,7 @@ from roac.checker.effort import spend
 from roac.checker.enclosure.atoms import find_atoms
 from roac.checker.enclosure.vanishing import vanishes
 from roac.checker.polynomials import BallPolynomial, Ring
-from roac.dsl.model.expressions import Call, Expr, Name, Sum, difference, negated, substitute
+from roac.dsl.model.expressions import Call, Expr, Name, substitute
 from roac.dsl.model.functions import FUNCTIONS, is_nonnegative, nonnegativity
 from roac.dsl.model.steps import lower
 from roac.dsl.model.system import Model
@@ -67,12 +67,12 @@ def is_sealed(model: Model, side: Side, most_visits: float = MAX_VISITS) -> bool
     if state.rate.is_long:
         return False
     if model.is_map:
-        rise = difference(Sum((Name(state.name), state.rate)), side.bound)
+        rise = Name(state.name) + state.rate - side.bound
     elif lower(state.rate).uses("sqrt", "sign"):
         return False
     else:
         rise = substitute(state.rate, {state.name: side.bound})
-    inflow = negated(rise) if side.outwards > 0 else rise
+    inflow = -rise if side.outwards > 0 else rise
     try:
         return vanishes(rise) or _is_never_negative(model, inflow, most_visits)
     except Undefined:  # the equation has no value on this face

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from roac.checker.enclosure.atoms import find_atoms
 from roac.checker.enclosure.denominators import clear_denominators
 from roac.checker.enclosure.kinks import Pieces
-from roac.dsl.model.expressions import Expr, negated, substitute
+from roac.dsl.model.expressions import Expr, substitute
 from roac.dsl.model.system import Model
 
 
@@ -31,7 +31,7 @@ class PolynomialForm:
         pieces, size = Pieces(model_terms(model), branches, squared), len(model.states)
         self.kinks, rates = pieces.kinks, pieces.exprs[:size]
         self.forbidden = {f"avoid {k + 1}": unsafe for k, unsafe in enumerate(pieces.exprs[size:])}
-        self.forbidden |= {name: negated(border) for name, border in pieces.borders.items()}
+        self.forbidden |= {name: -border for name, border in pieces.borders.items()}
         rates, self.divisors = clear_denominators(rates) if cleared else (rates, {})
         others = list(self.forbidden.values())
         for branch in (branch for kink in self.kinks for branch in kink.branches.values()):

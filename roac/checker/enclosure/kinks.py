@@ -10,6 +10,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
+from flint import arb
+
+from roac.checker.balls import table_branches, table_entries
 from roac.checker.certificate import Rejected
 from roac.checker.effort import spend
 from roac.dsl.model.expressions import (
@@ -22,10 +25,7 @@ from roac.dsl.model.expressions import (
     Product,
     Sum,
     Table,
-    difference,
-    is_kink,
     map_children,
-    negated,
     walk,
 )
 from roac.dsl.model.functions import is_nonnegative
@@ -62,25 +62,31 @@ def branch_of(kink: Expr, k: int) -> Branch:
     """One at a time, since a proof keeps few of a long table's."""
     match kink:
         case Call("abs", x):
-            return [Branch(negated(x), {1: negated(x)}), Branch(x, {0: x})][k]
+            return [Branch(-x, {1: -x}), Branch(x, {0: x})][k]
         case Call("sign", x):
-            sliding = Branch(None, {0: x, 2: negated(x)})
-            return [Branch(negated(ONE), {1: negated(x)}), sliding, Branch(ONE, {1: x})][k]
+            sliding = Branch(None, {0: x, 2: -x})
+            return [Branch(-ONE, {1: -x}), sliding, Branch(ONE, {1: x})][k]
         case Extremum(function, operands):
             spend(1000 * len(operands))
-            lead = difference if function == "max" else lambda a, b: difference(b, a)
-            rivals = {j: lead(operands[k], b) for j, b in enumerate(operands) if j != k}
+            a, is_max = operands[k], function == "max"
+            rivals = {j: a - b if is_max else b - a for j, b in enumerate(operands) if j != k}
             return Branch(operands[k], rivals)
     assert isinstance(kink, Table)
     x, points, values = kink.argument, kink.points, kink.values
     if k == 0:
-        return Branch(values[0], {1: difference(points[0], x)})
-    past = difference(x, points[k - 1])
+        return Branch(values[0], {1: points[0] - x})
+    past = x - points[k - 1]
     if k == len(points):
         return Branch(values[-1], {k - 1: past})
-    run, rise = (difference(row[k], row[k - 1]) for row in (points, values))
-    line = Sum((values[k - 1], Product((rise, Power(run, -1), past))))
-    return Branch(line, {k - 1: past, k + 1: difference(points[k], x)})
+    run, rise = (row[k] - row[k - 1] for row in (points, values))
+    line = values[k - 1] + Product((rise, run**-1, past))
+    return Branch(line, {k - 1: past, k + 1: points[k] - x})
+
+
+def table_lines(table: Table, argument: arb) -> list[Expr]:
+    """The values of the branches that `argument` may touch."""
+    branches = (branch_of(table, k) for k in table_branches(table_entries(table)[0], argument))
+    return [branch.value for branch in branches if branch.value]
 
 
 def _factors(expr: Expr) -> tuple[list[Expr], list[Expr], list[Expr]]:
@@ -103,13 +109,13 @@ def _factors(expr: Expr) -> tuple[list[Expr], list[Expr], list[Expr]]:
 def _without_roots(name: str, border: Expr) -> dict[str, Expr]:
     """a > b wherever both are defined, a >= 0 and a^2 > b^2. That loses nothing if b >= 0."""
     match border:
-        case Sum((a, Product((_, b)))) if border == difference(a, b) and is_nonnegative(b):
+        case Sum((a, Product((_, b)))) if border == a - b and is_nonnegative(b):
             (rest_a, up_a, down_a), (rest_b, up_b, down_b) = _factors(a), _factors(b)
             if not (up_a or up_b or down_a or down_b):
                 return {name: border}
             sign, size = Product((ONE, *rest_a)), Product((ONE, *rest_b))
-            left = Product((Power(sign, 2), *up_a, *down_b))
-            found = {name: difference(left, Product((Power(size, 2), *up_b, *down_a)))}
+            left = Product((sign**2, *up_a, *down_b))
+            found = {name: left - Product((size**2, *up_b, *down_a))}
             found |= {f"divisor {k + 1} at the {name}": q for k, q in enumerate(down_a + down_b)}
             return found if is_nonnegative(sign) else found | {f"sign at the {name}": sign}
     return {name: border}
@@ -118,11 +124,11 @@ def _without_roots(name: str, border: Expr) -> dict[str, Expr]:
 def _is_split(expr: Expr, is_argument: bool) -> bool:
     """Within a function, `abs` is approximated along with it, as in sqrt(abs(x))."""
     is_left = is_argument and isinstance(expr, Call) and expr.function == "abs"
-    return is_kink(expr) and not is_left and expr.varies
+    return expr.is_kink and not is_left and expr.varies
 
 
 def _encloses(expr: Expr) -> bool:
-    return isinstance(expr, Call) and not is_kink(expr)
+    return isinstance(expr, Call) and not expr.is_kink
 
 
 def find_kinks(exprs: Sequence[Expr]) -> list[Expr]:

@@ -5,12 +5,16 @@ term, and with a reduction one for each state. For every state within the bounds
 `forbidden` sets, the extra variables have values that respect their `limits` and `kinks`, and make
 `field` hold a positive multiple of the true velocity: for a map, the true step over the pace.
 
-At each moment, those values and the true coefficients within their balls keep three invariants:
+At each moment, those values and the true coefficients within their balls keep three invariants,
+in `values` and all that is expanded from them. For a settling set, read "centre" for "equilibrium".
 
 1. At the equilibrium, every `vanishing` variable is zero, whatever the parameters are.
 2. A `steady` variable has the same value at every state, since only the parameters decide it.
 3. So has the coefficient of a term with no vanishing variable. Any error that depends on the state
-   has a variable that is not steady, or, in `economised`, a factor y_i y_j.
+   has a variable that is not steady, or, in `economised`, a factor y_i y_j. `blurred` does not
+   keep this, so its results must never reach `_less_rest`.
+
+A kink with no range may pass its limit, but its branches take its place before that is used.
 """
 
 from __future__ import annotations
@@ -37,7 +41,7 @@ from roac.checker.enclosure.remainders import prove_remainder
 from roac.checker.enclosure.vanishing import vanishes
 from roac.checker.obligations import Case, Face, Obligation, Sign, System
 from roac.checker.polynomials import BallPolynomial, Ring
-from roac.dsl.model.expressions import Expr, is_sign, names_in, substitute, walk
+from roac.dsl.model.expressions import Expr, names_in, substitute, walk
 from roac.dsl.model.system import Model, Unknown
 
 MAX_CORNER_VARIABLES = 4
@@ -174,7 +178,7 @@ class SystemBuilder:
 
     def _add_kink(self, kink: Kink) -> tuple[int, Fraction]:
         """Its variable and unit. The variable is zero at the equilibrium, unless a `sign` is."""
-        signs = list(filter(is_sign, walk(kink.term)))
+        signs = [part for part in walk(kink.term) if part.is_sign]
         rest, is_single = self._at_rest(kink.term), all(self._at_rest(e).is_exact() for e in signs)
         rest = rest if is_single else arb(0)
         reach = abs((arb(0, 1) if kink.term in signs else self.range_of(kink.term)) - rest).upper()
@@ -195,7 +199,7 @@ class SystemBuilder:
         A condition loses its rest only if it is shown to be exactly zero at the equilibrium. A
         branch `holds` if every condition is zero or positive there, and the variable is vanishing:
         its line then has the kink's own value there, so the line less its rest is the variable.
-        `is_away` only ever asks for more of a proof.
+        `is_away` is sound either way: a fall by a constant serves as well as a definite one.
         """
         (index, unit), whole = self._units[kink.name], self.values[kink.name]
         for number, branch in kink.branches.items():

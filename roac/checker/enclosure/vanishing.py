@@ -24,7 +24,7 @@ from functools import reduce
 
 from flint import arb, fmpz
 
-from roac.checker.balls import Undefined, ball, contenders, enclose, table_branches, table_entries
+from roac.checker.balls import Undefined, ball, contenders, enclose
 from roac.checker.enclosure.forms import (
     Algebra,
     BeyondRules,
@@ -35,7 +35,7 @@ from roac.checker.enclosure.forms import (
     content,
     frozen,
 )
-from roac.checker.enclosure.kinks import branch_of
+from roac.checker.enclosure.kinks import table_lines
 from roac.dsl.model.expressions import (
     Call,
     Expr,
@@ -108,13 +108,13 @@ class _Rules(Algebra):
                     self.ball_of(expr)
                 return self.power(self.form(base), exponent)
             case Call("sqrt", Power(base, exponent)) if exponent % 2 == 0:
-                return self.form(Power(Call("abs", base), exponent // 2))
+                return self.form(Call("abs", base) ** (exponent // 2))
             case Call("sqrt", Product(parts)) if all(self.ball_of(part) > 0 for part in parts):
                 return self.form(Product(tuple(Call("sqrt", part) for part in parts)))
             case Call("log", Product(parts)) if all(self.ball_of(part) > 0 for part in parts):
                 return self.form(Sum(tuple(Call("log", part) for part in parts)))
             case Call("sqrt", Power(base, exponent)) if self.ball_of(base) > 0:
-                return self.form(Power(Call("sqrt", base), exponent))
+                return self.form(Call("sqrt", base) ** exponent)
             case Call("log", Power(base, exponent)) if self.ball_of(base) > 0:
                 return self.scaled(self.form(Call("log", base)), exponent)
             case Call() if (definition := unfolded(expr)) is not expr:
@@ -143,9 +143,7 @@ class _Rules(Algebra):
             key: object = kink.function, frozenset(map(frozen, parts))
         else:
             parts = [self.form(part) for part in (kink.argument, *kink.points, *kink.values)]
-            touched = table_branches(table_entries(kink)[0], self.ball_of(kink.argument))
-            lines = (branch_of(kink, k).value for k in touched)
-            branches = [self.form(line) for line in lines if line]
+            branches = list(map(self.form, table_lines(kink, self.ball_of(kink.argument))))
             key = "table", tuple(map(frozen, parts))
         agree = all(self.are_equal(branches[0], other) for other in branches[1:])
         return branches[0] if agree else self.unknown(key)

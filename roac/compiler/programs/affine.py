@@ -20,7 +20,6 @@ from roac.dsl.model.expressions import (
     Power,
     Product,
     Sum,
-    is_transcendental,
     walk,
 )
 from roac.dsl.model.limits import MAX_DEGREE
@@ -163,7 +162,7 @@ class Expander:
     def _rate(self, state: State, place: Span) -> BallPolynomial:
         for node in walk(state.rate):
             is_unknown = isinstance(node, Name) and node.name not in self.values
-            if is_unknown or is_transcendental(node):
+            if is_unknown or node.is_transcendental:
                 kind = "an unknown" if is_unknown else "a non-polynomial"
                 left = state.name + ("+" if self.model.is_map else "'")
                 message = f"'lie' needs polynomial equations, but {left} has {kind} term"

@@ -13,13 +13,7 @@ from roac.data.tables.body import Body, Row
 from roac.data.tables.header import Header, find_header, missing_header, titles_above
 from roac.data.tables.names import Match, Matcher
 from roac.data.tables.numbers import NumberColumn, check_marks
-from roac.data.tables.problems import (
-    MAX_FILE_BYTES,
-    MAX_TITLE_LINES,
-    MAX_VALUES,
-    Problem,
-    quote,
-)
+from roac.data.tables.problems import MAX_FILE_BYTES, MAX_TITLE_LINES, MAX_VALUES, Problem, quote
 from roac.data.tables.records import lines_of, records
 from roac.dsl.decoding import decode
 from roac.errors import InputError

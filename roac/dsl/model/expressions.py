@@ -60,7 +60,7 @@ class _Expression(Node):
         known.update(children=children, varies=varies, depth=depth + 1)
         known.update(size=min(size, _COUNTLESS), degree=min(degree, _COUNTLESS))
         known.update(_detail=detail, _hash=hash((type(self), detail, children)), _twins=object())
-        known.update(is_polynomial=is_polynomial and not is_transcendental(self))
+        known.update(is_polynomial=is_polynomial and not self.is_transcendental)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Hashes differ between processes."""
@@ -86,6 +86,37 @@ class _Expression(Node):
         for a, b in met.values():
             vars(b)["_twins"] = a._twins
         return True
+
+    def __add__(self: Any, other: Expr) -> Expr:
+        return Sum((self, other))
+
+    def __neg__(self: Any) -> Expr:
+        return Product((MINUS_ONE, self))
+
+    def __sub__(self: Any, other: Expr) -> Expr:
+        return Sum((self, -other))
+
+    def __mul__(self: Any, other: Expr) -> Expr:
+        return Product((self, other))
+
+    def __pow__(self: Any, exponent: int) -> Expr:
+        return Power(self, exponent)
+
+    @property
+    def is_sign(self) -> bool:
+        return isinstance(self, Call) and self.function == "sign"
+
+    @property
+    def is_kink(self) -> bool:
+        """Whether this node is defined by pieces."""
+        is_call = isinstance(self, Call) and self.function in ("abs", "sign")
+        return is_call or isinstance(self, Extremum | Table)
+
+    @property
+    def is_transcendental(self) -> bool:
+        """Whether this node applies a function to, or divides by, what is not constant."""
+        divides = isinstance(self, Power) and self.exponent < 0
+        return self.varies and (divides or isinstance(self, Call | Extremum | Table))
 
     @property
     def is_long(self) -> bool:
@@ -263,41 +294,17 @@ def multiplied_out(expr: Expr, total: Callable[[Iterable[P]], P], leaf: Callable
     return expanded(expr)
 
 
-def is_sign(node: Expr) -> bool:
-    return isinstance(node, Call) and node.function == "sign"
-
-
 def with_signs_named(*exprs: Expr) -> tuple[list[Expr], dict[str, Expr]]:
     """With a new name for each outermost `sign`, and the argument that goes with each name."""
     names: dict[Expr, str] = {}
 
     @replacing
     def named(part: Expr) -> Expr | None:
-        if not is_sign(part):
+        if not part.is_sign:
             return None
         return Name(names.setdefault(part.children[0], f"#sign {len(names)}"))
 
     return list(map(named, exprs)), {name: argument for argument, name in names.items()}
 
 
-def is_kink(node: Expr) -> bool:
-    """Whether this node is defined by pieces."""
-    is_call = isinstance(node, Call) and node.function in ("abs", "sign")
-    return is_call or isinstance(node, Extremum | Table)
-
-
-def is_transcendental(node: Expr) -> bool:
-    """Whether this node applies a function to, or divides by, something that is not constant."""
-    divides = isinstance(node, Power) and node.exponent < 0
-    return node.varies and (divides or isinstance(node, Call | Extremum | Table))
-
-
 ZERO, ONE, MINUS_ONE, HALF = (Number(Fraction(n, 2)) for n in (0, 2, -2, 1))
-
-
-def negated(expr: Expr) -> Expr:
-    return Product((MINUS_ONE, expr))
-
-
-def difference(first: Expr, second: Expr) -> Expr:
-    return Sum((first, negated(second)))

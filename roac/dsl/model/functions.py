@@ -25,8 +25,6 @@ from roac.dsl.model.expressions import (
     Product,
     Sum,
     Table,
-    difference,
-    negated,
 )
 from roac.dsl.model.sharing import once_each
 
@@ -42,23 +40,22 @@ class Function:
 
     value: Callable[[float], float]
     slope: Formula | None = None
+    needs: str = ""
     definition: Formula | None = None
     low: float = -math.inf
     high: float = math.inf
-    needs: str = ""
 
 
 def _sigmoid(x: Expr) -> Expr:
-    return Product((HALF, Sum((ONE, Call("tanh", Product((HALF, x)))))))
+    return HALF * (ONE + Call("tanh", HALF * x))
 
 
 def _asin(x: Expr) -> Expr:
     """By the tangent of half the angle, which is finite at both ends."""
-    square: Expr = Product((difference(ONE, x), Sum((ONE, x))))
+    square = (ONE - x) * (ONE + x)
     if _is_within_one(x):  # the same, in a form that no rounding can take below zero
         square = Extremum("max", (square, ZERO))
-    tangent = Product((x, Power(Sum((ONE, Call("sqrt", square))), -1)))
-    return Product((Number(Fraction(2)), Call("atan", tangent)))
+    return Number(Fraction(2)) * Call("atan", x * (ONE + Call("sqrt", square)) ** -1)
 
 
 def _is_within_one(x: Expr) -> bool:
@@ -70,36 +67,25 @@ def _is_within_one(x: Expr) -> bool:
     return False
 
 
-_FROM_MINUS_ONE = "it needs a number from -1 to 1"
+_WITHIN_ONE = "it needs a number from -1 to 1"
 FUNCTIONS = {
     "sin": Function(math.sin, lambda x: Call("cos", x), low=-1, high=1),
-    "cos": Function(math.cos, lambda x: negated(Call("sin", x)), low=-1, high=1),
-    "tan": Function(
-        math.tan, lambda x: Power(Call("cos", x), -2), needs="this is one of its poles"
-    ),
+    "cos": Function(math.cos, lambda x: -Call("sin", x), low=-1, high=1),
+    "tan": Function(math.tan, lambda x: ONE + Call("tan", x) ** 2, "this is one of its poles"),
     "exp": Function(math.exp, lambda x: Call("exp", x), low=0),
-    "log": Function(math.log, lambda x: Power(x, -1), needs="it needs a positive number"),
+    "log": Function(math.log, lambda x: x**-1, "it needs a positive number"),
     "sqrt": Function(
-        math.sqrt,
-        lambda x: Product((HALF, Power(Call("sqrt", x), -1))),
-        low=0,
-        needs="it needs a nonnegative number",
+        math.sqrt, lambda x: HALF * Call("sqrt", x) ** -1, "it needs a nonnegative number", low=0
     ),
     "abs": Function(abs, low=0),
-    "tanh": Function(math.tanh, lambda x: Power(Call("cosh", x), -2), low=-1, high=1),
-    "atan": Function(math.atan, lambda x: Power(Sum((ONE, Power(x, 2))), -1)),
+    "tanh": Function(math.tanh, lambda x: ONE - Call("tanh", x) ** 2, low=-1, high=1),
+    "atan": Function(math.atan, lambda x: (ONE + x**2) ** -1),
     "sinh": Function(math.sinh, lambda x: Call("cosh", x)),
     "cosh": Function(math.cosh, lambda x: Call("sinh", x), low=0),
-    # At 0 it stands for any value in [-1, 1].
-    "sign": Function(lambda x: math.copysign(1, x), low=-1, high=1),
+    "sign": Function(lambda x: math.copysign(1, x), low=-1, high=1),  # at 0, anywhere in that range
     "sigmoid": Function(lambda x: (1 + math.tanh(x / 2)) / 2, definition=_sigmoid, low=0, high=1),
-    "asin": Function(math.asin, definition=_asin, needs=_FROM_MINUS_ONE),
-    "acos": Function(
-        math.acos,
-        definition=lambda x: difference(Product((HALF, Pi())), Call("asin", x)),
-        low=0,
-        needs=_FROM_MINUS_ONE,
-    ),
+    "asin": Function(math.asin, None, _WITHIN_ONE, _asin),
+    "acos": Function(math.acos, None, _WITHIN_ONE, lambda x: HALF * Pi() - Call("asin", x), low=0),
 }
 # No model may declare these names. Any later function is hidden by a declared name.
 RESERVED = ("sin", "cos", "tan", "exp", "log", "sqrt", "abs", "tanh", "atan", "sinh", "cosh")

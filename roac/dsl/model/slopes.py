@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from roac.dsl.model.expressions import Expr, Name, Power, negated
+from roac.dsl.model.expressions import Expr, Name
 from roac.dsl.model.functions import FUNCTIONS
 from roac.dsl.model.numeric import Values, evaluate, in_floats
 from roac.dsl.model.steps import Step, lower
@@ -16,7 +16,7 @@ from roac.dsl.model.steps import Step, lower
 Moved = tuple[Any, Any]  # a value, and its change
 _X = Name("x")
 _SLOPES = {name: function.slope(_X) for name, function in FUNCTIONS.items() if function.slope}
-_SLOPES["reciprocal"] = negated(Power(_X, -2))
+_SLOPES["reciprocal"] = -(_X**-2)
 
 
 def slopes_across(

@@ -178,14 +178,14 @@ def lower(*exprs: Expr, nonnegative: Collection[str] = ()) -> Steps:
             case Extremum(function, operands):
                 return combined(function, operands)
             case Power(base, 0):  # undefined wherever its base is
-                return place(Sum((Product((base, ZERO)), ONE)))
+                return place(base * ZERO + ONE)
             case Power(base, 1):
                 return place(base)
             case Power(base, -1):
                 return add("reciprocal", place(base))
             case Power(base, exponent):
                 half = int(exponent / 2)
-                return add("multiply", *(place(Power(base, k)) for k in (half, exponent - half)))
+                return add("multiply", place(base**half), place(base ** (exponent - half)))
             case Call("sqrt", argument):
                 return add("sqrt", place(argument), detail=is_nonnegative(argument))
             case Call("sign", argument):

@@ -7,16 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from roac.dsl.model.expressions import (
-    Call,
-    Derivative,
-    Expr,
-    Number,
-    Power,
-    Product,
-    Sum,
-    map_children,
-)
+from roac.dsl.model.expressions import Call, Expr, Number, Power, Product, Sum, map_children
 from roac.dsl.model.limits import MAX_EXPONENT, MAX_NODES
 from roac.dsl.model.source import Span
 from roac.dsl.reading import constants
@@ -81,9 +72,6 @@ class Arithmetic:
 
     def call(self, function: str, argument: Expr, span: Span) -> Expr:
         return self.add(Call(function, argument, span=span))
-
-    def derivative(self, argument: Expr, variable: str | None, span: Span) -> Expr:
-        return self.add(Derivative(argument, variable, span=span))
 
     def add(self, node: Expr) -> Expr:
         """Accept `node`, unless it is an undefined constant."""

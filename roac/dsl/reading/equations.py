@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from fractions import Fraction
 
-from roac.dsl.model.expressions import Expr, Name, Number, Sum, is_kink, is_transcendental, walk
+from roac.dsl.model.expressions import Expr, Name, Number, Sum, walk
 from roac.dsl.model.limits import MAX_NODES
 from roac.dsl.model.source import Span
 from roac.dsl.reading import values
@@ -92,7 +92,7 @@ def _check_bounded(scope: Scope, rate: Expr, unbounded: set[str]) -> None:
     """Report each of the `unbounded` states at its first use in a term that is approximated."""
     seen: set[int] = set()
     for term in walk(rate) if unbounded else ():
-        if id(term) in seen or is_kink(term) or not is_transcendental(term):
+        if id(term) in seen or term.is_kink or not term.is_transcendental:
             continue
         for node in walk(term, seen=seen):
             if isinstance(node, Name) and node.name in unbounded:

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
-from fractions import Fraction
 
 from roac.dsl.model import limits
-from roac.dsl.model.expressions import Expr, Name, Number, Power, Product, Sum
+from roac.dsl.model.expressions import MINUS_ONE, ZERO, Expr, Name, Number, Product, Sum
 from roac.dsl.model.functions import approximate
 from roac.dsl.model.source import Span
 from roac.dsl.reading.constants import literal_value, within_digits
@@ -28,7 +27,7 @@ def read_expanded(text: str, names: Collection[str]) -> Expr | None:
     """
     signed = f" - {text[1:]}" if text.startswith("-") else f" + {text}"
     pieces = _BETWEEN_TERMS.split(signed, maxsplit=limits.MAX_TERMS)[1:]
-    powers: dict[str, tuple[Expr, int]] = {name: (Name(name), 1) for name in names}
+    powers: dict[str, Expr] = {name: Name(name) for name in names}
     terms: list[Expr] = []
     nodes = 0
     for sign, body in zip(pieces[::2], pieces[1::2], strict=True):
@@ -46,7 +45,7 @@ def read_expanded(text: str, names: Collection[str]) -> Expr | None:
     return Sum(tuple(terms))
 
 
-def _term(sign: str, words: list[str], powers: dict[str, tuple[Expr, int]]) -> Expr | None:
+def _term(sign: str, words: list[str], powers: dict[str, Expr]) -> Expr | None:
     factors: list[Expr] = []
     if found := _COEFFICIENT.fullmatch(words[0]):
         value = literal_value(found[1], _NOWHERE)
@@ -57,8 +56,7 @@ def _term(sign: str, words: list[str], powers: dict[str, tuple[Expr, int]]) -> E
         factors.append(Number(-value if sign == "-" else value))
         words = words[1:]
     elif sign == "-":
-        factors.append(Number(Fraction(-1)))
-    degree = 0
+        factors.append(MINUS_ONE)
     for word in words:
         if word not in powers and not _add_offset(word, powers):
             name, _, exponent = word.partition("^")
@@ -66,20 +64,18 @@ def _term(sign: str, words: list[str], powers: dict[str, tuple[Expr, int]]) -> E
                 _add_offset(name, powers)
             if name not in powers or not _EXPONENT.fullmatch(exponent):
                 return None
-            powers[word] = Power(powers[name][0], int(exponent)), int(exponent)
-        factors.append(powers[word][0])
-        degree += powers[word][1]
-    if degree > limits.MAX_DEGREE:
-        return None
-    return factors[0] if len(factors) == 1 else Product(tuple(factors))
+            powers[word] = powers[name] ** int(exponent)
+        factors.append(powers[word])
+    term = factors[0] if len(factors) == 1 else Product(tuple(factors))
+    return term if term.degree <= limits.MAX_DEGREE else None
 
 
-def _add_offset(word: str, powers: dict[str, tuple[Expr, int]]) -> bool:
+def _add_offset(word: str, powers: dict[str, Expr]) -> bool:
     """Whether it is a name and a number in brackets, which is then a factor like any other."""
     found = _OFFSET.fullmatch(word)
     if not (found and found[1] in powers and _COEFFICIENT.fullmatch(found[3])):
         return False
-    if not (number := _term(found[2], [found[3]], powers)) or number == Number(Fraction(0)):
+    if not (number := _term(found[2], [found[3]], powers)) or number == ZERO:
         return False
-    powers[word] = Sum((powers[found[1]][0], number)), 1
+    powers[word] = powers[found[1]] + number
     return True

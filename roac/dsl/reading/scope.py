@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 
-from roac.dsl.model.expressions import Application, Expr, Name, Number, Pi
+from roac.dsl.model.expressions import Application, Derivative, Expr, Name, Number, Pi
 from roac.dsl.model.functions import CALLED, FUNCTIONS, RESERVED
 from roac.dsl.model.source import Span
 from roac.dsl.reading import kinks
@@ -167,11 +167,11 @@ class Scope:
 
     def _derivative(self, argument: Expr, variables: Sequence[Syntax], span: Span) -> Expr:
         if not variables:
-            return self.arithmetic.derivative(argument, None, span)
+            return self.arithmetic.add(Derivative(argument, None, span=span))
         if variables[0].kind != "name":
             raise Mistake("expected the name of a variable", variables[0].span, "write diff(p, x)")
         variable = self.lookup(variables[0], "var", "state")
-        return self.arithmetic.derivative(argument, variable.name, span)
+        return self.arithmetic.add(Derivative(argument, variable.name, span=span))
 
     def _applied_symbol(self, symbol: Symbol, call: Syntax, parts: list[Expr]) -> Expr:
         name, given = symbol.name, tuple(argument.text for argument in call.parts[1:])

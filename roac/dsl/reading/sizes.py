@@ -7,7 +7,7 @@ from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 from roac.dsl.model import limits
-from roac.dsl.model.expressions import Expr, Name, Power, Product, Sum, is_transcendental
+from roac.dsl.model.expressions import Expr, Name, Power, Product, Sum
 from roac.dsl.model.sharing import once_each
 from roac.dsl.model.source import Span
 from roac.dsl.text.mistakes import Mistake
@@ -62,7 +62,7 @@ def _size_of(node: Expr, parts: Sequence[Size]) -> Size:
         power = abs(node.exponent)
         degree, exponent = degree * power, exponent * max(power, 1)
         count = math.comb(count + power - 1, power)
-    if is_transcendental(node):
+    if node.is_transcendental:
         count, atoms = 1, 1
     if count > 1 and degree <= limits.MAX_DEGREE:
         count = min(count, math.comb(names.bit_count() + atoms + degree, degree))

@@ -6,15 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-from roac.dsl.model.expressions import (
-    Derivative,
-    Expr,
-    Name,
-    Number,
-    is_sign,
-    is_transcendental,
-    walk,
-)
+from roac.dsl.model.expressions import Derivative, Expr, Name, Number, walk
 from roac.dsl.model.limits import MAX_DEGREE
 from roac.dsl.model.source import Span
 from roac.dsl.reading.scope import Scope
@@ -58,7 +50,7 @@ def restrict(
     nodes = list(walk(expr))
     scope.arithmetic.charge(len(nodes), place)
     for node in nodes:
-        if single_valued and is_sign(node) and scope.arithmetic.value(node.children[0]) == 0:
+        if single_valued and node.is_sign and scope.arithmetic.value(node.children[0]) == 0:
             message = f"{what} cannot use sign(0)"
             raise mistake_within(message, node.span, place, "it is any value in [-1, 1]")
         if isinstance(node, Derivative) and "decision" not in kinds:
@@ -85,7 +77,7 @@ def mistake_within(message: str, span: Span, place: Span, hint: str = "") -> Mis
 
 
 def require_polynomial(scope: Scope, expr: Expr, place: Span, what: str) -> Expr:
-    for term in filter(is_transcendental, walk(expr)):
+    for term in (node for node in walk(expr) if node.is_transcendental):
         raise mistake_within(f"{what} must be a polynomial", term.span, place, "this term is not")
     return _written_out(scope, expr, place)
 

@@ -11,7 +11,7 @@ from flint import fmpq, fmpq_mat, fmpq_mpoly, fmpq_mpoly_ctx, fmpq_poly
 
 from roac.checker.balls import Undefined, rational
 from roac.checker.polynomials import monomials
-from roac.compiler.rationals import null_space
+from roac.compiler.rationals import kernel_of
 from roac.search.refutation.jets import Jets, truncated
 from roac.search.refutation.witnesses import Suspect
 
@@ -40,7 +40,8 @@ class CentreManifold:
         jets = Jets(whole, dict(zip(suspect.names, whole.gens(), strict=True)), 1)
         rises, units = map(jets.rise, suspect.local_rates), monomials(count, 1, 1)
         slopes = fmpq_mat([[rise[unit] for unit in units] for rise in rises])
-        marginal, others = (_kernel(p, slopes) for p in _split(slopes, suspect.is_map))
+        kernels = (kernel_of(p, slopes) for p in _split(slopes, suspect.is_map))
+        marginal, others = ([list(map(rational, vector)) for vector in each] for each in kernels)
         self.size = len(marginal)
         self.axes = fmpq_mat([*_chain(marginal, slopes), *others]).transpose()
         self.inverse = self.axes.inv()
@@ -104,15 +105,6 @@ def _split(slopes: fmpq_mat, is_map: bool) -> tuple[fmpq_poly, fmpq_poly]:
     if not marginal.degree():
         raise Undefined("no eigenvalue is marginal")
     return marginal, others
-
-
-def _kernel(polynomial: fmpq_poly, matrix: fmpq_mat) -> list[list[fmpq]]:
-    value, identity = 0 * matrix, fmpq_mat(matrix.nrows(), matrix.nrows())
-    for k in range(matrix.nrows()):
-        identity[k, k] = 1
-    for coefficient in reversed(polynomial.coeffs()):
-        value = value * matrix + coefficient * identity
-    return [list(map(rational, vector)) for vector in null_space(value)]
 
 
 def _chain(basis: list[list[fmpq]], slopes: fmpq_mat) -> list[list[fmpq]]:

@@ -20,7 +20,7 @@ from flint import fmpq, fmpq_mat, fmpq_mpoly
 from roac.checker.balls import rational
 from roac.checker.certificate import Monomial
 from roac.checker.polynomials import monomials
-from roac.compiler.rationals import null_space
+from roac.compiler.rationals import null_space, to_fraction
 from roac.compiler.regions import format_terms
 from roac.search.refutation.centre_manifold import CentreManifold, change
 from roac.search.refutation.tuning import TUNING
@@ -118,11 +118,10 @@ def _is_ever_positive(function: fmpq_mpoly, powers: Sequence[int]) -> bool:
 
 def _described(manifold: CentreManifold, function: fmpq_mpoly) -> Refutation:
     def text(terms: Mapping[Monomial, fmpq], names: Sequence[str]) -> str:
-        exact = {tuple(map(int, m)): Fraction(int(c.p), int(c.q)) for m, c in terms.items()}
-        return format_terms(exact, names)
+        return format_terms({tuple(map(int, m)): to_fraction(c) for m, c in terms.items()}, names)
 
     suspect = manifold.suspect
-    units, names = monomials(suspect.size, 1, 1), suspect.offset_names
+    units, names = monomials(suspect.size, 1, 1), suspect.problem.offset_names
     rows = manifold.inverse.tolist()[: manifold.size]
     forms = (text(dict(zip(units, row, strict=True)), names) for row in rows)
     written = text(function.to_dict(), [f if f in names else f"({f})" for f in forms])

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from fractions import Fraction
 
 import numpy as np
 
 from roac.checker.certificate import Monomial
 from roac.checker.polynomials import monomials
+from roac.compiler.rationals import simple_fraction, to_fraction
 from roac.compiler.regions import format_terms
-from roac.dsl.model.expressions import MINUS_ONE, ONE, Expr, Name, Power, Product, Sum, substitute
+from roac.dsl.model.expressions import ONE, Expr, Name, Product, Sum, substitute
 from roac.search.refutation.derivatives import partial
 from roac.search.refutation.tuning import TUNING
 from roac.search.refutation.witnesses import Refutation, Suspect, combination, not_attracting
@@ -26,7 +26,9 @@ def first_integral(suspect: Suspect) -> Refutation | None:
         changes = [_change(suspect, monomial) for monomial in basis]
         weights = _dependence(suspect, changes)
         if weights and suspect.is_zero_nearby(combination(weights, changes)):
-            text = format_terms(dict(zip(basis, weights, strict=True)), suspect.offset_names)
+            text = format_terms(
+                dict(zip(basis, weights, strict=True)), suspect.problem.offset_names
+            )
             return not_attracting(f"{text} is constant along every solution", first_integral=text)
     return None
 
@@ -37,24 +39,17 @@ def kept_volume(suspect: Suspect) -> Refutation | None:
     if suspect.is_map:
         if suspect.size > TUNING.determinant_states:
             return None
-        following = [Sum((Name(name), rate)) for name, rate in zip(names, rates, strict=True)]
+        following = [Name(name) + rate for name, rate in zip(names, rates, strict=True)]
         growth = _determinant([[partial(each, name) for name in names] for each in following])
-        losses: Mapping[str, Expr] = {"1": Sum((Power(growth, 2), MINUS_ONE))}
+        losses: dict[str, Expr] = {"1": growth**2 - ONE}
     else:
         divergence = Sum(tuple(map(partial, rates, names)))
         losses = {"1": divergence}
         # Populations keep their volume in logarithms.
         if living := np.flatnonzero(suspect.problem.equilibrium.point).tolist():
             centre = suspect.centre or []
-            states = [Sum((centre[k], Name(names[k]))) for k in living]
-            shares = (
-                Product((MINUS_ONE, rates[k], Power(x, -1)))
-                for k, x in zip(living, states, strict=True)
-            )
-            losses = {
-                **losses,
-                f"1/({'*'.join(names[k] for k in living)})": Sum((divergence, *shares)),
-            }
+            shares = (-rates[k] * (centre[k] + Name(names[k])) ** -1 for k in living)
+            losses[f"1/({'*'.join(names[k] for k in living)})"] = Sum((divergence, *shares))
     for density, loss in losses.items():
         if suspect.is_zero_nearby(loss):
             weighted = "" if density == "1" else f", weighted by {density}"
@@ -65,16 +60,16 @@ def kept_volume(suspect: Suspect) -> Refutation | None:
 def _change(suspect: Suspect, monomial: Monomial) -> Expr:
     pairs = zip(suspect.names, suspect.local_rates, monomial, strict=True)
     used = [(name, rate, exponent) for name, rate, exponent in pairs if exponent]
-    term = Product(tuple(Power(Name(name), exponent) for name, _, exponent in used))
+    term = Product(tuple(Name(name) ** exponent for name, _, exponent in used))
     if suspect.is_map:
-        following = {name: Sum((Name(name), rate)) for name, rate, _ in used}
-        return combination((1, -1), (substitute(term, following), term))
-    return Sum(tuple(Product((partial(term, name), rate)) for name, rate, _ in used))
+        following = {name: Name(name) + rate for name, rate, _ in used}
+        return substitute(term, following) - term
+    return Sum(tuple(partial(term, name) * rate for name, rate, _ in used))
 
 
 def _dependence(suspect: Suspect, parts: list[Expr]) -> list[Fraction] | None:
     """Weights whose sum seems to vanish: the first part that depends on the earlier ones."""
-    table = suspect.values(parts, suspect.nearby_offsets(20 + 3 * len(parts)))
+    table = suspect.values(parts)(suspect.nearby_offsets(20 + 3 * len(parts)))
     table = table[np.isfinite(table).all(axis=1)]
     if len(table) <= len(parts):
         return None
@@ -85,17 +80,13 @@ def _dependence(suspect: Suspect, parts: list[Expr]) -> list[Fraction] | None:
     last = dependent[0]
     shares = -np.linalg.solve(triangle[:last, :last], triangle[:last, last])
     weights = np.where(np.abs(shares) > 1e-8, shares, 0) * sizes[last] / sizes[:last]
-    return [*map(_simple, weights.tolist()), Fraction(1), *[Fraction(0)] * (len(parts) - last - 1)]
-
-
-def _simple(value: float) -> Fraction:
-    guesses = (Fraction(value).limit_denominator(10**k) for k in range(16))
-    return next((g for g in guesses if abs(g - value) <= 1e-10 * abs(value)), Fraction(value))
+    simple = (to_fraction(simple_fraction(w, 1e-10 * abs(w))) for w in weights.tolist())
+    return [*simple, Fraction(1), *[Fraction(0)] * (len(parts) - last - 1)]
 
 
 def _determinant(rows: list[list[Expr]]) -> Expr:
     if not rows:
         return ONE
     minors = ([row[:k] + row[k + 1 :] for row in rows[1:]] for k in range(len(rows)))
-    terms = [Product((a, _determinant(minor))) for a, minor in zip(rows[0], minors, strict=True)]
+    terms = [a * _determinant(minor) for a, minor in zip(rows[0], minors, strict=True)]
     return combination([(-1) ** k for k in range(len(rows))], terms)

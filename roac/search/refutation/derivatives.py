@@ -21,13 +21,18 @@ def partial(expr: Expr, name: str) -> Expr:
                 return Sum(tuple(d for _, d in inner))
             case Product(factors):
                 return Sum(tuple(Product((*factors[:k], d, *factors[k + 1 :])) for k, d in inner))
-            case Power(base, exponent):
-                lower = Power(base, exponent - 1) if exponent not in (0, 1) else ONE
-                return Product((Number(Fraction(exponent)), lower, slope(base)))
-            case Call(function, argument) if outer := FUNCTIONS[function].slope:
-                return Product((outer(argument), slope(argument)))
             case Call() if (definition := unfolded(part)) is not part:
                 return slope(definition)
-        raise Undefined("a kink has no derivative")
+        return outer_slope(part) * inner[0][1]
 
     return slope(expr)
+
+
+def outer_slope(part: Expr) -> Expr:
+    """That of a power or a function, in its argument."""
+    match part:
+        case Power(base, exponent):
+            return Number(Fraction(exponent)) * (base ** (exponent - 1) if exponent else ONE)
+        case Call(function, argument) if slope := FUNCTIONS[function].slope:
+            return slope(argument)
+    raise Undefined("a kink has no derivative")

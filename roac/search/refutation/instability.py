@@ -7,13 +7,13 @@ from fractions import Fraction
 from itertools import product
 
 import numpy as np
-from flint import acb, acb_poly, arb, fmpq_mat
+from flint import acb, acb_poly, arb
 
-from roac.checker.balls import ball, enclose, rational, taylor
+from roac.checker.balls import ball, enclose, taylor
 from roac.checker.enclosure.vanishing import vanishes
 from roac.compiler.rationals import null_space
-from roac.compiler.scaling import simplest
-from roac.dsl.model.expressions import Expr, Name, Number, Product, Sum, substitute
+from roac.compiler.scaling import exact_matrix
+from roac.dsl.model.expressions import Expr, Name, Number, Sum, substitute
 from roac.dsl.printing import format_number
 from roac.search.refutation.witnesses import Refutation, Suspect, not_attracting
 
@@ -51,7 +51,7 @@ def other_equilibria(suspect: Suspect) -> Refutation | None:
     """Looks for a curve of equilibria that leaves along a null direction of the Jacobian."""
     slopes, centre = suspect.rough_slopes, suspect.centre
     assert centre is not None
-    for direction in null_space(fmpq_mat([[rational(simplest(a)) for a in row] for row in slopes])):
+    for direction in null_space(exact_matrix(slopes)):
         for terms in _curves(suspect, centre, direction):
             curve = {n: _along(x, t) for n, x, t in zip(suspect.names, centre, terms, strict=True)}
             if not all(vanishes(substitute(rate, curve)) for rate in suspect.rates):
@@ -71,9 +71,7 @@ def other_equilibria(suspect: Suspect) -> Refutation | None:
 
 
 def _along(centre: Expr, coefficients: list[Fraction]) -> Expr:
-    powers = (
-        Product((Number(c), *[Name("#s")] * (k + 1))) for k, c in enumerate(coefficients) if c
-    )
+    powers = (Number(c) * Name("#s") ** k for k, c in enumerate(coefficients, 1) if c)
     return Sum((centre, *powers))
 
 

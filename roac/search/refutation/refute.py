@@ -12,7 +12,7 @@ from roac.checker.balls import enclose
 from roac.checker.certificate import Rejected
 from roac.checker.effort import allowance
 from roac.checker.enclosure.equilibrium import enclose_equilibrium
-from roac.dsl.model.expressions import is_sign, walk
+from roac.dsl.model.expressions import walk
 from roac.dsl.model.system import Model
 from roac.search.problem import Problem
 from roac.search.refutation.chetaev import growing_function
@@ -61,7 +61,7 @@ def _must_converge(model: Model) -> bool:
         model.unknowns
         or any(each.law is None for each in model.inputs)
         or any(parameter.varies for parameter in model.uncertain)
-        or any(map(is_sign, walk(*model.rates)))
+        or any(part.is_sign for part in walk(*model.rates))
     )
 
 

@@ -16,8 +16,7 @@ from flint import fmpq_mat
 from roac.checker.balls import rational
 from roac.compiler.regions import format_terms
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.model.expressions import Expr, Name, Sum, substitute
-from roac.dsl.model.numeric import compile_expression
+from roac.dsl.model.expressions import Expr, Name, substitute
 from roac.search.refutation.tuning import TUNING
 from roac.search.refutation.witnesses import Refutation, Suspect, combination, not_attracting
 
@@ -30,7 +29,7 @@ def reversing_symmetry(suspect: Suspect) -> Refutation | None:
         is_invertible = fmpq_mat([list(map(rational, row)) for row in rows]).det() != 0
         if is_invertible and all(map(suspect.is_zero_nearby, _defects(suspect, rows))):
             units = [tuple(row) for row in np.eye(suspect.size, dtype=int).tolist()]
-            names = suspect.offset_names
+            names = suspect.problem.offset_names
             images = [format_terms(dict(zip(units, row, strict=True)), names) for row in rows]
             return not_attracting(
                 f"taking ({', '.join(names)}) to ({', '.join(images)}) reverses time, so if it "
@@ -45,19 +44,14 @@ def _defects(suspect: Suspect, rows: list[list[Fraction]]) -> list[Expr]:
     names, rates = suspect.names, suspect.local_rates
     states: list[Expr] = [Name(name) for name in names]
     if suspect.is_map:
-        states = [Sum(pair) for pair in zip(states, rates, strict=True)]
+        states = [x + rate for x, rate in zip(states, rates, strict=True)]
     image = {name: combination(row, states) for name, row in zip(names, rows, strict=True)}
     pairs = zip(rows, rates, strict=True)
-    return [Sum((combination(row, rates), substitute(rate, image))) for row, rate in pairs]
+    return [combination(row, rates) + substitute(rate, image) for row, rate in pairs]
 
 
 def _guesses(suspect: Suspect) -> Iterator[Floats]:
-    size, functions = suspect.size, list(map(compile_expression, suspect.local_rates))
-
-    def field(x: Floats) -> Floats:
-        scope = dict(zip(suspect.names, x.T, strict=True))
-        return np.column_stack([np.broadcast_to(f(scope), len(x)) for f in functions])
-
+    size, field = suspect.size, suspect.values(suspect.local_rates)
     x = suspect.nearby_offsets(TUNING.trials)
     rates = field(x)
     sizes, reflected = np.abs(rates).max(axis=0) + 1e-300, x + suspect.is_map * rates

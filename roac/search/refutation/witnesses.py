@@ -15,11 +15,12 @@ from roac.checker.balls import enclose
 from roac.checker.enclosure.equilibrium import jacobian, nominal_rates
 from roac.checker.enclosure.vanishing import vanishes
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.model.expressions import ZERO, Expr, Name, Number, Product, Sum, substitute
-from roac.dsl.model.numeric import evaluate
+from roac.dsl.model.expressions import ZERO, Expr, Name, Number, Sum, substitute
+from roac.dsl.model.numeric import compile_expressions
 from roac.dsl.parser import parse_expression
 from roac.search.problem import Problem
 from roac.search.refutation.tuning import TUNING
+from roac.simulation.dynamics import Function, columns
 
 Parameters = Mapping[str, Expr]
 NEIGHBOURHOOD = 2.0**-80  # any would do; a small one keeps clear of poles and kinks
@@ -40,7 +41,7 @@ def not_attracting(why: str, **witness: Any) -> Refutation:
 
 def combination(weights: Sequence[Fraction | int], parts: Sequence[Expr]) -> Expr:
     pairs = zip(weights, parts, strict=True)
-    terms = (Product((Number(Fraction(a)), part)) for a, part in pairs if a)
+    terms = (Number(Fraction(a)) * part for a, part in pairs if a)
     return Sum((ZERO, *terms))
 
 
@@ -93,12 +94,8 @@ class Suspect:
     def local_rates(self) -> list[Expr]:
         """With each name standing for its state's offset from `centre`."""
         assert self.centre is not None
-        moved = {n: Sum((c, Name(n))) for n, c in zip(self.names, self.centre, strict=True)}
+        moved = {n: c + Name(n) for n, c in zip(self.names, self.centre, strict=True)}
         return [substitute(rate, moved) for rate in self.rates]
-
-    @cached_property
-    def offset_names(self) -> list[str]:
-        return self.problem.offset_names
 
     def is_zero_nearby(self, expr: Expr) -> bool:
         """`expr` is in offsets."""
@@ -111,6 +108,7 @@ class Suspect:
         reach = np.minimum(dynamics.high - dynamics.low, np.where(point, np.abs(point), 1.0))
         return np.random.default_rng(0).uniform(-0.2, 0.2, (count, self.size)) * reach
 
-    def values(self, exprs: Sequence[Expr], offsets: Floats) -> Floats:
-        scope = dict(zip(self.names, offsets.T, strict=True))
-        return np.column_stack([np.broadcast_to(evaluate(e, scope), len(offsets)) for e in exprs])
+    def values(self, exprs: Sequence[Expr]) -> Function:
+        """A function from offsets, in rows, to a column for each."""
+        run = compile_expressions(*exprs)
+        return lambda x: columns(run(dict(zip(self.names, x.T, strict=True))), x)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from roac.checker.certificate import Rejected
-from roac.dsl.model.expressions import is_sign, walk
+from roac.dsl.model.expressions import walk
 from roac.dsl.model.system import Model
 from roac.search.keeper import Keeper
 from roac.search.problem import Problem
@@ -50,5 +50,5 @@ def wants_layers(problem: Problem, effort: Effort) -> bool:
 
 def may_chatter(problem: Problem) -> bool:
     """Whether a signal or a switch could keep the system from an equilibrium that it has."""
-    has_sign = any(map(is_sign, walk(*problem.model.rates)))
+    has_sign = any(part.is_sign for part in walk(*problem.model.rates))
     return (has_sign and problem.is_kinked) or any(p.varies for p in problem.model.uncertain)
