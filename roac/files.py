@@ -30,6 +30,11 @@ def atomic_writer(path: Path) -> Iterator[TextIO]:
         raise InputError(f"{path}: cannot write: {error.strerror or error}") from None
 
 
+def strict(value: Any) -> Any:
+    """A JSON value with None for each number that is infinite or undefined."""
+    return json.loads(json.dumps(value), parse_constant=lambda _: None)
+
+
 def write_json(path: Path, content: Any) -> None:
     with atomic_writer(path) as stream:
         stream.write(json.dumps(content, allow_nan=False) + "\n")

@@ -14,10 +14,10 @@ from roac.api.model import Model
 from roac.api.values import PathLike, as_path
 from roac.dsl.parser import parse_expression
 from roac.errors import InputError
+from roac.files import strict
 from roac.runtime.basin import BasinShare, basin_share
 from roac.runtime.outcome import DesignSummary, Episode, LearnedSummary, Run
 from roac.runtime.storage import saved
-from roac.runtime.storage.strict import strict
 from roac.simulation.fates import QUICK_WORK
 from roac.simulation.region import Region
 

@@ -11,7 +11,7 @@ from roac.api.options import SearchKeywords, options_of, taking
 from roac.api.result import Result
 from roac.api.values import PathLike, Value, as_path, value_text
 from roac.errors import InputError
-from roac.runtime.storage.strict import strict
+from roac.files import strict
 from roac.runtime.sweep import table as sweep_table
 from roac.runtime.sweep.driver import run_sweep
 from roac.runtime.sweep.grid import read_grid

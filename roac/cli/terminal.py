@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, TextIO
 
 from roac.errors import SetupError
-from roac.runtime.storage.strict import strict
+from roac.files import strict
 
 ERASE_LINE = "\r\x1b[K"
 

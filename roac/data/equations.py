@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.model.expressions import Expr, Name, Product, Sum, names_in, with_signs_named
+from roac.dsl.model.expressions import ONE, Expr, names_in, substitute, with_signs_named
 from roac.dsl.model.numeric import compile_expression
-from roac.dsl.model.sharing import once_each
 
 Scope = Mapping[str, Any]
 MOST_UNTOLD = 5
@@ -74,15 +73,5 @@ class Equation:
 
 def is_linear(expr: Expr, names: Collection[str]) -> bool:
     """Whether the form of `expr` shows that, whatever else is, it is affine in these names."""
-
-    @once_each
-    def degree(part: Expr) -> int:
-        """2 stands for anything that is not affine."""
-        inner = list(map(degree, part.children))
-        if isinstance(part, Name):
-            return int(part.name in names)
-        if isinstance(part, Sum):
-            return max(inner)
-        return min(2, sum(inner) * (1 if isinstance(part, Product) else 2))
-
-    return degree(expr) < 2
+    rest = substitute(expr, dict.fromkeys(names_in(expr).difference(names), ONE))
+    return rest.is_polynomial and rest.degree <= 1

@@ -97,10 +97,7 @@ def choose_prior(
 
 
 def _fit(
-    unknown: Unknown,
-    inputs: Floats,
-    data: Observations,
-    variance: float | None,
+    unknown: Unknown, inputs: Floats, data: Observations, variance: float | None
 ) -> tuple[float, Floats, float]:
     from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
@@ -135,11 +132,7 @@ def _fit(
     factors = fitted.k1.k2.length_scale if fits_scales else 1.0
     # Three standard errors more, since too low a noise would overstate what the data show.
     cautious = size * np.sqrt(fitted.k2.noise_level) * (1 + 3 / np.sqrt(2 * len(values)))
-    return (
-        fitted.k1.k1.constant_value * size**2,
-        factors * np.ones(inputs.shape[1]),
-        cautious,
-    )
+    return (fitted.k1.k1.constant_value * size**2, factors * np.ones(inputs.shape[1]), cautious)
 
 
 def _fit_integrals(kernel: Any, inputs: Floats, data: Observations, size: float) -> Any:

@@ -38,11 +38,7 @@ _DECLARATIONS = {
     "input": ("an input", "write 'input u in [-1, 1]', and give its law as control { u = ... }"),
     "disturbance": ("a disturbance", "write 'disturbance w in [-1, 1]'"),
 }
-_DESCRIPTIONS = {
-    "NAME": "a name",
-    "$END": "the end of the statement",
-    "'": "a prime (')",
-}
+_DESCRIPTIONS = {"NAME": "a name", "$END": "the end of the statement", "'": "a prime (')"}
 
 
 def check_opening(tokens: Sequence[Token], block: str | None, has_body: bool) -> None:

@@ -45,22 +45,17 @@ class _Expression(Node):
 
     def __post_init__(self: Any) -> None:
         detail, children = _opened(self)
-        varies, is_polynomial = isinstance(self, Name | Derivative), True
-        depth, size, degree = 0, 1, 0
-        for child in children:
-            varies, is_polynomial = varies or child.varies, is_polynomial and child.is_polynomial
-            depth, size = max(depth, child.depth), size + child.size
-            degree = (
-                degree + child.degree if isinstance(self, Product) else max(degree, child.degree)
-            )
-        for entry in (*self.points, *self.values) if isinstance(self, Table) else ():
-            depth, size = max(depth, entry.depth), size + entry.size
-        degree = max(varies, degree * abs(self.exponent) if isinstance(self, Power) else degree)
-        known = vars(self)
-        known.update(children=children, varies=varies, depth=depth + 1)
-        known.update(size=min(size, _COUNTLESS), degree=min(degree, _COUNTLESS))
-        known.update(_detail=detail, _hash=hash((type(self), detail, children)), _twins=object())
-        known.update(is_polynomial=is_polynomial and not self.is_transcendental)
+        parts = (*children, *self.points, *self.values) if isinstance(self, Table) else children
+        degrees, known = [child.degree for child in children], vars(self)
+        degree = sum(degrees) if isinstance(self, Product) else max(degrees, default=0)
+        degree *= abs(self.exponent) if isinstance(self, Power) else 1
+        known["varies"] = any(degrees) or isinstance(self, Name | Derivative)
+        known["is_polynomial"] = all(c.is_polynomial for c in parts) and not self.is_transcendental
+        known["depth"] = 1 + max([part.depth for part in parts], default=0)
+        known["size"] = min(1 + sum([part.size for part in parts]), _COUNTLESS)
+        known["degree"] = min(max(degree, int(self.varies)), _COUNTLESS)
+        known.update(children=children, _detail=detail, _twins=object())
+        known["_hash"] = hash((type(self), detail, children))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Hashes differ between processes."""
@@ -77,9 +72,8 @@ class _Expression(Node):
         while pending:
             a, b = pending.pop()
             if a._twins is not b._twins and (id(a), id(b)) not in met:
-                if type(a) is not type(b) or a._hash != b._hash or a._detail != b._detail:
-                    return False
-                if len(a.children) != len(b.children):
+                ours, theirs = ((type(x), x._hash, len(x.children), x._detail) for x in (a, b))
+                if ours != theirs:
                     return False
                 met[id(a), id(b)] = a, b
                 pending += zip(a.children, b.children, strict=True)

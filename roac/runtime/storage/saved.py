@@ -9,11 +9,10 @@ from typing import Any, TypeVar
 from roac.checker.certificate import Certificate, Rejected
 from roac.codec import decode, encode, require_format
 from roac.errors import InputError
-from roac.files import read_json, write_json
+from roac.files import read_json, strict, write_json
 from roac.runtime.outcome import Outcome, Run, Survey, model_of
 from roac.runtime.storage import closed_loop
 from roac.runtime.storage.closed_loop import standalone
-from roac.runtime.storage.strict import strict
 from roac.runtime.storage.vetting import vetted
 
 T = TypeVar("T")

@@ -7,6 +7,7 @@ from typing import Any
 
 from roac.checker.certificate import Certificate, Rejected
 from roac.checker.check import check
+from roac.checker.claim import Claim
 from roac.dsl.model.system import Model
 from roac.dsl.printing import format_expression
 from roac.runtime.claims import stating, with_volumes
@@ -23,11 +24,8 @@ def vetted(model: Model, outcome: Outcome, certificate: Certificate) -> Outcome:
     """The outcome as far as the certificate bears it out. Raises Rejected if the two disagree."""
     if certificate.region != outcome.region:
         raise Rejected("it proves another region than the result states")
-    episodes = tuple(
-        _vetted_episode(model, number, episode, certificate)
-        for number, episode in enumerate(outcome.episodes, 1)
-    )
-    claim = check(certificate, model)
+    claim, numbered = check(certificate, model), enumerate(outcome.episodes, 1)
+    episodes = tuple(_vetted_episode(claim, *each) for each in numbered)
     with numerics():
         proved = with_volumes(claim.model, stating(outcome, certificate, claim))
         assumptions = wording.with_further(claim, outcome.assumptions)
@@ -49,12 +47,11 @@ def _with_measured(model: Model, proved: Outcome, stored: Outcome) -> Outcome:
     return with_volumes(model, replace(proved, measured=measured, **found)) if found else proved
 
 
-def _vetted_episode(model: Model, number: int, episode: Episode, proof: Certificate) -> Episode:
+def _vetted_episode(claim: Claim, number: int, episode: Episode) -> Episode:
     is_certified = episode.status == "certified"
-    if is_certified != bool(episode.region) or not set(episode.region) <= set(proof.region):
+    if is_certified != bool(episode.region) or not set(episode.region) <= set(claim.region):
         raise Rejected(f"it does not prove what the result states of episode {number}")
-    probability = float(model.learn.confidence) if model.unknowns else 1.0
-    return replace(episode, probability=probability if is_certified else None)
+    return replace(episode, probability=claim.probability if is_certified else None)
 
 
 def _level_sets(model: Model, outcome: Outcome) -> list[str]:
