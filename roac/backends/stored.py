@@ -8,10 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from roac.backends.ordering import MOST_VARIABLES, Integers, canonical
+from roac.codec import decode
 from roac.compiler.sos.sdp import Block, Floats, Sdp
 from roac.errors import InputError
 
 FORMAT = 1
+_KINDS: dict[str, Any] = {"free": int, "blocks": tuple[Any, ...], "offset": float, "maximize": bool}
 
 
 def sdp_to_json(sdp: Sdp) -> dict[str, Any]:
@@ -50,15 +52,11 @@ def number_list(content: Any, name: str) -> Floats:
 def _sdp(content: Any) -> Sdp:
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError(f"expected an object of format {FORMAT}")
-    free, listed, offset = content.get("free"), content.get("blocks"), content.get("offset")
-    if type(free) is not int or free < 0 or not isinstance(listed, list):
-        raise InputError("'free' must be a count and 'blocks' a list")
-    if type(offset) not in (int, float) or type(content.get("maximize")) is not bool:
-        raise InputError("'offset' must be a number and 'maximize' true or false")
+    free, listed, offset, maximize = (decode(t, content.get(k), k) for k, t in _KINDS.items())
     blocks = tuple(map(_block, listed))
     width = free + sum(block.size for block in blocks)
-    if width > MOST_VARIABLES:
-        raise InputError(f"it has more than {MOST_VARIABLES:,} variables")
+    if free < 0 or width > MOST_VARIABLES:
+        raise InputError(f"it must have from 0 to {MOST_VARIABLES:,} variables")
 
     values, rhs, costs = (
         number_list(content.get(key), key) for key in ("values", "rhs", "objective_values")
@@ -70,8 +68,7 @@ def _sdp(content: Any) -> Sdp:
     matrix = sparse.csr_array((values, columns, np.append(0, lengths.cumsum())), (len(rhs), width))
     objective = np.zeros(width)
     objective[_indices(content, "objective_columns", len(costs), width)] = costs
-    constant = number_list([offset], "offset").item()
-    sdp = Sdp(free, blocks, matrix, rhs, objective, constant, content["maximize"])
+    sdp = Sdp(free, blocks, matrix, rhs, objective, offset, maximize)
     if not sdp.is_finite():
         raise InputError("it holds infinite or undefined numbers")
     return sdp

@@ -25,7 +25,7 @@ from roac.dsl.model.expressions import ZERO, Expr, names_in, replacing
 from roac.dsl.model.numeric import constant_value
 from roac.dsl.model.slopes import slopes_across
 from roac.dsl.model.system import Model
-from roac.dsl.printing import format_expression, format_number
+from roac.dsl.printing import format_expression, format_number, format_offset
 from roac.errors import InputError
 
 NEWTON_STEPS = 150
@@ -62,14 +62,9 @@ def offset_names(
     states: Sequence[str], coordinates: Sequence[Coordinate], point: Iterable[float]
 ) -> list[str]:
     """How to write each state less its value at the equilibrium."""
-    names = []
-    for state, coordinate, value in zip(states, coordinates, point, strict=True):
-        text = coordinate.value if coordinate.exact else format_number(decimal(value, 16))
-        if " " in text:
-            text = f"({text})"
-        sign, text = ("+", text[1:]) if text.startswith("-") else ("-", text)
-        names.append(state if text == "0" else f"({state} {sign} {text})")
-    return names
+    pairs = zip(coordinates, point, strict=True)
+    texts = (c.value if c.exact else format_number(decimal(x, 16)) for c, x in pairs)
+    return list(map(format_offset, states, texts))
 
 
 def find_equilibrium(model: Model) -> Equilibrium:

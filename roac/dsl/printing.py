@@ -142,5 +142,11 @@ class _Printer:
         return f"({text})" if loose else text
 
 
+def format_offset(name: str, centre: str) -> str:
+    """The name less that number, as a factor."""
+    centre = f"({centre})" if " " in centre else centre
+    return name if centre == "0" else f"({name} - {centre})".replace(" - -", " + ", 1)
+
+
 def format_state(names: Sequence[str], values: Iterable[float], digits: int = 4) -> str:
     return ", ".join(f"{n} = {x + 0.0:.{digits}g}" for n, x in zip(names, values, strict=True))

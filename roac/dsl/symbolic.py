@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from fractions import Fraction
-from itertools import pairwise
 
 import sympy
 
@@ -70,8 +69,8 @@ def to_sympy(expr: Expr, symbols: Mapping[str, sympy.Expr] | None = None) -> sym
                 return sympy.Pow(convert(base), exponent)
             case Extremum(function, operands):
                 return (sympy.Min if function == "min" else sympy.Max)(*map(convert, operands))
-            case Table(argument, points, values):
-                return _ramps(convert(argument), [*map(convert, points)], [*map(convert, values)])
+            case Table():
+                return convert(node.as_ramps())
             case Call(function, argument):
                 known = _TO_SYMPY[function]
                 return known(convert(argument)) if known else convert(unfolded(node))
@@ -80,15 +79,6 @@ def to_sympy(expr: Expr, symbols: Mapping[str, sympy.Expr] | None = None) -> sym
         raise ValueError("expand 'lie' before converting an expression to SymPy")
 
     return convert(expr)
-
-
-def _ramps(x: sympy.Expr, points: Sequence[sympy.Expr], values: Sequence[sympy.Expr]) -> sympy.Expr:
-    """A table as its first value, plus the rise along each of its segments."""
-    rises = (
-        (high - low) / (right - left) * (sympy.Max(left, sympy.Min(right, x)) - left)
-        for (left, low), (right, high) in pairwise(zip(points, values, strict=True))
-    )
-    return sympy.Add(values[0], *rises)
 
 
 def from_sympy(expression: sympy.Expr | Fraction | float) -> Expr:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property, reduce
 
@@ -220,12 +221,10 @@ def shape_level_by_rays(pieces: Sequence[Poly], shape: Poly, box: Box) -> float:
     """The shape's least value found on the region's edge: a close bound from above."""
     edge = outline(pieces, box, 400)
     rays = edge.rays
-    try:  # the narrowest directions of the quadratic parts, which random rays would miss
+    with suppress(np.linalg.LinAlgError):  # the narrowest directions, which random rays would miss
         pencil = np.linalg.solve(quadratic_part(shape), -quadratic_part(pieces[-1]))
         axes = np.linalg.eig(pencil).eigenvectors.real.T
         rays = np.vstack([rays, axes, -axes])
-    except np.linalg.LinAlgError:
-        pass
     rays = np.vstack([rays, np.eye(shape.size), -np.eye(shape.size), directions(shape.size, 200)])
 
     def on_edge(rays: Floats) -> Floats:

@@ -10,9 +10,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
-from flint import arb
-
-from roac.checker.balls import table_branches, table_entries
 from roac.checker.certificate import Rejected
 from roac.checker.effort import spend
 from roac.dsl.model.expressions import (
@@ -81,12 +78,6 @@ def branch_of(kink: Expr, k: int) -> Branch:
     run, rise = (row[k] - row[k - 1] for row in (points, values))
     line = values[k - 1] + Product((rise, run**-1, past))
     return Branch(line, {k - 1: past, k + 1: points[k] - x})
-
-
-def table_lines(table: Table, argument: arb) -> list[Expr]:
-    """The values of the branches that `argument` may touch."""
-    branches = (branch_of(table, k) for k in table_branches(table_entries(table)[0], argument))
-    return [branch.value for branch in branches if branch.value]
 
 
 def _factors(expr: Expr) -> tuple[list[Expr], list[Expr], list[Expr]]:

@@ -24,7 +24,7 @@ from functools import reduce
 
 from flint import arb, fmpz
 
-from roac.checker.balls import Undefined, ball, contenders, enclose
+from roac.checker.balls import Undefined, ball, contenders, enclose, table_branches, table_entries
 from roac.checker.enclosure.forms import (
     Algebra,
     BeyondRules,
@@ -35,7 +35,7 @@ from roac.checker.enclosure.forms import (
     content,
     frozen,
 )
-from roac.checker.enclosure.kinks import table_lines
+from roac.checker.enclosure.kinks import branch_of
 from roac.dsl.model.expressions import (
     Call,
     Expr,
@@ -143,7 +143,8 @@ class _Rules(Algebra):
             key: object = kink.function, frozenset(map(frozen, parts))
         else:
             parts = [self.form(part) for part in (kink.argument, *kink.points, *kink.values)]
-            branches = list(map(self.form, table_lines(kink, self.ball_of(kink.argument))))
+            touched = table_branches(table_entries(kink)[0], self.ball_of(kink.argument))
+            branches = [self.form(line) for k in touched if (line := branch_of(kink, k).value)]
             key = "table", tuple(map(frozen, parts))
         agree = all(self.are_equal(branches[0], other) for other in branches[1:])
         return branches[0] if agree else self.unknown(key)

@@ -11,7 +11,7 @@ from roac.compiler.programs.affine import CONSTANT, Affine, Expander
 from roac.dsl.model.expressions import Expr, Node
 from roac.dsl.model.source import Span, printable
 from roac.dsl.model.system import Model, Requirement
-from roac.dsl.printing import format_expression, format_number
+from roac.dsl.printing import format_expression, format_number, format_offset
 from roac.errors import InputError
 
 LONGEST_NAME = 80
@@ -61,10 +61,8 @@ class UserProgram:
         """What the variables of that implication's polynomials stand for, in `.roa` syntax."""
         if not self.centres.implications:
             return self.names
-        return tuple(
-            f"({name} {'-' if c > 0 else '+'} {format_number(abs(c))})" if c else name
-            for name, c in zip(self.names, self.centres.implications[implication], strict=True)
-        )
+        centre = map(format_number, self.centres.implications[implication])
+        return tuple(map(format_offset, self.names, centre))
 
     def has_constant_term(self, template: str) -> bool:
         """Then shifting the template leaves it the same set of polynomials."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -161,10 +162,7 @@ class Poly:
         return Poly(exponents, factors, self.weights[left] * other.weights[right])._merged()
 
     def __pow__(self, exponent: int) -> Poly:
-        result = self._lift(1.0)
-        for _ in range(exponent):
-            result = result * self
-        return result
+        return math.prod([self] * exponent, start=self._lift(1.0))
 
     @property
     def order(self) -> int:

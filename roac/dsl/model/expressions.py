@@ -10,6 +10,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import reduce
+from itertools import pairwise
 from operator import mul
 from typing import Any, Literal, TypeVar
 
@@ -183,6 +184,14 @@ class Table(_Expression):
     argument: Expr
     points: tuple[Expr, ...]
     values: tuple[Expr, ...]
+
+    def as_ramps(self) -> Expr:
+        """Its first value, plus each cell's rise as far as the argument has crossed that cell."""
+        cells, rises = pairwise(zip(self.points, self.values, strict=True)), []
+        for (left, low), (right, high) in cells:
+            held = Extremum("max", (left, Extremum("min", (right, self.argument))))
+            rises.append((high - low) * (right - left) ** -1 * (held - left))
+        return Sum((self.values[0], *rises))
 
 
 @dataclass(frozen=True, eq=False)

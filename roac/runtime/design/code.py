@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from roac.dsl.model.expressions import Expr, Extremum, Table
+from roac.dsl.model.expressions import Expr, Extremum, Table, replacing
 from roac.dsl.model.functions import approximate
-from roac.dsl.model.numeric import constant_value, in_floats
+from roac.dsl.model.numeric import in_floats
 from roac.dsl.model.steps import Step, lower
 from roac.dsl.model.system import Input, Model
 from roac.errors import InputError
@@ -40,7 +39,10 @@ class Writer:
 
     def __init__(self, model: Model, prefix: str) -> None:
         self.prefix, self.used, self.parts = prefix, set[str](), list[str]()
-        steps = lower(*map(_clipped, model.inputs))
+        ramped: Callable[[Expr], Expr] = replacing(
+            lambda part: ramped(part.as_ramps()) if isinstance(part, Table) else None
+        )
+        steps = lower(*map(ramped, map(_clipped, model.inputs)))
         uses = [*steps.outputs, *(j for step in steps.steps for j in step.operands)]
         self._shared = {steps.steps[k] for k, count in Counter(uses).items() if count > 1}
         with np.errstate(all="ignore"):
@@ -56,8 +58,6 @@ class Writer:
         )
         if step.operation in ("add", "multiply"):
             write = self._sum if step.operation == "add" else _product
-        elif step.operation == "table":
-            write = partial(self._table, step.detail)
         return lambda *operands: self._kept(write(*map(_code, operands)), step in self._shared)
 
     def _kept(self, code: Code, is_shared: bool = True) -> Code:
@@ -79,16 +79,6 @@ class Writer:
         kept = list(map(self._kept, vector))
         terms = (map(_product, kept, (_code(approximate(x)) for x in row)) for row in rows)
         return [self._kept(reduce(self._sum, each)) for each in terms]
-
-    def _table(self, table: Table, argument: Code) -> Code:
-        """Its first value, plus each cell's rise as far as the argument has crossed that cell."""
-        across, up = (list(map(constant_value, row)) for row in (table.points, table.values))
-        x, total = self._kept(argument), _code(up[0])
-        for (a, before), (b, after) in pairwise(zip(across, up, strict=True)):
-            held = self._call("least", self._call("most", x, _code(a)), _code(b))
-            rise = _product(self._sum(held, _code(-a)), _code((after - before) / (b - a)))
-            total = self._sum(total, rise)
-        return total
 
 
 def _clipped(actuator: Input) -> Expr:

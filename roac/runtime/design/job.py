@@ -74,8 +74,7 @@ def _designed(model: Model, options: Options, engine: Engine) -> Run:
 
 
 def closed_loop(model: Model, laws: Mapping[str, str]) -> Model:
-    closed = parse(with_control(model, laws), model.source.name, model.overrides)
-    return replace(closed, folder=model.folder)
+    return parse(with_control(model, laws), model.source.name, model.overrides, model.folder)
 
 
 def _plant(model: Model, options: Options, engine: Engine) -> Plant:

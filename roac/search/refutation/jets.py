@@ -4,27 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 
-from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
-from roac.checker.balls import Undefined, contenders, enclose, rational
+from roac.checker.balls import Undefined, enclose, rational
 from roac.checker.effort import spend
-from roac.checker.enclosure.kinks import table_lines
+from roac.checker.enclosure.kinks import branch_of, count_branches
 from roac.checker.enclosure.vanishing import vanishes
-from roac.dsl.model.expressions import (
-    ZERO,
-    Call,
-    Expr,
-    Extremum,
-    Name,
-    Number,
-    Product,
-    Sum,
-    Table,
-    names_in,
-    substitute,
-)
+from roac.dsl.model.expressions import ZERO, Expr, Name, Number, Product, Sum, names_in, substitute
 from roac.dsl.model.functions import unfolded
 from roac.dsl.model.sharing import once_each
 from roac.search.refutation.derivatives import outer_slope
@@ -75,10 +63,6 @@ def _at_zero(expr: Expr) -> Expr:
     return substitute(expr, dict.fromkeys(names_in(expr), ZERO))
 
 
-def _ball(expr: Expr) -> arb:
-    return enclose(_at_zero(expr))
-
-
 def _value(expr: Expr) -> fmpq:
     if isinstance(expr := _at_zero(expr), Number):
         return rational(expr.value)
@@ -94,13 +78,7 @@ def _value(expr: Expr) -> fmpq:
 
 def _branch(kink: Expr) -> Expr:
     """The one that holds near 0."""
-    match kink:
-        case Call("abs", argument) if not (value := _ball(argument)).contains(0):
-            return argument if value > 0 else -argument
-        case Extremum(function, operands):
-            if len(places := contenders(function, list(map(_ball, operands)))) == 1:
-                return operands[places[0]]
-        case Table(argument):
-            if len(lines := table_lines(kink, _ball(argument))) == 1:
-                return lines[0]
+    for branch in map(partial(branch_of, kink), range(count_branches(kink))):
+        if branch.value and all(enclose(_at_zero(c)) > 0 for c in branch.conditions.values()):
+            return branch.value
     raise Undefined("a kink passes through the equilibrium")

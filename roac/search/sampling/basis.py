@@ -19,7 +19,7 @@ from roac.checker.polynomials import monomials
 from roac.compiler.regions import format_terms
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
-from roac.dsl.printing import format_number
+from roac.dsl.printing import format_number, format_offset
 
 PRINTING_ERROR = 1e-9  # what rounding a coefficient may change a value by, within the box
 
@@ -133,8 +133,5 @@ class Basis:
             if abs(weight := dense[monomial]) > PRINTING_ERROR:
                 digits = min(16, 1 + math.ceil(math.log10(abs(weight) / PRINTING_ERROR)))
                 terms[monomial] = decimal(weight / np.prod(self.reach**monomial), digits)
-        offsets = [
-            f"({name} {'+-'[int(at > 0)]} {format_number(decimal(abs(at), 15))})" if at else name
-            for name, at in zip(names, self.centre, strict=True)
-        ]
-        return format_terms(terms, offsets)
+        centres = (format_number(decimal(at, 15)) for at in self.centre)
+        return format_terms(terms, list(map(format_offset, names, centres)))
