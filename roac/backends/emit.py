@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from roac.backends.formats import cbf, scripts, sdpa
-from roac.backends.formats.sdpa_form import sdpa_form
+from roac.backends.formats import cbf, scripts
+from roac.backends.formats.sdpa_form import generate, sdpa_form
 from roac.backends.names import SCRIPT_SOLVER_NAMES, TARGET_NAMES, require_choice
 from roac.compiler.sos.sdp import Sdp
 from roac.errors import InputError
@@ -19,7 +19,7 @@ def write_sdp(sdp: Sdp, target: str, path: Path, script_solver: str = "cvxopt") 
     if not sdp.is_finite():
         raise InputError("cannot export an SDP with infinite or undefined coefficients")
     if target == "sdpa":
-        chunks = sdpa.generate(sdpa_form(sdp))
+        chunks = generate(sdpa_form(sdp))
     elif target == "cbf":
         chunks = cbf.generate(sdp)
     else:

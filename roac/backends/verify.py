@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from roac.backends.adapter import Reply
+from roac.backends.adapter import Goal, Reply
 from roac.backends.ordering import entry_rows, places_of, stacks_of
 from roac.backends.solution import Status
 from roac.compiler.sos.sdp import Floats, Sdp
@@ -53,6 +54,16 @@ def verify(sdp: Sdp, reply: Reply, tolerance: float) -> Reply:
             findings.append(f"its proof of unboundedness does not hold (error {error:.1e})")
     timed_out = reply.status is Status.TIMED_OUT
     return Reply(Status.TIMED_OUT if timed_out else Status.FAILED, "; ".join(findings))
+
+
+def or_a_ray(run: Callable[[Sdp, Goal], Reply], sdp: Sdp, goal: Goal) -> Reply:
+    """For a solver whose last iterate falls short of a ray, unless there is no objective."""
+    reply = run(sdp, goal)
+    if sdp.objective.any() and verify(sdp, reply, goal.tolerance).status is Status.FAILED:
+        ray = run(replace(sdp, objective=0 * sdp.objective), goal)
+        if verify(sdp, ray, goal.tolerance).status is Status.INFEASIBLE:
+            return ray
+    return reply
 
 
 def feasibility_error(sdp: Sdp, x: Floats) -> float:

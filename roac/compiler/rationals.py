@@ -1,7 +1,5 @@
 """FLINT's rational numbers to and from Python's numbers, and linear algebra over them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from fractions import Fraction

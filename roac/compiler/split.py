@@ -2,21 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
-from roac.dsl.model.expressions import Expr, Sum
+from roac.dsl.model.expressions import Expr
 from roac.dsl.model.system import Model
 
 
-@dataclass(frozen=True)
-class Split:
+class Split(NamedTuple):
     polynomial: Expr
     nonpolynomial: Expr
     unknown: Expr
-
-    @property
-    def whole(self) -> Expr:
-        return Sum((self.polynomial, self.nonpolynomial, self.unknown))
 
 
 def split_field(model: Model) -> list[Split]:

@@ -17,7 +17,7 @@ from roac.compiler.scaling import box
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.sdp import Floats
 from roac.compiler.split import split_field
-from roac.dsl.model.expressions import Expr, Name, multiplied_out, names_in
+from roac.dsl.model.expressions import Expr, Name, Sum, multiplied_out, names_in
 from roac.dsl.model.numeric import constant_value, evaluate
 from roac.dsl.model.system import Model
 from roac.dsl.printing import format_expression
@@ -88,7 +88,7 @@ def substitute_interpolants(
 ) -> PolynomialModel:
     rates = list(model.rates)
     if not all(rate.is_polynomial for rate in rates):
-        rates = [split.whole for split in split_field(model)]
+        rates = [Sum(tuple(split)) for split in split_field(model)]
     reduced, atoms = find_atoms(rates)
     corners = parameter_corners(model)
     nominal = {name: float(np.mean([c[name] for c in corners])) for name in corners[0]}

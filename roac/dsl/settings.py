@@ -1,7 +1,5 @@
 """What a file says besides its system: data, a plant, a program, and how to search."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

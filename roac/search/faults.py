@@ -1,7 +1,5 @@
 """Where a candidate V is seen to fail, along rays and on the equations as written."""
 
-from __future__ import annotations
-
 from functools import partial
 
 import numpy as np

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
+from roac.backends.formats.entries import entries_of
+from roac.backends.formats.text import label, render, table
 from roac.backends.ordering import Integers, canonical, scattered
 from roac.compiler.sos.sdp import Block, Floats, Sdp
 
@@ -52,3 +55,18 @@ def sdpa_form(original: Sdp) -> SdpaForm:
         rhs, gains = np.append(rhs, 1.0), np.append(gains, sign * original.offset)
     sdp = Sdp(0, tuple(blocks), canonical(matrix), rhs, gains, maximize=True)
     return SdpaForm(original, sdp, rows)
+
+
+def generate(form: SdpaForm) -> Iterator[str]:
+    sdp, entries = form.sdp, entries_of(form.sdp)
+    indices = (entries.equation, entries.block, entries.row, entries.column)
+    return render(
+        "sdpa.dat-s.j2",
+        meaning="the maximum sought" if form.original.maximize else "minus the minimum sought",
+        names=[label(block.name) for block in sdp.blocks],
+        equations=len(sdp.rhs),
+        blocks=len(sdp.blocks),
+        orders=" ".join(str(-b.order if b.diagonal else b.order) for b in sdp.blocks),
+        rhs=" ".join(map(repr, sdp.rhs.tolist())),
+        entries=table(*(index + 1 for index in indices), entries.symmetric),
+    )

@@ -9,7 +9,7 @@ from roac.backends.formats.results import read_csdp
 from roac.backends.formats.sdpa_form import sdpa_form
 from roac.backends.solution import Status
 from roac.backends.solvers.executable import ANSWER, PROBLEM, require_executable, run_executable
-from roac.backends.verify import verify
+from roac.backends.verify import or_a_ray
 from roac.compiler.sos.sdp import Sdp
 
 NEEDS_FULL_RANK = True
@@ -34,13 +34,7 @@ def require() -> None:
 
 
 def run(sdp: Sdp, goal: Goal) -> Reply:
-    reply = _run_once(sdp, goal)
-    if sdp.objective.any() and verify(sdp, reply, goal.tolerance).status is Status.FAILED:
-        # With split free variables CSDP often stalls short of a ray, unless there is no objective.
-        feasibility = _run_once(replace(sdp, objective=0 * sdp.objective), goal)
-        if feasibility.status is Status.INFEASIBLE:
-            return feasibility
-    return reply
+    return or_a_ray(_run_once, sdp, goal)
 
 
 def _run_once(sdp: Sdp, goal: Goal) -> Reply:

@@ -15,8 +15,7 @@ from pathlib import Path
 from roac import watch
 from roac.backends.adapter import Goal, Reply
 from roac.backends.formats.results import Result
-from roac.backends.formats.sdpa import generate
-from roac.backends.formats.sdpa_form import SdpaForm
+from roac.backends.formats.sdpa_form import SdpaForm, generate
 from roac.backends.native import unwinding_on_termination
 from roac.backends.solution import Status
 from roac.errors import InputError, SetupError

@@ -10,7 +10,7 @@ from roac.backends.formats.results import PRINT_FORMAT, read_sdpa_output
 from roac.backends.formats.sdpa_form import sdpa_form
 from roac.backends.solution import Status
 from roac.backends.solvers.executable import ANSWER, PROBLEM, require_executable, run_executable
-from roac.backends.verify import verify
+from roac.backends.verify import or_a_ray, verify
 from roac.compiler.sos.sdp import Sdp
 
 NEEDS_FULL_RANK = True
@@ -24,17 +24,7 @@ def require() -> None:
 
 
 def run(sdp: Sdp, goal: Goal) -> Reply:
-    reply = _from_each_start(sdp, goal)
-    if _earned(sdp, reply, goal) is Status.FAILED and sdp.objective.any():
-        # SDPA's ray is its last iterate, which is off by the objective over the start.
-        ray = _from_each_start(replace(sdp, objective=0 * sdp.objective), goal)
-        if _earned(sdp, ray, goal) is Status.INFEASIBLE:
-            return ray
-    return reply
-
-
-def _earned(sdp: Sdp, reply: Reply, goal: Goal) -> Status:
-    return verify(sdp, reply, goal.tolerance).status
+    return or_a_ray(_from_each_start, sdp, goal)
 
 
 def _from_each_start(sdp: Sdp, goal: Goal) -> Reply:
@@ -45,7 +35,8 @@ def _from_each_start(sdp: Sdp, goal: Goal) -> Reply:
         files = {"param.sdpa": parameters(tolerance, start)}
         ended = run_executable(command, form, files, goal)
         reply = ended.reply(read_sdpa_output, form)
-        if reply.status is Status.FAILED or _earned(sdp, reply, goal) is not Status.FAILED:
+        earned = verify(sdp, reply, goal.tolerance).status
+        if reply.status is Status.FAILED or earned is not Status.FAILED:
             return reply
     return replace(reply, detail=ended.explained(reply.detail))
 

@@ -1,7 +1,5 @@
 """From obligations to the SDP with the widest margin, and what its solution shows."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property

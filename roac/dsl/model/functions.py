@@ -4,8 +4,6 @@ One with a `definition` needs nothing more, since every arithmetic works that ou
 Any other needs a `slope`, and a row in each arithmetic's table.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Steps in floating point. Outside a function's domain the value is NaN, with no warning."""
 
-from __future__ import annotations
-
 import math
 import operator
 from collections.abc import Callable, Mapping

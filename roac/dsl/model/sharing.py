@@ -1,7 +1,5 @@
 """Recursion over expressions whose parts are shared, and which may be thousands of levels deep."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 

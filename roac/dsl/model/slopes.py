@@ -1,7 +1,5 @@
 """Slopes, by carrying each step's change along with its value, so that no digits are lost."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any

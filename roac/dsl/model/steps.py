@@ -13,8 +13,6 @@ Floats, slopes, balls, Taylor models and emitted code each run it with a table o
 | `entry` | A `matrix` | The row |
 """
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence

@@ -1,7 +1,5 @@
 """Text to all of a `Model` that a claim can be about. It is the only way in for the checker."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import lru_cache
 

@@ -1,7 +1,5 @@
 """Improves a law by the cross-entropy method, for the share of starts that it recovers."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import replace

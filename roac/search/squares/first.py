@@ -1,7 +1,5 @@
 """The first Lyapunov function: the best of those at hand, or one searched for locally."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 

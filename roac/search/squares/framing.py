@@ -1,7 +1,5 @@
 """The coordinates and the polynomial system that suit a candidate region."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np
