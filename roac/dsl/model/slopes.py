@@ -1,4 +1,4 @@
-"""Slopes, by carrying each step's change along with its value, so that no digits are lost."""
+"""Slopes, by carrying each step's change along with its value."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
