@@ -26,14 +26,22 @@ def verify(obligation: Obligation[BallPolynomial], proof: Proof, states: int) ->
         raise Rejected("it uses an equation that is not given")
     for name, grams in proof.multipliers.items():
         residual -= expand(ring, grams) * obligation.nonnegative[name]
-        if not all(is_positive_definite(gram.rows) for gram in grams):
-            raise Rejected(f"the multiplier of '{name}' is not a sum of squares")
     for name, terms in proof.equality_multipliers.items():
         residual -= ring.from_terms(terms) * obligation.zero[name]
     residual -= expand(ring, proof.squares)
-    for rows in _absorb(residual, proof.squares):
-        if not is_positive_definite(rows):
-            raise Rejected("its Gram matrix is not positive definite")
+
+    owed: dict[Monomial, fmpq] = defaultdict(fmpq)
+    for monomial, coefficient in [*residual.centre.terms(), *residual.radius.terms()]:
+        owed[tuple(map(int, monomial))] += abs(coefficient)
+    lowered = [_paying(owed, gram, ring.constant(1)) for gram in proof.squares]
+    for name, grams in proof.multipliers.items():
+        given = obligation.nonnegative[name]
+        if not all(is_positive_definite(_paying(owed, gram, given)) for gram in grams):
+            raise Rejected(f"the multiplier of '{name}' is not a sum of squares")
+    if owed:
+        raise Rejected(f"no square reaches the monomial {list(next(iter(owed)))}")
+    if not all(map(is_positive_definite, lowered)):
+        raise Rejected("its Gram matrix is not positive definite")
 
     # A positive definite Gram matrix makes the target at least c times each monomial's square.
     used = {tuple(k for k, e in enumerate(m) if e) for gram in proof.squares for m in gram.basis}
@@ -59,24 +67,25 @@ def _quadratic_form(ring: Ring, gram: Gram) -> BallPolynomial:
     return ring.exact(terms) * gram.unit
 
 
-def _absorb(residual: BallPolynomial, grams: Sequence[Gram]) -> list[list[list[int]]]:
-    """Lowers the diagonals by enough to pay for the residual, since |2ab| <= a^2 + b^2."""
-    owed: dict[Monomial, fmpq] = defaultdict(fmpq)
-    for monomial, coefficient in [*residual.centre.terms(), *residual.radius.terms()]:
-        owed[tuple(map(int, monomial))] += abs(coefficient)
-    lowered = []
-    for gram in grams:
-        rows = [list(row) for row in gram.rows]
-        for i, first in enumerate(gram.basis):
-            for j, second in enumerate(gram.basis[: i + 1]):
-                if debt := owed.pop(tuple(map(add, first, second)), None):
-                    half = int((debt / rational(2 * gram.unit)).ceil())
-                    rows[i][i] -= half
-                    rows[j][j] -= half
-        lowered.append(rows)
-    if owed:
-        raise Rejected(f"no square reaches the monomial {list(next(iter(owed)))}")
-    return lowered
+def _paying(owed: dict[Monomial, fmpq], gram: Gram, given: BallPolynomial) -> list[list[int]]:
+    """Its rows, lowered by enough to pay for the terms that it takes out of `owed`.
+
+    It multiplies `given`, which is nonnegative, so |2 given ab| <= given (a^2 + b^2). Only a
+    `given` that is one exact term pays.
+    """
+    rows = [list(row) for row in gram.rows]
+    if len(given.centre) != 1 or not given.radius.is_zero():
+        return rows
+    [(factor, weight)] = given.centre.terms()
+    unit = abs(weight) * rational(2 * gram.unit)
+    for i, monomial in enumerate(gram.basis):
+        first = tuple(map(add, monomial, map(int, factor)))
+        for j, second in enumerate(gram.basis[: i + 1]):
+            if debt := owed.pop(tuple(map(add, first, second)), None):
+                half = int((debt / unit).ceil())
+                rows[i][i] -= half
+                rows[j][j] -= half
+    return rows
 
 
 def is_positive_definite(rows: Sequence[Sequence[int]]) -> bool:

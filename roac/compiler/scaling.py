@@ -15,7 +15,7 @@ from roac.checker.enclosure.atoms import find_atoms
 from roac.checker.enclosure.equilibrium import nominal_rates, parameter_balls
 from roac.checker.polynomials import Ring
 from roac.compiler.equilibrium import Equilibrium
-from roac.compiler.rationals import kernel_of
+from roac.compiler.rationals import echelon, kernel_of, null_space, to_fraction
 from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
@@ -153,7 +153,29 @@ def aligned(frame: Frame, jacobian: Floats) -> Frame:
     a margin only if they lie along axes.
     """
     marginal, others = _marginal_split(jacobian)
-    columns = np.array([*marginal, *others], dtype=object).T
+    return _scaled_as(frame, [*marginal, *others])
+
+
+def along_borders(frame: Frame, jacobian: Floats, normals: Floats) -> tuple[Frame, int]:
+    """A frame whose first axes span the marginal modes, and how many those are.
+
+    As far as they can be, the borders with these `normals` are where one of them is zero. With no
+    marginal mode, every mode counts as one.
+    """
+    unit = np.eye(len(jacobian))
+    marginal = _marginal_split(jacobian)[0]
+    span = fmpq_mat([list(map(rational, v)) for v in marginal]) if marginal else exact_matrix(unit)
+    span = span.transpose()
+    forms = exact_matrix(np.vstack([normals, unit]))
+    rows = forms.tolist()
+    chosen = fmpq_mat([rows[k] for k in echelon((forms * span).transpose())])
+    first = (span * (chosen * span).inv()).transpose().tolist()
+    axes = [[to_fraction(a) for a in axis] for axis in first] + null_space(chosen)
+    return _scaled_as(frame, axes), len(first)
+
+
+def _scaled_as(frame: Frame, axes: Sequence[Sequence[Fraction]]) -> Frame:
+    columns = np.array(axes, dtype=object).T
     exact = Frame(tuple(map(tuple, columns)))
     return exact.stretched(1 / np.abs(np.linalg.solve(frame.matrix, exact.matrix)).max(axis=0))[0]
 

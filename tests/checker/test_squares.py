@@ -87,3 +87,37 @@ def test_only_an_equation_takes_a_multiplier_of_any_sign():
     assert not accepts(target, Sign.POSITIVE, free, nonnegative={"g": X})
     assert not accepts(target, Sign.POSITIVE, negative, nonnegative={"g": X})
     assert not accepts(ONE + X, Sign.POSITIVE, Proof(squares, {"g": squares}))
+
+
+def on_a_side(target, side, weight=1):
+    """Claims `target` >= 0 where `side` is, as `weight` x^2 times `side`."""
+    proof = Proof((), {"side": gram([(1, 0)], [[weight]])})
+    return accepts(target, Sign.NONNEGATIVE, proof, nonnegative={"side": side})
+
+
+@pytest.mark.parametrize("slope", [Fraction(1), Fraction(-1), Fraction(1, 50), Fraction(-50)])
+@pytest.mark.parametrize(("radius", "true"), [(0.9, True), (1.1, False)])
+def test_the_multiplier_of_one_term_pays_for_an_odd_power(slope, radius, true):
+    assert on_a_side(X**3 * RING.constant(arb(1, radius)) * slope, X * slope) == true
+
+
+@pytest.mark.parametrize(
+    ("target", "side"),
+    [
+        (X**3, -X),
+        (X**3 * Fraction(-1, 10**9), X),
+        (X**3, X + Y),  # false at x = -1, y = 2
+        (X**3 * Fraction(9, 10) + X * X * Y, X + Y),  # false at x = 1, y = -1
+        (X**3, X * RING.constant(arb(1, 2))),  # the side may be either
+        (X**3 + X * X * Y * Fraction(1, 10**9), X),
+    ],
+)
+def test_no_multiplier_pays_for_a_false_claim(target, side):
+    assert not on_a_side(target, side)
+
+
+@pytest.mark.parametrize(("cross", "true"), [(1, True), (-1, True), (3, False), (-3, False)])
+def test_a_multiplier_pays_for_a_cross_term_from_both_its_squares(cross, true):
+    proof = Proof((), {"side": gram([(1, 0), (0, 1)], [[1], [0, 1]])})
+    target = X * (X * X + Y * Y + X * Y * cross)
+    assert accepts(target, Sign.NONNEGATIVE, proof, nonnegative={"side": X}) == true

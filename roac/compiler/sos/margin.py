@@ -12,7 +12,7 @@ from roac.checker.polynomials import BallPolynomial
 from roac.compiler.sos.matching import Step
 from roac.compiler.sos.polynomial import Poly, keys
 from roac.compiler.sos.program import Group, SosProgram
-from roac.compiler.sos.putinar import Putinar, expand
+from roac.compiler.sos.putinar import Expansion, Putinar, expand
 from roac.compiler.sos.rounding import ProofPlan, Slot, round_proofs
 from roac.compiler.sos.sdp import Floats, Sdp, triangle
 
@@ -42,7 +42,7 @@ class MarginProblem:
 
     @cached_property
     def _unreached(self) -> np.ndarray:
-        step = Step(self.program, [g for expansion in self.expansions for g in expansion.squares])
+        step = Step(self.program, [g for expansion in self.expansions for g in expansion.paying])
         return np.flatnonzero(np.diff(step.sdp(self.program.origin()).matrix.indptr) == 0)
 
     def reaches_every_term(self) -> bool:
@@ -66,7 +66,7 @@ class MarginProblem:
         found: set[tuple[str, int]] = set()
         for expansion in self.expansions:
             for group in (*expansion.squares, *expansion.sos_multipliers):
-                weights = np.diag(group.matrix(point)) + margin * (group in expansion.squares)
+                weights = np.diag(group.matrix(point)) + margin * (group in expansion.paying)
                 found |= {(group.name, k) for k in keys(group.basis)[weights < VANISHED].tolist()}
         return frozenset(found)
 
@@ -82,16 +82,22 @@ class MarginProblem:
             grams = {"": expansion.squares, **expansion.multipliers}
             free = {name: [group] for name, group in expansion.equality_multipliers.items()}
             plans[obligation.name] = ProofPlan(
-                self._slots(grams, factors), self._slots(free, factors)
+                self._slots(grams, factors, expansion), self._slots(free, factors, expansion)
             )
         return plans
 
     def _slots(
-        self, groups: Mapping[str, Sequence[Group]], factors: dict[str, float]
+        self, groups: Mapping[str, Sequence[Group]], factors: dict[str, float], expansion: Expansion
     ) -> tuple[Slot, ...]:
         column = self.step.columns
         return tuple(
-            Slot(name, int(column[g.start]), tuple(map(tuple, g.basis.tolist())), factors[name])
+            Slot(
+                name,
+                int(column[g.start]),
+                tuple(map(tuple, g.basis.tolist())),
+                factors[name],
+                name in expansion.payers,
+            )
             for name, each in groups.items()
             for g in each
             if g.size

@@ -48,12 +48,27 @@ class Putinar:
 
 @dataclass(frozen=True)
 class Expansion:
-    """The groups that stand for sigma, each s and each r, and the identity's number."""
+    """The groups that stand for sigma, each s and each r, and the identity's number.
+
+    `payers` are the hypotheses of one term whose multipliers reach terms that sigma does not.
+    """
 
     squares: Sequence[Group]
     multipliers: dict[str, Sequence[Group]]
     equality_multipliers: dict[str, Group]
     identity: int
+    payers: dict[str, Poly]
+
+    @property
+    def paying(self) -> list[Group]:
+        """Those that pay for rounding, and so have the margin."""
+        return [*self.squares, *(g for label in self.payers for g in self.multipliers[label])]
+
+    @property
+    def reached(self) -> set[int]:
+        """The keys of the terms that they can pay for."""
+        sides = (_reached(self.multipliers[label], p) for label, p in self.payers.items())
+        return _reached(self.squares).union(*sides)
 
     @property
     def sos_multipliers(self) -> list[Group]:
@@ -67,7 +82,7 @@ class Expansion:
 def expand(
     program: SosProgram, obligation: Obligation[Poly], rule: Putinar, margin: Poly | None = None
 ) -> Expansion:
-    """Adds the identity to `program`. Sigma's Gram matrix is its groups' plus `margin` times I."""
+    """Adds the identity to `program`. Each paying Gram matrix is its group's plus `margin` I."""
     name, size = obligation.name, program.size
     given = [*obligation.nonnegative.values(), *obligation.zero.values()]
     symmetry = SignSymmetry(p.support() for p in (obligation.target, *given))
@@ -104,10 +119,32 @@ def expand(
         for group in squares(name, newton_basis(within(clique), plan.by_kind(clique)))
     ]
     parts = [rest, *(-group.polynomial for group in sigma)]
+    payers = _payers(obligation, sigma, multipliers) if plan.vanishes else {}
     if margin is not None and sigma:
-        parts.append(-(Poly.of(2 * np.concatenate([group.basis for group in sigma])) * margin))
+        parts.append(-(_diagonal(sigma) * margin))
+        parts += [-(_diagonal(multipliers[label]) * p * margin) for label, p in payers.items()]
     identity = program.require_zero(Poly.total(parts))
-    return Expansion(sigma, multipliers, equality_multipliers, identity)
+    return Expansion(sigma, multipliers, equality_multipliers, identity, payers)
+
+
+def _diagonal(groups: Sequence[Group]) -> Poly:
+    return Poly.of(2 * np.concatenate([group.basis for group in groups]))
+
+
+def _reached(groups: Sequence[Group], factor: Poly | None = None) -> set[int]:
+    shift = np.zeros(1, np.uint64) if factor is None else keys(factor.exponents)
+    sums = (np.add.outer(keys(group.basis) + shift, keys(group.basis)) for group in groups)
+    return {key for each in sums for key in each.ravel().tolist()}
+
+
+def _payers(
+    obligation: Obligation[Poly], sigma: Sequence[Group], multipliers: dict[str, Sequence[Group]]
+) -> dict[str, Poly]:
+    """No square reaches v^3, which is positive where v is. The multiplier of v does."""
+    given = ((label, obligation.nonnegative[label]) for label in multipliers)
+    single = {label: p for label, p in given if len(p.weights) == 1 and not p.factors.any()}
+    left = set(keys(obligation.target.exponents).tolist()) - _reached(sigma) if single else set()
+    return {label: p for label, p in single.items() if left & _reached(multipliers[label], p)}
 
 
 class _Plan:
@@ -172,7 +209,11 @@ class _Plan:
         if self.vanishes and not (has_noise and hypothesis.exponents.any(axis=1).all()):
             weights = 1 / self.orders
             own = (hypothesis.exponents[:, : self.states] @ weights).min()
-            basis = basis[2 * basis[:, : self.states] @ weights + own >= 1 - 1e-9]
+            is_flat = 2 * basis[:, : self.states] @ weights + own >= 1 - 1e-9
+            if len(hypothesis.weights) == 1 and hypothesis.degree() == 1:  # as in |x| v^2
+                products_of = keys(2 * basis) + keys(hypothesis.exponents)
+                is_flat |= np.isin(products_of, keys(self.target.exponents))
+            basis = basis[is_flat]
         return products(basis, monomial_basis(size, noise, 0, noise_half))
 
     def degree_beside(self, variable: int, polynomial: Poly) -> int:

@@ -20,13 +20,15 @@ EIGENVALUE_FLOOR = 1e-11
 class Slot:
     """The SDP's variables from `start`, times `factor`, are a polynomial over `basis`.
 
-    It multiplies `hypothesis`, or is the identity's own squares if that is empty.
+    It multiplies `hypothesis`, or is the identity's own squares if that is empty. Those have the
+    margin, and so has a multiplier that `pays` for rounding.
     """
 
     hypothesis: str
     start: int
     basis: tuple[Monomial, ...]
     factor: float
+    pays: bool = False
 
     @property
     def block(self) -> Block:
@@ -66,7 +68,7 @@ def _proof(plan: ProofPlan, x: Floats, margin: float) -> Proof:
     grams: dict[str, tuple[Gram, ...]] = {}
     for slot in plan.grams:
         matrix = slot.block.unpack(x[slot.entries])
-        if not slot.hypothesis:
+        if slot.pays or not slot.hypothesis:
             matrix += margin * np.eye(len(matrix))
         grams[slot.hypothesis] = (*grams.get(slot.hypothesis, ()), _gram(slot, matrix))
     return Proof(grams.pop("", ()), grams, {slot.hypothesis: _terms(slot, x) for slot in plan.free})

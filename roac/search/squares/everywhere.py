@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
-from flint import fmpq, fmpq_mat
+from flint import fmpq
 
 from roac.checker.certificate import Monomial, Rejected
-from roac.checker.obligations import obligations
 from roac.compiler.pipeline import Compiled
-from roac.compiler.rationals import null_space
+from roac.compiler.scaling import Frame
 from roac.compiler.sos.polynomial import Poly, keys, quadratic_form
 from roac.compiler.sos.rounding import decimal
-from roac.compiler.spaces import Space, symmetric_monomials
+from roac.compiler.spaces import Flatness, Space, decrease_terms, lyapunov_space
 from roac.compiler.templates import Recipe
 from roac.search.keeper import EVERY_STATE, Keeper
 from roac.search.problem import FARTHEST, Candidate, Problem
 from roac.search.prover import draft_of, prove
 from roac.search.squares.degrees import Degrees
-from roac.search.squares.first import on_ball, steepest
+from roac.search.squares.first import linear_form, on_ball, sided_starts, steepest
 from roac.search.squares.framing import compiled_for
 from roac.search.squares.tuning import TUNING
 from roac.search.starts import natural_frames
@@ -43,61 +43,80 @@ def everywhere(problem: Problem, effort: Effort, keeper: Keeper) -> None:
     starts = problem.states(frame, far)
     if fates(problem.dynamics, problem.equilibrium.point, starts, settles=False).bad.any():
         return
-    ball = Candidate(frame, quadratic_form(np.eye(problem.size)))
-    compiled = compiled_for(problem, ball, FARTHEST, budget.search_accuracy)
-    for degree in range(2, (block.degree or TUNING.global_degree) + 1, 2):
-        if budget.order(degree) > TUNING.level_order:
-            return
+    ball = quadratic_form(np.eye(problem.size))
+    for axes, flatness, degree in _trials(problem, budget, frame):
         problem.engine.report(f"a global V of degree {degree}")
-        if terms := _function(problem, compiled, degree):
+        compiled = compiled_for(problem, Candidate(axes, ball), FARTHEST, budget.search_accuracy)
+        if found := _function(problem, compiled, lyapunov_space(compiled, degree, flatness)):
             with suppress(Rejected):
-                _keep(keeper, compiled, terms)
+                _keep(keeper, compiled, *found)
                 return
 
 
-def _function(problem: Problem, compiled: Compiled, degree: int) -> dict[Monomial, Fraction] | None:
+def _trials(
+    problem: Problem, budget: Degrees, frame: Frame
+) -> Iterator[tuple[Frame, Flatness | None, int]]:
+    """The kinds of V to look for, by rising degree."""
+    highest = problem.model.lyapunov.degree or TUNING.global_degree
+    degrees = [d for d in range(2, highest + 1, 2) if budget.order(d) <= TUNING.level_order]
+    if (form := linear_form(problem, budget, frame)) and form.flatness:  # so no lower term can stay
+        least = form.outline.degree()
+        yield from ((frame, form.flatness, d) for d in range(least, max([least, *degrees]) + 1, 2))
+        return
+    sided = sided_starts(problem, frame)
+    for degree in degrees:
+        yield frame, None, degree
+        yield from ((axes, flatness, degree) for axes, flatness in sided)
+        if problem.is_kinked and degree > 2:
+            yield frame, Flatness(problem.size, degree // 2), degree
+
+
+def _function(
+    problem: Problem, compiled: Compiled, space: Space
+) -> tuple[dict[Monomial, Fraction], Recipe] | None:
     """Far away no margin is to be had in terms that no square reaches, so they cancel exactly."""
-    basis, system = symmetric_monomials(compiled, 2, degree, None), compiled.enclosure.system
-    ring, rows = system.field[0].ring, defaultdict[tuple[str, int], dict[int, fmpq]](dict)
-    for column, monomial in enumerate(basis.tolist()):
-        for each in obligations(
-            system, ring.exact({tuple(monomial): fmpq(1)}), ring.constant(1), True
-        ):
-            for term, weight in each.target.centre.terms() if each.name.startswith("V ") else ():
-                rows[each.name, int(keys(np.array([term], dtype=int))[0])][column] = weight
-    cancelled: set[tuple[str, int]] = set()
+    basis, recipe = space.basis, RECIPE
+    cases = decrease_terms(compiled, basis)
+    cases["V is positive"] = {tuple(m): {k: fmpq(1)} for k, m in enumerate(basis.tolist())}
+    rows = {
+        (name, int(keys(np.array([term]))[0])): row
+        for name, terms in cases.items()
+        for term, row in terms.items()
+    }
+    given, cancelled = space.equations, set[tuple[str, int]]()
     for _ in range(TUNING.cancellations):
-        table = [[rows[key].get(k, 0) for k in range(len(basis))] for key in sorted(cancelled)]
-        space = Space(basis, null_space(fmpq_mat(table)) if table else None)
-        if (template := on_ball(compiled, RECIPE, space)) is None:
+        space = Space.cancelling(basis, [*given, *(rows[key] for key in sorted(cancelled))])
+        if (template := on_ball(compiled, recipe, space)) is None:
             return None
-        squares = [(name, g) for name, each in template.expansions.items() for g in each.squares]
-        reached = {
-            (name, key)
-            for name, group in squares
-            for key in np.add.outer(keys(group.basis), keys(group.basis)).ravel().tolist()
-        }
+        expansions, banned = template.expansions.items(), set[tuple[str, int]]()
+        reached = {(name, key) for name, each in expansions for key in each.reached}
         if not (more := set(rows) - reached - cancelled):
             found, margin = steepest(problem, template), template.margin
             if found is None or found[margin.start] < -TUNING.vanished:
                 return None
             if found[margin.start] > TUNING.vanished:
-                return space.exact_member(template.lyapunov.polynomial.bind(found))
-            for name, group in squares:
-                is_gone = np.diag(group.matrix(found)) < TUNING.vanished
-                more |= set(rows) & {(name, key) for key in keys(2 * group.basis)[is_gone].tolist()}
-        if more <= cancelled:
+                return space.exact_member(template.lyapunov.polynomial.bind(found)), recipe
+            for name, each in expansions:
+                for group in each.paying:
+                    gone = group.basis[np.diag(group.matrix(found)) < TUNING.vanished]
+                    if each.payers:  # a term of theirs may still be another group's
+                        banned |= {(group.name, key) for key in keys(gone).tolist()}
+                    else:
+                        more |= set(rows) & {(name, key) for key in keys(2 * gone).tolist()}
+        if more <= cancelled and not banned:
             return None
-        cancelled |= more
+        cancelled, recipe = cancelled | more, replace(recipe, banned=recipe.banned | banned)
     return None
 
 
-def _keep(keeper: Keeper, compiled: Compiled, terms: dict[Monomial, Fraction]) -> None:
+def _keep(
+    keeper: Keeper, compiled: Compiled, terms: dict[Monomial, Fraction], recipe: Recipe
+) -> None:
     """A very large level set, which gives the region a shape to draw, and then every state."""
     problem = keeper.problem
     function = Poly.from_terms(compiled.size, {m: float(c) for m, c in terms.items()})
     candidate = Candidate(compiled.frame, function.resized(problem.size))
     level = decimal(problem.level_at(candidate, FARTHEST), 1)
-    proved = prove(problem, draft_of(problem, compiled, RECIPE, candidate, (), level, terms))
+    proved = prove(problem, draft_of(problem, compiled, recipe, candidate, (), level, terms))
     keeper.offer(proved)
     keeper.add(EVERY_STATE, proved.certificate.pieces[0])

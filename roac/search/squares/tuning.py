@@ -20,6 +20,10 @@ class Tuning:
     # The first V
     first_degree: int = 8  # the highest
     flatness_orders: tuple[int, ...] = (2, 3, 4)  # as in `Flatness`
+    sided_orders: tuple[int, ...] = (2, 3)  # the same, where the damping is a kink
+    form_degree: int = 12  # the highest of a V whose terms all have one degree
+    form_order: int = 260  # the most, in the proof of a region for such a V
+    linear_radius: float = 1e-4  # natural lengths, within which no other branch is reached
     local_radii: tuple[float, ...] = (0.5, 0.1, 0.02)  # natural lengths, of balls where it falls
     core_shares: tuple[float, ...] = (0.5, 0.1, 1e-2, 1e-3, 1e-4, 1e-6)  # of its failing level
     # Stages
