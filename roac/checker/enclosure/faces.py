@@ -1,7 +1,7 @@
 """Faces of the bounds that no solution can cross, though some may run along them.
 
-A flow's face is sealed if the velocity nowhere on it points outwards, and that rate is Lipschitz.
-A map's face is sealed if no state within the bounds is taken beyond it.
+A flow's face is sealed if the velocity nowhere on it points outwards, and that rate is Lipschitz
+apart from its limits. A map's face is sealed if no state within the bounds is taken beyond it.
 """
 
 from __future__ import annotations
@@ -11,22 +11,25 @@ from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import chain, product
 
 from flint import fmpq
 
-from roac.checker.balls import Undefined
+from roac.checker.balls import Undefined, enclose
 from roac.checker.certificate import Monomial, Rejected
 from roac.checker.effort import spend
 from roac.checker.enclosure.atoms import find_atoms
 from roac.checker.enclosure.vanishing import vanishes
 from roac.checker.polynomials import BallPolynomial, Ring
-from roac.dsl.model.expressions import Call, Expr, Name, substitute
+from roac.dsl.model.expressions import ONE, ZERO, Call, Expr, Extremum, Name, replacing, substitute
 from roac.dsl.model.functions import FUNCTIONS, is_nonnegative, nonnegativity
+from roac.dsl.model.sharing import once_each
 from roac.dsl.model.steps import lower
 from roac.dsl.model.system import Model
 
 MAX_VISITS = 5_000  # polynomials that a search bounds for one face; a check has its allowance
 FEW_VARIABLES = 8
+MOST_LIMITS = 8  # that are tried, in one equation and in one term
 Range = tuple[BallPolynomial, BallPolynomial | None]  # with no upper end, from 0 upwards
 
 
@@ -66,17 +69,61 @@ def is_sealed(model: Model, side: Side, most_visits: float = MAX_VISITS) -> bool
     state = model.states[side.state]
     if state.rate.is_long:
         return False
-    if model.is_map:
-        rise = Name(state.name) + state.rate - side.bound
-    elif lower(state.rate).uses("sqrt", "sign"):
-        return False
-    else:
-        rise = substitute(state.rate, {state.name: side.bound})
-    inflow = -rise if side.outwards > 0 else rise
+    rise = Name(state.name) + state.rate - side.bound if model.is_map else state.rate
+    on_face = {} if model.is_map else {state.name: side.bound}
+
+    def inflow(expr: Expr) -> Expr | None:
+        if not model.is_map and lower(expr).uses("sqrt", "sign"):
+            return None
+        return substitute(-expr if side.outwards > 0 else expr, on_face)
+
+    names: dict[Expr, str] = {}
+
+    @replacing
+    def named(part: Expr) -> Expr | None:
+        is_limit = isinstance(part, Extremum) and part.varies
+        return Name(names.setdefault(part, f"#limit {len(names)}")) if is_limit else None
+
     try:
-        return vanishes(rise) or _is_never_negative(model, inflow, most_visits)
+        whole, loose = inflow(rise), inflow(named(rise))
+        if whole and (vanishes(whole) or _is_never_negative(model, whole, most_visits)):
+            return True
+        return bool(loose and _is_held_by_a_limit(model, loose, names, most_visits))
     except Undefined:  # the equation has no value on this face
         return False
+
+
+def _is_held_by_a_limit(
+    model: Model, inflow: Expr, names: Mapping[Expr, str], most_visits: float
+) -> bool:
+    """Whether it is a nonnegative multiple of the room that a `min` or `max` has to its limit."""
+    zeros = dict.fromkeys(names.values(), ZERO)
+    for (term, name), is_upper in product(list(names.items())[:MOST_LIMITS], (True, False)):
+        for limit in _limits(term, is_upper):
+            room = limit - Name(name) if is_upper else Name(name) - limit
+            gain = substitute(inflow, zeros | {name: limit - ONE if is_upper else limit + ONE})
+            if vanishes(inflow - gain * room) and _is_never_negative(model, gain, most_visits):
+                return True
+    return False
+
+
+def _limits(term: Expr, is_upper: bool) -> list[Expr]:
+    """Constants that it never passes, upwards or else downwards."""
+
+    def is_within(inner: Expr, outer: Expr) -> bool:
+        return inner == outer or enclose(outer - inner if is_upper else inner - outer) > 0
+
+    @once_each
+    def of(part: Expr) -> list[Expr]:
+        if not (part.varies and isinstance(part, Extremum)):
+            return [] if part.varies else [part]
+        each = list(map(of, part.operands))
+        found = list(dict.fromkeys(chain(*each)))[:MOST_LIMITS]
+        if (part.function == "min") == is_upper:
+            return found
+        return [c for c in found if all(any(is_within(x, c) for x in own) for own in each)]
+
+    return of(term)
 
 
 def _is_never_negative(model: Model, expr: Expr, most_visits: float) -> bool:
