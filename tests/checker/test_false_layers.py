@@ -7,7 +7,9 @@ import pytest
 from roac.checker.certificate import Rejected, Scaling
 from roac.checker.check import Session, check
 from roac.checker.effort import TooCostly
+from roac.checker.enclosure.faces import open_sides
 from roac.checker.subdivision.tree import Undecided
+from roac.dsl.parser import parse
 from tests.checker.forging import by_boxes, by_squares, with_layers
 
 LINE, PLANE = "state x in [-2, 2]; ", "state x, y in [-2, 2]; "
@@ -197,3 +199,42 @@ def test_equations_that_would_fill_the_memory_are_stopped(monkeypatch):
     terms += " + " + " + ".join(f"sin({k}*x)^2" for k in range(1, 400))
     with pytest.raises(Rejected, match="too long for subdivision"):
         check(by_boxes(LINE + f"x' = -x + 1e-9*({terms})", LARGE))
+
+
+@pytest.mark.parametrize(
+    ("rest", "true", "false"),
+    [
+        ("x' = pi*(clip(sqrt(y^2 + 1)*y, -2, {}) - x)", "2", "2 + 1e-30"),
+        ("x+ = clip(3*y, -2, {})", "2", "2.000001"),
+        ("x' = {}*(min(y, 2) - x) - (x - 2)*9", "1", "-1"),
+        ("x' = max({}, min(y, 2)) - x", "-1", "2.5"),
+        ("x' = max({}, min(y, 2)) - x", "min(y^2, 1)", "y^2"),
+        ("let u = pi*(y - x); x' = pi*y - pi*x + ({}*clip(u + x, -2, 2) - u - x)", "1", "1.001"),
+        ("x' = (clip(3*y, -2, 2) - x)*(y + {})", "2", "1.9"),
+        ("x' = (clip(3*y, -2, 2) - x)*{}", "1", "(1/max(y, -1))"),
+        ("x' = clip(3*y, -2, 2) - x + {}", "0", "sqrt(abs(x - 2))"),
+    ],
+)
+def test_a_limit_seals_a_face_only_if_it_holds_the_state_back(rest, true, false):
+    def sides_left_open(choice):
+        other = "; y+ = y/2" if "x+" in rest else "; y' = -y"
+        return open_sides(parse(PLANE + rest.format(choice) + other), ["upper bound of x"])
+
+    assert len(sides_left_open(true)) == 3
+    with pytest.raises(Rejected, match="may cross the upper bound of x"):
+        sides_left_open(false)
+
+
+def test_a_layer_is_rejected_where_only_two_kinks_together_turn_the_flow():
+    source = PLANE + "let k = 1 - {}*(abs(x) + abs(y) - abs(abs(x) - abs(y)))*sqrt(2); "
+    source += "x' = -k*x; y' = -k*y"
+    assert check(by_boxes(source.format(0.45), *DISCS))
+    with pytest.raises(Undecided, match="lead inwards"):
+        check(by_boxes(source.format(0.55), *DISCS))
+
+
+def test_a_gap_just_outside_an_earlier_entry_is_not_excused_by_it():
+    source = PLANE + "let k = x^2 + y^2 - {}; x' = -x*(1 - 2*exp(-1e8*k^2)); y' = -y"
+    assert check(by_boxes(source.format(0.009), *DISCS))
+    with pytest.raises(Undecided, match="lead inwards"):
+        check(by_boxes(source.format(0.0103), *DISCS))

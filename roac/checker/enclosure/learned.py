@@ -31,15 +31,11 @@ from roac.dsl.model.system import Unknown
 
 @dataclass(frozen=True)
 class Posterior:
-    """Where the term's Taylor polynomial p lies: |p - `mean`|^2 <= `radius`^2 `variance`.
-
-    Likewise each coefficient's error, squared, is at most `radius`^2 times its `spread`.
-    """
+    """Where the term's Taylor polynomial p lies: |p - `mean`|^2 <= `radius`^2 `variance`."""
 
     mean: dict[Monomial, arb]
     variance: dict[Monomial, arb]
     radius: arb
-    spread: dict[Monomial, arb]
 
 
 @lru_cache(maxsize=64)
@@ -72,9 +68,7 @@ def posterior(
     for i, a in enumerate(low):
         for j, b in enumerate(low):
             variance[tuple(map(add, a, b))] += spread[i, j]
-    means = {a: mean[i, 0] for i, a in enumerate(low)}
-    own = {a: spread[i, i] for i, a in enumerate(low)}
-    return Posterior(means, dict(variance), radius, own)
+    return Posterior({a: mean[i, 0] for i, a in enumerate(low)}, dict(variance), radius)
 
 
 def _solve(matrix: arb_mat, columns: arb_mat) -> tuple[arb_mat, arb]:

@@ -1,16 +1,19 @@
-"""A closer bound from below, for Taylor models whose quadratic is a long, slanted valley.
+"""Closer bounds from below: in a long, slanted valley, and where other functions are nonnegative.
 
-Taking any sum of squares away from a function can only lower it. Which one is taken is a guess in
-floating point, and is not trusted.
+Taking a sum of squares, or a multiple of such a function, away can only lower a function. Which one
+is taken is a guess in floating point, and is not trusted.
 """
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from roac.checker.subdivision.taylor import SLACK, Floats, Taylor, pairs, upwards
 
 SWEEPS = 3
+CURVATURE_PRICE = 0.3  # some of it cancels, and some helps
 LEAST_VARIABLES = 3  # with fewer, halving a box costs less
 
 
@@ -22,6 +25,22 @@ def least(model: Taylor) -> Floats:
         part = model.select(doubtful)
         bound[doubtful] = np.fmax(bound[doubtful], _less_squares(part, *_squares(part)).lower())
     return bound
+
+
+def less_multiples(model: Taylor, others: Sequence[Taylor]) -> Taylor:
+    """The model less a nonnegative multiple of each of `others`, chosen to raise its least value.
+
+    The best multiple of one plane to take from another is zero, or cancels one of the slopes.
+    """
+    for other in others:
+        ratios = np.nan_to_num(model.slopes / other.slopes, posinf=0, neginf=0)
+        choices = np.vstack([np.zeros(len(model.radius)), np.maximum(ratios, 0)])
+        price = other.centre + other.radius + CURVATURE_PRICE * np.abs(other.curvatures).sum(axis=0)
+        losses = choices * price
+        for ours, theirs in zip(model.slopes, other.slopes, strict=True):
+            losses += np.abs(ours - choices * theirs)
+        model -= other.scaled(choices[losses.argmin(axis=0), np.arange(len(price))])
+    return model
 
 
 def _less_squares(model: Taylor, offsets: Floats, factor: Floats) -> Taylor:

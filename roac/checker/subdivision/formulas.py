@@ -13,6 +13,7 @@ from flint import arb
 from roac.checker.balls import ball, enclose_constants, table_entries
 from roac.checker.certificate import Rejected
 from roac.checker.subdivision import functions
+from roac.checker.subdivision.spares import Spares
 from roac.checker.subdivision.taylor import Taylor, as_float, weighted_sums
 from roac.dsl.model.expressions import Expr, Table
 from roac.dsl.model.steps import Step, lower
@@ -41,11 +42,15 @@ class Formulas:
         self._first, self._signs = names[0], signs or {}
         self._constants = [None if x is None else as_float(x) for x in enclose_constants(steps)]
         varying = [step for step in steps.steps if step.varies and step.operation != "name"]
-        self._operations = {step: _operation(step) for step in varying if step.operation != "entry"}
+        others = (step for step in varying if step.operation not in ("entry", *functions.KINKS))
+        self._operations = {step: _operation(step) for step in others}
+        self.kinks = sum(step.operation in functions.KINKS for step in varying)
         self.cost = steps.weights + sum(map(self._cost, varying))
 
-    def __call__(self, scope: Mapping[str, Taylor]) -> list[Taylor]:
+    def __call__(self, scope: Mapping[str, Taylor], spares: Spares | None = None) -> list[Taylor]:
         def operation(step: Step) -> Callable[..., Any]:
+            if kink := functions.KINKS.get(step.operation):
+                return lambda *sides: kink(*(_lifted(x, like) for x in sides), spares or Spares())
             if step.operation == "sign" and step.detail in self._signs:
                 return partial(functions.shared_sign, at_jump=scope[self._signs[step.detail]])
             return self._operations[step]
@@ -78,9 +83,6 @@ def _operation(step: Step) -> Callable[..., Any]:
             return lambda x, y: x + y if isinstance(y, Taylor) else x.shifted(*y)
         case "multiply":
             return lambda x, y: x * y if isinstance(y, Taylor) else x.scaled(*y)
-        case "min" | "max":
-            pick = functions.maximum if step.operation == "max" else functions.minimum
-            return lambda x, y: pick(x, _lifted(y, x))
         case "matrix":
             entries = np.array([[as_float(ball(x)) for x in row] for row in step.detail.rows])
             return lambda *vector: weighted_sums(entries[..., 0], entries[..., 1], vector)

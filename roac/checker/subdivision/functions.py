@@ -9,6 +9,7 @@ import numpy as np
 from roac.checker.effort import spend
 from roac.checker.subdivision import series
 from roac.checker.subdivision.series import ERROR
+from roac.checker.subdivision.spares import Spares
 from roac.checker.subdivision.taylor import SLACK, TINY, Floats, Taylor, upwards
 
 TABLE_ROWS = 64  # points at a time. The first so many are paid for with the formula
@@ -106,18 +107,19 @@ def atan(x: Taylor) -> Taylor:
     return _rising(x, series.atan, (series.atan(x.centre), slope, -x.centre * slope * slope))
 
 
-def maximum(first: Taylor, second: Taylor) -> Taylor:
+def maximum(first: Taylor, second: Taylor, spares: Spares) -> Taylor:
     """For any s in [0, 1], max(d, 0) - s d is from 0 to its value at an end of d's range."""
     gap = first - second
     low, high = gap.lower(), gap.upper()
     share = np.clip(high / (high - low), 0, 1)
     half = upwards(np.maximum(-share * low, (1 - share) * high) / 2)
-    mixed = (second + gap.scaled(share)).shifted(half, half)
+    error = spares.take((low < 0) & (high > 0), gap).scaled(half).shifted(half)
+    mixed = second + gap.scaled(share) + error
     return mixed.where(low >= 0, first).where(high <= 0, second)
 
 
-def minimum(first: Taylor, second: Taylor) -> Taylor:
-    return -maximum(-first, -second)
+def minimum(first: Taylor, second: Taylor, spares: Spares) -> Taylor:
+    return -maximum(-first, -second, spares)
 
 
 def sign(x: Taylor) -> Taylor:
@@ -158,6 +160,11 @@ def table(x: Taylor, points: Floats, values: Floats, error: float) -> Taylor:
     return x.scaled(slope).shifted((least + most) / 2, (most - least) / 2 + rounding + error)
 
 
+KINKS: dict[str, Callable[..., Taylor]] = {
+    "max": maximum,
+    "min": minimum,
+    "abs": lambda x, spares: maximum(x, -x, spares),
+}
 UNARY: dict[str, Callable[[Taylor], Taylor]] = {
     "reciprocal": reciprocal,
     "sin": sin,
@@ -165,7 +172,6 @@ UNARY: dict[str, Callable[[Taylor], Taylor]] = {
     "tan": lambda x: sin(x) * reciprocal(cos(x)),
     "exp": exp,
     "log": log,
-    "abs": lambda x: maximum(x, -x),
     "sign": sign,
     "tanh": tanh,
     "atan": atan,

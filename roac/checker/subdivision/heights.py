@@ -17,7 +17,16 @@ import numpy as np
 from roac.checker.certificate import Rejected, Scaling
 from roac.checker.effort import spend
 from roac.checker.polynomials import Ring, monomials
-from roac.checker.subdivision.taylor import TINY, Floats, Mask, Taylor, as_float, pairs, upwards
+from roac.checker.subdivision.taylor import (
+    Floats,
+    Mask,
+    Taylor,
+    as_float,
+    inner_product,
+    pairs,
+    terms_of,
+    upwards,
+)
 from roac.dsl.model.expressions import Expr
 
 MAX_MONOMIALS = 1300
@@ -35,7 +44,7 @@ class Height:
         exact = ring.expand(expr, ring.scaled(names, scaling))
         self.centre = np.array(scaling.centre)[:, None]
         self.scales = np.ldexp(1.0, scaling.exponents)[:, None]
-        self.degree = max([3, *map(sum, exact.support())])
+        self.degree = max([2, *map(sum, exact.support())])
         count = math.comb(self.states + self.degree, self.states)
         if count > MAX_MONOMIALS or self.degree > MAX_DEGREE:
             raise Rejected("a polynomial has too high a degree for subdivision")
@@ -60,6 +69,18 @@ class Height:
         self._error += UNDERFLOW * np.abs(weights).sum()
         self._steps = [self._factored(monomial) for monomial in self.basis[1:]]
         self.cost = count * (4 + count // 16)
+        # Where the terms of a Taylor model come from, and those of each derivative's cubic.
+        each = range(self.states)
+        self.quadratic = [self.row(t) for t in [(), *((k,) for k in each), *pairs(self.states)]]
+        raised = [[self.row((k, *term)) for term in terms_of(self.states)] for k in each]
+        self.slope_rows = np.maximum(raised, 0)
+        self.slope_factors = np.array([self.powers[raised[k], k] for k in each])
+        self.slope_factors[np.less(raised, 0)] = 0
+        self.fifth_order = int(np.searchsorted(self.orders, 5))
+
+    def row(self, factors: tuple[int, ...]) -> int:
+        """Of the product of these variables, or -1 if its degree is too high."""
+        return self.index.get(tuple(map(factors.count, range(self.states))), -1)
 
     def _factored(self, monomial: tuple[int, ...]) -> tuple[int, int]:
         variable = next(k for k, power in enumerate(monomial) if power)
@@ -107,33 +128,27 @@ class Expansion:
         parts = (part[:, boxes] for part in (self.z, self.reach, self.terms))
         return Expansion(self.height, self.variables, *parts)
 
-    def _model(self, terms: Floats, error: Floats, slope_in: int | None = None) -> Taylor:
-        """Of the polynomial in e with these terms, or of its derivative in one variable."""
-        height, each = self.height, range(self.variables)
-        extra = () if slope_in is None else (slope_in,)
-        kept = [(), *((k,) for k in each), *pairs(self.variables)]
-        factors = np.ones(len(terms)) if slope_in is None else height.powers[:, slope_in]
-        low = np.zeros((len(kept), terms.shape[1]))
-        for row, product in enumerate(kept):
-            if max(product, default=0) < height.states:
-                source = height.index[tuple(map((product + extra).count, range(height.states)))]
-                low[row] = factors[source] * terms[source]
-        first = int(np.searchsorted(height.orders, 3 + len(extra)))
-        rest = factors[first:] @ np.abs(terms[first:]) * (1 + height.slack)
-        return Taylor(self.variables, low, upwards(rest + error))
+    def _model(self, terms: Floats, error: Floats) -> Taylor:
+        """Of the polynomial in e with these terms."""
+        height = self.height
+        rest = np.abs(terms[len(height.quadratic) :]).sum(axis=0) * (1 + height.slack)
+        model = Taylor(height.states, terms[height.quadratic], upwards(rest + error))
+        return model.widened(self.variables)
 
     def value(self) -> Taylor:
         return self._model(self.terms, self.height.error((np.abs(self.z) + self.reach).max(axis=0)))
 
     def _along(self, terms: Floats, farthest: Floats, moves: Sequence[Taylor]) -> Taylor:
         """The gradient of the expansion that has these terms, times `moves` in z."""
-        is_wide = (self.reach > THINNEST).all(axis=0)
-        error = np.where(is_wide, self.height.error(farthest, 1), np.nan)
-        slopes = (self._model(terms, error * r + TINY, k) for k, r in enumerate(self.reach))
-        shares = (
+        height, is_wide = self.height, (self.reach > THINNEST).all(axis=0)
+        error = np.where(is_wide, height.error(farthest, 1), np.nan)
+        rows, factors, first = height.slope_rows, height.slope_factors, height.fifth_order
+        rest = height.powers[first:].T @ np.abs(terms[first:]) * (1 + height.slack)
+        shares = [
             move.scaled(1 / r, 2.0**-52 / r) for move, r in zip(moves, self.reach, strict=True)
-        )
-        return reduce(add, (slope * share for slope, share in zip(slopes, shares, strict=True)))
+        ]
+        radii = upwards(rest + error * self.reach)
+        return inner_product(factors[:, :, None] * terms[rows], radii, shares)
 
     def _scaled(self, field: Sequence[Taylor]) -> list[Taylor]:
         scales = self.height.scales[:, 0]
@@ -160,10 +175,7 @@ class Expansion:
         total = self._model(terms - self.terms, 4 * height.error(farthest))
         total += self._along(terms, farthest, wobbles)
         for i in range(height.states):
-            rows = (tuple(map((i, j).count, range(height.states))) for j in range(i + 1))
-            weighted = (
-                w.scaled(landed[height.index[row]]) for w, row in zip(wobbles, rows, strict=False)
-            )
+            weighted = (wobbles[j].scaled(landed[height.row((i, j))]) for j in range(i + 1))
             total += wobbles[i] * reduce(add, weighted)
         # In a monomial of degree k, terms with d twice or more have at most this share.
         ways = np.where(height.orders > 2, height.orders * (height.orders - 1) / 2, 0)[:, None]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -19,6 +19,7 @@ from roac.checker.subdivision.unknowns import enclose_unknown
 from roac.dsl.model.system import Model
 
 PROBES = 128
+MOST_SPARES = 2  # few small boxes lie across more kinks
 
 
 class LayerProof:
@@ -46,26 +47,30 @@ class LayerProof:
         self.field = Formulas(rates, [*self.names, *terms, *self.signs], known, signs)
         self.unsafe = Formulas(model.avoid, [*model.state_names, *self.signs], known, signs)
         self.units = np.append(height.scales, (self.high - self.low)[height.states :])
+        self.spares = min((self.field.kinks + 1) // 2, MOST_SPARES)  # a limit is two kinks
         steps = self.field.cost + self.unsafe.cost + (12 if model.is_map else 5) * height.states
         self.cost = steps * (len(self.names) + 2) ** 2 + sum(cost for _, cost in terms.values())
         self.cost += (4 if model.is_map else 2) * height.cost + sum(each.cost for each in inner)
 
     def run(self) -> int:
         """Returns the number of boxes."""
-        count, probes = 0, PROBES * bool(self.terms)
         if not self.inner:
             require_not_empty(self.model.states, self.height)
+        probes = PROBES * bool(self.terms)
+        return sum(cover(test, *box, self.cost, words, probes) for test, box, words in self.parts())
+
+    def parts(self) -> Iterator[tuple[Test, tuple[Floats, Floats], str]]:
+        """Each test, the box that it must hold on, and what to say if it does not."""
         for side in () if self.model.is_map else self.sides:
             low, high = self.low.copy(), self.high.copy()
             low[side.state], high[side.state] = self.ends[side.name]
             subject = f"the flow is not shown to point inwards at the {side.name}"
             test = partial(self._with_shared_signs, partial(self._on_face, side))
-            count += cover(test, low, high, self.cost, subject, probes)
+            yield test, (low, high), subject
         subject = (
             f"it is not shown to be safe and {'to lead inwards' if self.inner else 'invariant'}"
         )
-        test = partial(self._with_shared_signs, self._within)
-        return count + cover(test, self.low, self.high, self.cost, subject, probes)
+        yield partial(self._with_shared_signs, self._within), (self.low, self.high), subject
 
     def _with_shared_signs(self, test: Test, coordinates: Sequence[Taylor]) -> Open:
         """A box that fails is tried again with a variable for each repeated `sign`'s one value."""
@@ -81,21 +86,22 @@ class LayerProof:
         self, coordinates: Sequence[Taylor], units: Floats
     ) -> tuple[Sieve, dict[str, Taylor]]:
         units = np.append(units, np.full(len(coordinates) - len(units), np.inf))
-        sieve = Sieve(coordinates, self.height, self.inner, units)
+        spares = min(self.spares, MAX_VARIABLES - len(coordinates))
+        sieve = Sieve(coordinates, self.height, self.inner, units, spares)
         zero = np.zeros(len(sieve.height.radius))
-        scope = dict.fromkeys(self.signs, Taylor.constant(len(coordinates), zero, zero + 1))
+        scope = dict.fromkeys(self.signs, Taylor.constant(sieve.height.variables, zero, zero + 1))
         scope |= zip([*self.names, *self.signs], sieve.coordinates, strict=False)
         return sieve, scope | {name: term(scope) for name, term in self.terms.items()}
 
     def _on_face(self, side: Side, coordinates: Sequence[Taylor]) -> Open:
         across = np.arange(len(self.units)) == side.state
         sieve, scope = self._sieve(coordinates, np.where(across, np.inf, self.units))
-        sieve.require_positive(self.field(scope)[side.state].scaled(-side.outwards))
+        sieve.require_positive(self.field(scope, sieve.spares)[side.state].scaled(-side.outwards))
         return sieve.result()
 
     def _within(self, coordinates: Sequence[Taylor]) -> Open:
         sieve, scope = self._sieve(coordinates, self.units)
-        field = self.field(scope)
+        field = self.field(scope, sieve.spares)
         for unsafe in self.unsafe(scope):
             sieve.require_positive(-unsafe)
         if not self.model.is_map:

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from roac.checker.balls import enclose
 from roac.checker.certificate import Rejected
-from roac.checker.subdivision.convexity import least
+from roac.checker.subdivision.convexity import least, less_multiples
 from roac.checker.subdivision.heights import Height
+from roac.checker.subdivision.spares import Spares
 from roac.checker.subdivision.taylor import MAX_VARIABLES, Floats, Mask, Taylor, as_float
 from roac.checker.subdivision.tree import Open, Undecided, cover
 from roac.dsl.model.expressions import Expr
 from roac.dsl.model.system import State, Uncertain
 
 SLOPE_BLAME = 0.3  # a slope is no overestimate, but halving it still brings a decision nearer
+SPARE_BLAME = 0.7  # more, as the slope in a kink's error is all overestimate
 LEAST_BLAME = 0.05  # shared out by width, so that no box becomes a needle
 
 
@@ -52,27 +55,38 @@ class Sieve:
     """Collects tests on a batch of boxes. A box stays open unless all of them hold on it.
 
     Each is asked only where `height` >= 0 and every one of `inner` is negative, and only on the
-    boxes that may have such a point: the remaining `coordinates`.
+    boxes that may have such a point: the remaining `coordinates`. Their Taylor models have so many
+    `spares` as further variables.
     """
 
     def __init__(
-        self, coordinates: Sequence[Taylor], height: Height, inner: Sequence[Height], units: Floats
+        self,
+        coordinates: Sequence[Taylor],
+        height: Height,
+        inner: Sequence[Height],
+        units: Floats,
+        spares: int = 0,
     ) -> None:
-        expansion = height.on(coordinates)
+        expansion, size = height.on(coordinates), len(coordinates) + spares
         self._asked = ~(least(-expansion.value()) > 0)
-        self.coordinates = keep(coordinates, self._asked)
+        coordinates, nearest = keep(coordinates, self._asked), list[Taylor]()
         self._is_clear = np.ones(self._asked.sum(), dtype=bool)
         for each in reversed(inner):
-            value = each.on(self.coordinates).value()
-            outside = ~(value.lower() >= 0)
-            self._asked, self.coordinates = (
-                narrowed(self._asked, outside),
-                keep(self.coordinates, outside),
-            )
+            value = each.on(coordinates).value()
+            outside = ~(least(value) >= 0)
+            self._asked, coordinates = narrowed(self._asked, outside), keep(coordinates, outside)
             self._is_clear = (self._is_clear & (value.centre < 0))[outside]
-        self.expansion = expansion.select(self._asked)
+            for other in nearest:
+                value = value.where(
+                    other.centre / other.spread > value.centre / value.spread, other
+                )
+            nearest = [value.select(outside)]
+        self.expansion = replace(expansion.select(self._asked), variables=size)
         self.height = self.expansion.value()
-        widths = np.array([x.slopes[k] for k, x in enumerate(self.coordinates)]) / units[:, None]
+        self._nonnegative = [self.height, *(-each.widened(size) for each in nearest)]
+        wider = Taylor.with_more(coordinates, spares)
+        self.coordinates, self.spares = wider[: len(units)], Spares(wider[len(units) :])
+        widths = np.array([x.slopes[k] for k, x in enumerate(coordinates)]) / units[:, None]
         self._widths = widths / widths.sum(axis=0)
         self._open, self._hopeless = np.zeros((2, len(self._is_clear)), dtype=bool)
         self._blame = LEAST_BLAME * self._widths
@@ -80,30 +94,32 @@ class Sieve:
     def require_positive(self, target: Taylor, on_edge: bool = False) -> None:
         """With `on_edge`, only where h = 0.
 
-        It is enough that target - m h is positive, for any m >= 0, or on the edge for any m.
+        It is enough that it is positive less any multiples of functions that are nonnegative there.
         """
         height = self.height
-        multiplier = np.nan_to_num(
-            (target.slopes * height.slopes).sum(0) / (height.slopes**2).sum(0)
-        )
-        mixed = target - height.scaled(multiplier if on_edge else np.maximum(multiplier, 0))
-        plain, helped = least(target), least(mixed)
+        mixed = less_multiples(target, [*self._nonnegative, *[-height] * on_edge])
+        plain, helped = target.lower(), least(mixed)
         fails = ~((plain > 0) | (helped > 0))
+        is_changed = fails & (mixed.centre != target.centre)
+        fails[is_changed] = ~(least(target.select(is_changed)) > 0)
         if on_edge:
             fails &= ~((height.lower() > 0) & np.isfinite(target.size))
             is_near = np.abs(height.centre) < 0.1 * height.spread
             is_wrong = is_near & (target.upper() < 0) & (height.radius < 0.1 * height.spread)
         else:
-            is_wrong = (height.centre > 0) & (target.centre + target.radius < 0)
+            is_wrong = (height.centre > 0) & (self.spares.at_centre(target) < 0)
         self._open |= fails
         self._hopeless |= fails & is_wrong & self._is_clear
-        self._blame += fails * (self._blamed(target.where(helped > plain, mixed)) + self._on_edge())
+        self._blame += fails * (self._blamed(target.where(helped > plain, mixed)) + self._on_edge)
 
     def _blamed(self, model: Taylor) -> Floats:
-        blame = SLOPE_BLAME * np.abs(model.slopes) + np.abs(model.curvatures[: model.variables])
-        blame += 2 * model.coupling() + model.radius * self._widths
+        slopes, own = np.abs(model.slopes), len(self._widths)
+        blame = SLOPE_BLAME * slopes + np.abs(model.curvatures[: model.variables])
+        blame[own:] += SPARE_BLAME * slopes[own:]
+        blame = self.spares.passed_on(blame + 2 * model.coupling()) + model.radius * self._widths
         return np.nan_to_num(blame / blame.sum(axis=0))
 
+    @cached_property
     def _on_edge(self) -> Floats:
         """A box whose centre is outside the region may be done with by cutting the region off."""
         return (self.height.centre < 0) * self._blamed(self.height)

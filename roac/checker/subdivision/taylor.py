@@ -8,9 +8,11 @@ fails every test.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import combinations_with_replacement
 
 import numpy as np
 from flint import arb
@@ -72,11 +74,19 @@ class Taylor:
     def with_more(coordinates: Sequence[Taylor], count: int) -> list[Taylor]:
         """The same `coordinates` exactly, and after them `count` more from -1 to 1."""
         zero, size = np.zeros(len(coordinates[0].radius)), len(coordinates) + count
-        lines = [(x.centre, x.slopes[k]) for k, x in enumerate(coordinates)]
-        found = []
-        for k, (centre, reach) in enumerate(lines + [(zero, zero + 1)] * count):
-            found.append(Taylor.constant(size, centre, zero))
-            found[k].terms[1 + k] = reach
+        found = [x.widened(size) for x in coordinates]
+        for k in range(len(coordinates), size):
+            found.append(Taylor.constant(size, zero, zero))
+            found[k].terms[1 + k] = 1
+        return found
+
+    def widened(self, variables: int) -> Taylor:
+        """The same function, of more variables."""
+        if variables == self.variables:
+            return self
+        found = Taylor.constant(variables, self.centre, self.radius)
+        found.slopes[: self.variables] = self.slopes
+        found.curvatures[list(map(pairs(variables).index, pairs(self.variables)))] = self.curvatures
         return found
 
     @property
@@ -178,6 +188,47 @@ class Taylor:
 
     def upper(self) -> Floats:
         return -(-self).lower()
+
+
+@cache
+def _products(states: int, variables: int) -> tuple[int, list[NDArray[np.intp]]]:
+    """The count of terms up to order three, and for each in `states`, the rows of its multiples."""
+    low = [(), *((k,) for k in range(variables)), *pairs(variables)]
+    cubic = combinations_with_replacement(range(variables), 3)
+    row = {term: k for k, term in enumerate([*low, *cubic])}
+    multiples = ([tuple(sorted(a + b)) for b in low if len(a + b) <= 3] for a in terms_of(states))
+    return len(row), [np.array([row[term] for term in each]) for each in multiples]
+
+
+@cache
+def terms_of(variables: int) -> list[tuple[int, ...]]:
+    """The factors of each term, by rising order up to three."""
+    each = range(variables)
+    return [term for order in range(4) for term in combinations_with_replacement(each, order)]
+
+
+def inner_product(cubics: Floats, radii: Floats, vector: Sequence[Taylor]) -> Taylor:
+    """The sum over k of `vector`[k] times a function within `radii`[k] of `cubics`[k].
+
+    A cubic has the `terms_of` the first len(`vector`) variables. The products' terms of order three
+    are added up before they are bounded, since in a stiff system they largely cancel.
+    """
+    states, variables = len(vector), vector[0].variables
+    count, products = _products(states, variables)
+    stacked, terms = np.array([x.terms for x in vector]), np.zeros((count, cubics.shape[2]))
+    for k, rows in enumerate(products):
+        terms[rows] += np.einsum("kb,kjb->jb", cubics[:, k], stacked[:, : len(rows)])
+    ends = [math.comb(states + order, order) for order in range(3)]
+    *lower, second, third = (
+        upwards(upwards(part.sum(axis=1))) for part in np.split(np.abs(cubics), ends, axis=1)
+    )
+    kept, whole = stacked.shape[1], sum(lower) + second + third
+    radius = upwards(upwards(np.abs(terms[kept:]).sum(axis=0)))
+    for k, x in enumerate(vector):
+        slopes, curvatures = x._sizes
+        dropped = second[k] * curvatures + third[k] * (slopes + curvatures)
+        radius += dropped + whole[k] * (x.radius + SLACK * x.size) + radii[k] * x.size
+    return Taylor(variables, terms[:kept], upwards(radius))
 
 
 def weighted_sums(weights: Floats, errors: Floats, vector: Sequence[Taylor]) -> list[Taylor]:

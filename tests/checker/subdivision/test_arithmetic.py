@@ -10,9 +10,10 @@ from roac.checker.balls import Undefined, enclose
 from roac.checker.certificate import Rejected, Scaling
 from roac.checker.polynomials import monomials
 from roac.checker.subdivision import series
-from roac.checker.subdivision.convexity import least
+from roac.checker.subdivision.convexity import least, less_multiples
 from roac.checker.subdivision.formulas import Formulas
 from roac.checker.subdivision.heights import Height
+from roac.checker.subdivision.spares import Spares
 from roac.checker.subdivision.taylor import Taylor, pairs
 from roac.dsl.model.expressions import Name
 from roac.dsl.model.functions import FUNCTIONS, RESERVED
@@ -117,13 +118,14 @@ def random_height(random, states, degree):
 
 
 @settings(max_examples=25)
-@given(GENERATORS, st.integers(1, 2), st.integers(1, 7), st.sampled_from([1, 1e-6]))
+@given(GENERATORS, st.integers(1, 3), st.integers(1, 7), st.sampled_from([1, 1e-6]))
 def test_a_height_and_its_changes_are_enclosed(random, states, degree, step):
     expr, centre, height = random_height(random, states, degree)
     coordinates = random_boxes(random, 3)  # any beyond the states are parameters
     for x, at in zip(coordinates, centre, strict=False):
         x.terms[0] += at
-    texts = [f"{step}*(sin(3*x) - z*cos(y))", f"{step}*(0.3 + z^2)"][:states]
+    texts = [f"{step}*(sin(3*x) - z*cos(y))", f"{step}*(0.3 + z^2)", f"{step}*cos(x - y)"]
+    texts = texts[:states]
     rates, field = zip(*(model_of(text, coordinates) for text in texts), strict=True)
     expansion = height.on(coordinates)
     models = expansion.value(), expansion.rate(field), expansion.change(field)
@@ -158,3 +160,41 @@ def test_the_closer_bound_proves_a_valley_that_the_plain_one_cannot():
     x, y, z = Taylor.coordinates(-np.ones((3, 1)), np.ones((3, 1)))
     valley = ((x + y + z) * (x + y + z)).shifted(0.01)
     assert valley.lower() < 0 < least(valley) <= 0.01
+
+
+def test_the_cubic_terms_of_a_fast_rotation_cancel():
+    height = Height(parse_expression("(x^2 + y^2)^2", NAMES), NAMES[:2], Scaling((0, 0), (0, 0)))
+    x, y = coordinates = Taylor.coordinates(*np.array([[[0.99], [0.99]], [[1.01], [1.01]]]))
+    assert height.on(coordinates).rate([y.scaled(1e3), x.scaled(-1e3)]).size < 1e-3
+
+
+@given(GENERATORS, st.integers(1, 2))
+def test_one_value_of_the_spares_explains_every_equation(random, count):
+    """So any combination of the equations lies within the bounds of the same combination."""
+    wider = Taylor.with_more(coordinates := random_boxes(random, 3), count)
+    limit, texts = "clip(x - y, -0.1, 0.2)", ["{}", "z*{} + abs(y)", "max(x, z) - {}", "abs(2*y)"]
+    exprs = [parse_expression(text.format(limit), NAMES) for text in texts]
+    models = Formulas(exprs, NAMES)(dict(zip(NAMES, wider, strict=False)), Spares(wider[3:]))
+    for weights in random.integers(-2, 3, (8, len(exprs))).tolist():
+        first, *rest = map(Taylor.scaled, models, weights)
+        total = sum(rest, first)
+        for box, e in places(random, 3):
+            here = scope_at(coordinates, box, e)
+            truth = sum(w * enclose(expr, here) for w, expr in zip(weights, exprs, strict=True))
+            assert not (truth < arb(least(total)[box]) or truth > arb(total.upper()[box]))
+
+
+def test_a_kinks_error_cancels_between_equations_but_not_against_another_kinks():
+    x, y, *spares = Taylor.with_more(Taylor.coordinates(-np.ones((2, 1)), np.ones((2, 1))), 2)
+    exprs = [parse_expression(text, NAMES) for text in ("abs(x)", "y - abs(x)", "abs(y)")]
+    first, second, other = Formulas(exprs, NAMES)({"x": x, "y": y}, Spares(spares))
+    assert (first + second - y).size < 1e-9 and (first - other).size >= 1
+
+
+@given(GENERATORS)
+def test_taking_multiples_away_never_raises_a_model_where_they_are_nonnegative(random):
+    model, *others = (Taylor(3, random.normal(size=(10, BOXES)), np.zeros(BOXES)) for _ in range(3))
+    bounds = least(less_multiples(model, others))
+    for box, e in places(random, 3):
+        if all(quadratic(other, box, e) >= 0 for other in others):
+            assert quadratic(model, box, e) >= bounds[box]
