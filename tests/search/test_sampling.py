@@ -16,7 +16,7 @@ from roac.search.sampling.projection import project
 def test_a_table_and_the_printed_text_agree_with_numpys_chebyshev(seed, size, degree):
     random = np.random.default_rng(seed)
     centre, reach = random.normal(size=size).round(2), 10 ** random.uniform(-2, 2, size)
-    basis, names = Basis(centre, reach, degree), [f"x{k}" for k in range(size)]
+    basis, names = Basis(centre, np.diag(reach), degree), [f"x{k}" for k in range(size)]
     weights = random.normal(size=len(basis))
     x, moves = centre + reach * random.uniform(-1, 1, (5, size)), reach * random.random((5, size))
 

@@ -17,6 +17,7 @@ from numpy.polynomial import chebyshev
 from roac.checker.certificate import Monomial, Scaling
 from roac.checker.polynomials import monomials
 from roac.compiler.regions import format_terms
+from roac.compiler.sos.polynomial import Poly
 from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
 from roac.dsl.printing import format_number, format_offset
@@ -59,10 +60,11 @@ class Table:
 
 
 class Basis:
-    """Products of Chebyshev polynomials in (x - `centre`) / `reach`, by rising total degree."""
+    """Products of Chebyshev polynomials in z, for x = `centre` + `axes` z, by rising degree."""
 
-    def __init__(self, centre: Floats, reach: Floats, degree: int) -> None:
-        self.centre, self.reach, self.degree = centre, reach, degree
+    def __init__(self, centre: Floats, axes: Floats, degree: int) -> None:
+        self.centre, self.axes, self.degree = centre, axes, degree
+        self.reach, self._inverse = np.abs(axes).sum(axis=1), np.linalg.inv(axes)
         size, self._split = len(centre), len(centre) // 2
         self.exponents = monomials(size, 0, degree)
         halves = [(m[: self._split], m[self._split :]) for m in self.exponents]
@@ -82,8 +84,8 @@ class Basis:
 
     def table(self, x: Floats, moves: Floats | None = None, is_step: bool = False) -> Table:
         """The change is the rate along `moves`, or if `is_step` the difference over them."""
-        z = (x - self.centre) / self.reach
-        shifts = np.zeros(z.shape) if moves is None else moves / self.reach
+        z = (x - self.centre) @ self._inverse.T
+        shifts = np.zeros(z.shape) if moves is None else moves @ self._inverse.T
         left, right = (
             self._half(half, z[:, part].T, shifts[:, part].T, is_step)
             for half, part in zip(
@@ -121,16 +123,14 @@ class Basis:
 
     def text(self, weights: Floats, names: Sequence[str]) -> str:
         """In powers of each state less its `centre`, with no more digits than matter."""
-        size, count = len(names), self.degree + 1
-        dense = np.zeros((count,) * size)
-        dense[tuple(np.array(self.exponents[: len(weights)]).T)] = weights
-        rows = (chebyshev.cheb2poly(row) for row in np.eye(count))
-        change = np.array([np.pad(row, (0, count - len(row))) for row in rows])
-        for _ in range(size):
-            dense = np.tensordot(dense, change, (0, 0))
+        rows = [chebyshev.cheb2poly(row) for row in np.eye(self.degree + 1)]
+        change = np.array([np.pad(row, (0, len(rows) - len(row))) for row in rows])
+        table = np.array(self.exponents)
+        powers = weights @ change[table[: len(weights), None], table].prod(axis=2)
+        upright = Poly.of(table, powers).composed(self._inverse * self.reach)
         terms: dict[Monomial, Fraction] = {}
-        for monomial in self.exponents:
-            if abs(weight := dense[monomial]) > PRINTING_ERROR:
+        for monomial, weight in zip(self.exponents, upright.coefficients(table), strict=True):
+            if abs(weight) > PRINTING_ERROR:
                 digits = min(16, 1 + math.ceil(math.log10(abs(weight) / PRINTING_ERROR)))
                 terms[monomial] = decimal(weight / np.prod(self.reach**monomial), digits)
         centres = (format_number(decimal(at, 15)) for at in self.centre)

@@ -73,7 +73,7 @@ class Fit:
         # High terms cost more to move, which keeps a smooth and its proof short.
         self._moves = np.diag(1 / (1.0 + np.sum(basis.exponents, axis=1)))
         if terms.is_centred:
-            unit = np.diag(basis.reach)
+            unit = basis.axes.T
             slopes = basis.table(sampler.centre + 0 * unit, unit).change_rows() @ self._moves
             self._moves = self._moves @ np.linalg.svd(slopes)[2][len(unit) :].T
         self._coordinates = np.linalg.pinv(self._moves)
@@ -81,7 +81,7 @@ class Fit:
         some = np.vstack([deepest, sampler.centre, sampler.random.permutation(wanted)[: 2 * size]])
         floors = self.sign * basis.table(some).value_rows()
         # Nowhere deeper than 1, and somewhere nearly so. Otherwise a constant would be best.
-        distances = np.linalg.norm((some - basis.centre) / basis.reach, axis=1)
+        distances = np.linalg.norm(sampler.box.local(some - basis.centre), axis=1)
         rim = floors[distances >= np.quantile(distances, 0.8)].mean(axis=0)
         deep, depth = (rim, 0.4) if terms.shrinks else (floors[0], 0.9)
         self._scale = np.vstack([floors, -deep]), np.append(-np.ones(len(floors)), depth)

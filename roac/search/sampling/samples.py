@@ -53,7 +53,7 @@ class Sampler:
         self.random, self.size = np.random.default_rng(seed), field.size
         self.centre = field.problem.equilibrium.point
         moves = field.velocity(field.completed(window.spread(500), self.random))
-        self.pace = pace_of(moves / box.reach)
+        self.pace = pace_of(box.local(moves))
         self._everywhere = self._spread(TUNING.pool * min(self.size, 3))
         self._pools: dict[int, Samples] = {}
 
@@ -68,16 +68,16 @@ class Sampler:
 
     def evaluate(self, points: Floats, basis: Basis) -> Samples:
         points = points[~self.hole(points[:, : self.size])]
-        x, reach = points[:, : self.size], self.box.reach
-        moves, is_blocked = self.field.at(points, reach)
+        x, box = points[:, : self.size], self.box
+        moves, is_blocked = self.field.at(points, box.reach)
         if self.fence:
             is_blocked |= self.fence(x)
-        radii = np.abs((x - self.box.centre) / reach).max(axis=1, initial=0)
+        radii = np.abs(box.local(x - box.centre)).max(axis=1, initial=0)
         far, growth = TUNING.far
         farness = np.where(radii > far, growth * radii**basis.degree, 0)
         is_blocked |= radii > far
-        nearness = np.minimum(1, np.linalg.norm((x - self.centre) / reach, axis=1) / TUNING.near)
-        speed = np.linalg.norm(moves / reach, axis=1) + TUNING.slowest * self.pace * nearness
+        nearness = np.minimum(1, np.linalg.norm(box.local(x - self.centre), axis=1) / TUNING.near)
+        speed = np.linalg.norm(box.local(moves), axis=1) + TUNING.slowest * self.pace * nearness
         table = basis.table(x, moves, self.field.model.is_map)
         return Samples(points, table, is_blocked, 1 / (speed + 1e-300), nearness, farness)
 
@@ -110,7 +110,7 @@ class Sampler:
         random, dynamics = self.random, self.field.dynamics
         parents = points[random.integers(len(points), size=count)]
         x = parents[:, : self.size]
-        distance = np.linalg.norm((x - self.centre) / self.box.reach, axis=1, keepdims=True)
+        distance = np.linalg.norm(self.box.local(x - self.centre), axis=1, keepdims=True)
         least, most = np.log(TUNING.neighbours)
         steps = np.exp(random.uniform(least, most, (count, 1)))
         shifts = random.normal(size=x.shape) @ self.window.axes.T * steps

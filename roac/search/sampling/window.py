@@ -38,15 +38,18 @@ class Window:
         return np.abs(self.axes).sum(axis=1)
 
     def basis(self, degree: int) -> Basis:
-        return Basis(self.centre, self.reach, degree)
+        return Basis(self.centre, self.axes, degree)
 
     @property
     def log_volume(self) -> float:
         return float(np.linalg.slogdet(2 * self.axes)[1])
 
+    def local(self, offsets: Floats) -> Floats:
+        """In units of the axes."""
+        return np.asarray(offsets @ np.linalg.inv(self.axes).T)
+
     def contains(self, x: Floats) -> Mask:
-        cube = np.linalg.solve(self.axes, (x - self.centre).T)
-        return np.asarray((np.abs(cube) <= 1).all(axis=0))
+        return np.asarray((np.abs(self.local(x - self.centre)) <= 1).all(axis=1))
 
     def spread(self, count: int) -> Floats:
         """Evenly, by the additive sequence of the generalised golden ratio."""

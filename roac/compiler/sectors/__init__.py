@@ -1,1 +1,0 @@
-"""A loop of sectors to a matrix inequality, and that to an SDP."""
