@@ -10,7 +10,7 @@ from roac.dsl.printing import format_state
 from roac.runtime import clock
 from roac.runtime.basin import BasinShare, reported_share
 from roac.runtime.outcome import Outcome, Run
-from roac.runtime.words.wording import design_words, level_figure, percent, size_word
+from roac.runtime.words.wording import design_words, level_figure, percent, size_word, trades
 from roac.search.coverage import SPECK
 from roac.watch import OutOfTime
 
@@ -88,6 +88,7 @@ def _details(outcome: Outcome) -> Iterator[Fact]:
         yield "decay rate", design_words(found)
         for name, gains in found.gains.items():
             yield "gains", f"{name}: " + ", ".join(f"{k:g} on {x}" for x, k in gains.items())
+        yield from (("trade", words) for words in trades(outcome))
     for key, name, digits in (("level", "level of V", 10), ("shape_level", "shape level", 6)):
         if (level := getattr(outcome, key)) is not None:
             yield name, level_figure(level, digits, key in outcome.measured)

@@ -41,9 +41,28 @@ def _read_degree(scope: Scope, block: Block | None, reader: values.Reader) -> in
 def _read_design(scope: Scope, block: Block | None) -> Design:
     if block is None:
         return Design()
-    readers = {"degree": values.integer(1, limits.MAX_LAW_DEGREE), "rate": values.positive_number}
+    readers = {
+        "degree": values.integer(1, limits.MAX_LAW_DEGREE),
+        "rate": values.positive_number,
+        "settling": _distances,
+    }
     settings = values.read_settings(scope, block.body, readers, "'design'")
     return Design(**settings, span=block.header.span)
+
+
+def _distances(scope: Scope, syntax: Syntax, what: str) -> tuple[tuple[str, float], ...]:
+    entries = syntax.parts if syntax.kind == "list" else ()
+    if not entries or any(entry.kind != "assignment" for entry in entries):
+        hint = "write [STATE = DISTANCE, ...], with each distance from the set point"
+        raise Mistake(f"{what} must name the states that it bounds", syntax.span, hint)
+    distances, seen = [], dict[str, Span]()
+    for name, value in (entry.parts for entry in entries):
+        scope.lookup(name, "state")
+        values.claim(seen, name, f"'{name.text}' is bounded twice")
+        distances.append(
+            (name.text, values.positive_number(scope, value, f"the bound on '{name.text}'"))
+        )
+    return tuple(distances)
 
 
 def _read_data(scope: Scope, outline: Outline) -> tuple[DataFile, ...]:

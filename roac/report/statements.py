@@ -132,6 +132,7 @@ def figures(run: Run) -> Iterator[Row]:
         yield f"Law of {name}, before clipping", law
     if outcome.design:
         yield "Decay rate", wording.design_words(outcome.design)
+        yield from (("Trade", words) for words in wording.trades(outcome))
     yield from _witness_rows(run)
     if outcome.is_global:
         yield f"{word} of the region", "unbounded"

@@ -30,13 +30,28 @@ class LearnedSummary:
 
 
 @dataclass(frozen=True)
+class ProvedLaw:
+    """What the checker accepted of a law that was not chosen. Its certificate is not kept."""
+
+    controller: dict[str, str]
+    volume: float | None
+    settling_bounds: dict[str, tuple[float, ...]] | None
+
+
+@dataclass(frozen=True)
 class DesignSummary:
-    """Of the closed loop's linearisation at the set point, in floating point."""
+    """Of the closed loop's linearisation at the set point, in floating point.
+
+    The rates leave out the `marginal_modes`, which no input reaches. Each of the `alternatives`
+    has a larger region, or settles more closely.
+    """
 
     least_rate: float
     decay_rate: float
     fastest_mode: float
     gains: dict[str, dict[str, float]]
+    marginal_modes: int = 0
+    alternatives: tuple[ProvedLaw, ...] = ()
 
 
 @dataclass(frozen=True)

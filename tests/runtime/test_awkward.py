@@ -14,6 +14,7 @@ from roac.dsl.parser import parse
 from roac.runtime.method import numerics
 from roac.search.design.evolution import Evolution
 from roac.search.design.plant import Plant
+from roac.search.design.settling import Settling
 from roac.search.engine import Engine
 from roac.search.problem import Problem
 from roac.search.squares.core import small_core
@@ -60,7 +61,7 @@ def test_approximations_that_cost_too_much_give_way_to_rougher_ones(monkeypatch)
 
 def test_design_draws_few_starts_for_many_states_and_keeps_plants_apart():
     with numerics():
-        evolution = Evolution(Plant(parse(awkward.copies(30)), {}), Engine())
+        evolution = Evolution(Settling.of(Plant(parse(awkward.copies(30)), {})), Engine(), bool)
         evolution.begin()
     [law] = evolution.laws
     assert evolution.starts.size < 60_000

@@ -51,10 +51,14 @@ class Input(Node):
 
 @dataclass(frozen=True)
 class Design(Node):
-    """The `design` block: the law's degree, and the least decay rate at the set point."""
+    """The `design` block: the law's degree, and the least decay rate at the set point.
+
+    `settling` pairs some states with how near to the set point they must settle.
+    """
 
     degree: int | None = None
     rate: float | None = None
+    settling: tuple[tuple[str, float], ...] = ()
 
 
 @dataclass(frozen=True)

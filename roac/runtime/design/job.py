@@ -1,26 +1,24 @@
-"""Finds a law, and certifies the closed loop with that law exactly as it is printed."""
+"""Finds laws, proves those that could be the best, and chooses one."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
 from dataclasses import replace
-
-import numpy as np
 
 from roac.data.datasets import read_data
 from roac.dsl.model.system import Model
-from roac.dsl.parser import parse
-from roac.dsl.rewriting import with_control
 from roac.errors import InputError
-from roac.runtime.certify import finished, informed_method, run_job
+from roac.runtime.certify import run_job
+from roac.runtime.design.choice import chosen, meets_bound, merit
+from roac.runtime.design.proofs import Proofs
 from roac.runtime.method import engine_stated
 from roac.runtime.options import Options
-from roac.runtime.outcome import DesignSummary, Run
-from roac.runtime.sound import SoundMethod
+from roac.runtime.outcome import Run
 from roac.runtime.storage.closed_loop import standalone
 from roac.search.design.evolution import Evolution
 from roac.search.design.laws import Law
 from roac.search.design.plant import Plant
+from roac.search.design.settling import Settling
 from roac.search.design.tuning import TUNING
 from roac.search.engine import INTERRUPTED, OUT_OF_TIME, Engine, OutOfTime
 
@@ -32,78 +30,109 @@ def design(model: Model, options: Options) -> Run:
         raise InputError("`design` proves its result, so it has no --method paper")
 
     def work(engine: Engine) -> Run:
-        run = _designed(model, options, engine)
+        proofs = Proofs(options, engine)
+        with engine.watched():
+            settling = Settling.of(_plant(model, proofs))
+        run = _Design(proofs, settling).result()
         saved = standalone(run.model, options.data)
         return replace(run, outcome=engine_stated(engine, run.outcome), closed_loop=saved)
 
     return run_job(model, options, work)
 
 
-def _designed(model: Model, options: Options, engine: Engine) -> Run:
-    stopped = None
-    with engine.watched():
-        evolution = Evolution(_plant(model, options, engine), engine)
-        evolution.begin()
-    try:
-        with engine.allowing(TUNING.time_share * engine.seconds_left), engine.watched():
-            evolution.run()
-    except OutOfTime:
-        stopped = OUT_OF_TIME
-    except KeyboardInterrupt:
-        with engine.allowing(GRACE_SECONDS):
-            run = _certified(evolution.laws[-1], options, engine)
-        return replace(run, outcome=replace(run.outcome, stopped=INTERRUPTED))
-    runs: list[Run] = []
-    for left, law in reversed(list(enumerate(evolution.laws, 1))):
-        proved = max((run.outcome.volume or 0 for run in runs), default=0)
-        try:
-            with engine.watched():
-                engine.require_time()
-                if proved and proved > TUNING.provable * evolution.recovered(law):
-                    continue
-            with engine.allowing(engine.seconds_left / left):
-                runs.append(_certified(law, options, engine))
-        except OutOfTime:
-            if left == 1 and not runs:
-                raise
-            stopped = OUT_OF_TIME
-        if runs and runs[-1].outcome.stopped == INTERRUPTED:
-            break
-    best = max(runs[::-1], key=lambda run: (bool(run.outcome.region), run.outcome.volume or 0))
-    return replace(best, outcome=replace(best.outcome, stopped=best.outcome.stopped or stopped))
-
-
-def closed_loop(model: Model, laws: Mapping[str, str]) -> Model:
-    return parse(with_control(model, laws), model.source.name, model.overrides, model.folder)
-
-
-def _plant(model: Model, options: Options, engine: Engine) -> Plant:
+def _plant(model: Model, proofs: Proofs) -> Plant:
     """With the means of its unknown terms, which the logs give whatever the law."""
     if not model.unknowns:
         return Plant(model, {})
     plant = Plant(replace(model, design=replace(model.design, rate=None)), {})
     # A log with no column for an input would be read as if the new law had been in use.
-    read_data(plant.model, plant.point, options.data)
-    resting = closed_loop(model, Law.linear(plant, 0 * plant.b.T).texts())
-    method = informed_method(resting, options, engine)
-    assert isinstance(method, SoundMethod)
-    return Plant(model, method.problem.dynamics.terms)
+    read_data(plant.model, plant.point, proofs.options.data)
+    return Plant(
+        model, proofs.method(model, Law.linear(plant, 0 * plant.b.T)).problem.dynamics.terms
+    )
 
 
-def _certified(law: Law, options: Options, engine: Engine) -> Run:
-    plant = law.plant
-    engine.heading = f"with the law of degree {law.degree}"
-    with engine.watched():
-        method = informed_method(closed_loop(plant.closed, law.texts()), options, engine)
-    run, modes = finished(method, method.estimate()), plant.modes(law.gains)
-    slopes = law.gains * np.outer(plant.push, 1 / plant.scale)
-    gains = {
-        name: {
-            state: float(f"{slope:.4g}")
-            for state, slope in zip(plant.model.state_names, row, strict=True)
-        }
-        for name, row in zip(plant.names, slopes, strict=True)
-    }
-    summary = DesignSummary(plant.rate, float(-modes.real.max()), float(np.abs(modes).max()), gains)
-    controller = run.outcome.controller or law.texts()
-    return replace(run, outcome=replace(run.outcome, design=summary, controller=controller))
+class _Design:
+    """`runs` has each law that has had a whole search, by its text."""
+
+    def __init__(self, proofs: Proofs, settling: Settling) -> None:
+        self.proofs, self.engine, self.settling = proofs, proofs.engine, settling
+        self.runs: dict[str, tuple[Law, Run]] = {}
+        self.stopped: str | None = None
+
+    def result(self) -> Run:
+        try:
+            self._rounds()
+        except (OutOfTime, KeyboardInterrupt) as stop:
+            if not self.runs:
+                raise
+            self.stopped = OUT_OF_TIME if isinstance(stop, OutOfTime) else INTERRUPTED
+        best = chosen(self.settling, [run for _, run in self.runs.values()])
+        stopped = INTERRUPTED if self.stopped == INTERRUPTED else best.outcome.stopped
+        return replace(best, outcome=replace(best.outcome, stopped=stopped or self.stopped))
+
+    def _rounds(self) -> None:
+        settling, plant = self.settling, self.settling.plant
+        widest = self._round(settling).widest
+        nearest = math.inf
+        for _ in range(TUNING.retunings):
+            proved = [(law, run.outcome) for law, run in self.runs.values()]
+            bounded = [(law, each.settling_bounds) for law, each in proved if each.settling_bounds]
+            if plant.marginal or not bounded or any(meets_bound(settling, o) for _, o in proved):
+                break
+            law, bounds = min(bounded, key=lambda pair: settling.excess(pair[1]))
+            if not TUNING.spare_slack * settling.excess(bounds) < nearest:
+                break
+            nearest = settling.excess(bounds)
+            settling = settling.taught(law.gains, bounds)
+            self._round(settling)
+        if settling.matters and len(plant.point) < TUNING.few_proofs_from:
+            self._prove(widest, 1)  # to show what was given up
+
+    def _round(self, settling: Settling) -> Evolution:
+        """A law is passed over if simulation shows that it cannot do better."""
+        evolution = self._tuned(settling)
+        for left, law in reversed(list(enumerate(evolution.laws, 1))):
+            best = max((merit(settling, run.outcome) for _, run in self.runs.values()), default=0)
+            with self.engine.watched():
+                self.engine.require_time()
+                hope = best and evolution.recovered(law) * settling.worth(law.gains)
+            if not best > TUNING.provable * hope:
+                self._prove(law, 1 / left)
+        return evolution
+
+    def _tuned(self, settling: Settling) -> Evolution:
+        engine = self.engine
+        engine.heading = ""
+        with engine.watched():
+            evolution = Evolution(settling, engine, self.proofs.is_stable)
+            evolution.begin()
+        if given := evolution.trusted:
+            self._prove(given, TUNING.time_share)
+            if any(run.outcome.is_global for _, run in self.runs.values()):
+                return evolution
+        try:
+            with engine.allowing(TUNING.time_share * engine.seconds_left), engine.watched():
+                evolution.run()
+        except OutOfTime:
+            self.stopped = OUT_OF_TIME
+        except KeyboardInterrupt:
+            if not self.runs:
+                with engine.allowing(GRACE_SECONDS):
+                    self._prove(evolution.laws[-1], 1)
+            raise
+        return evolution
+
+    def _prove(self, law: Law, time_share: float) -> None:
+        if (text := str(law.texts())) in self.runs:
+            return
+        try:
+            with self.engine.allowing(time_share * self.engine.seconds_left):
+                self.runs[text] = law, self.proofs.whole(law)
+        except OutOfTime:
+            if time_share == 1:
+                raise
+            self.stopped = OUT_OF_TIME
+        else:
+            if self.runs[text][1].outcome.stopped == INTERRUPTED:
+                raise KeyboardInterrupt

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from decimal import ROUND_FLOOR, Context
 from typing import Any
 
@@ -11,7 +11,8 @@ from roac.checker.balls import working_precision
 from roac.checker.claim import Claim
 from roac.checker.enclosure.kernels import assumed
 from roac.dsl.printing import format_laws, format_state
-from roac.runtime.outcome import DesignSummary
+from roac.dsl.text.mistakes import count
+from roac.runtime.outcome import DesignSummary, Outcome
 
 STATED: tuple[str, ...] = ("status", "region", "probability", "level", "shape_level", "time")
 STATED += ("is_global", "settling_set", "settling_bounds", "equilibrium_faces")
@@ -34,10 +35,35 @@ def format_ranges(ranges: Mapping[str, Sequence[float]]) -> str:
 
 
 def design_words(design: DesignSummary) -> str:
-    return (
+    words = (
         f"{design.decay_rate:.3g} at the set point, where at least {design.least_rate:g} was "
         f"required; the fastest mode is {design.fastest_mode:.3g}"
     )
+    if not design.marginal_modes:
+        return words
+    slow = (
+        f"none for {count(design.marginal_modes, 'marginal mode')} that only nonlinear terms move"
+    )
+    return f"{slow}; otherwise {words}" if design.fastest_mode else slow
+
+
+def trades(outcome: Outcome) -> Iterator[str]:
+    """What each law that was not chosen would have given and cost."""
+    own, size = outcome.settling_bounds, size_word(len(outcome.states))
+    for other in outcome.design.alternatives if outcome.design and outcome.volume else ():
+        gain = f"{(other.volume or 0) / (outcome.volume or 1):.3g} times the {size}"
+        if not (ends := other.settling_bounds):
+            cost = "converges"
+        elif not own:
+            cost = f"only settles within {format_ranges(ends)}"
+        else:
+            ratios = ((ends[x][1] - ends[x][0]) / (high - low) for x, (low, high) in own.items())
+            parts = (
+                f"{ratio:.3g} times as wide in {x}" for x, ratio in zip(own, ratios, strict=True)
+            )
+            cost = f"a settling set {', '.join(parts)}"
+        laws = "; ".join(f"{name} = {law}" for name, law in other.controller.items())
+        yield f"another law has {gain}, and {cost}: {laws}"
 
 
 def stability_within(faces: Sequence[str]) -> str:

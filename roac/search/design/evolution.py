@@ -1,7 +1,7 @@
 """Improves a law by the cross-entropy method, for the share of starts that it recovers."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
@@ -12,7 +12,7 @@ from roac import workers
 from roac.compiler.sos.sdp import Floats
 from roac.errors import InputError
 from roac.search.design.laws import Law
-from roac.search.design.plant import Plant
+from roac.search.design.settling import Settling
 from roac.search.design.tuning import TUNING
 from roac.search.engine import Engine
 from roac.search.sampling.window import Window
@@ -26,17 +26,23 @@ MOST_WEIGHTS = 800
 class Evolution:
     """`laws` holds the best start, then that improved, then a higher degree if it has paid.
 
-    A law that recovers more may be harder to prove, so the earlier ones are kept.
+    A law that recovers more may be harder to prove, so the earlier ones are kept. `is_stable` is
+    asked only where the linearisation does not tell.
     """
 
-    def __init__(self, plant: Plant, engine: Engine) -> None:
-        self.plant, self.engine = plant, engine
+    def __init__(
+        self, settling: Settling, engine: Engine, is_stable: Callable[[Law], bool]
+    ) -> None:
+        self.plant = plant = settling.plant
+        self.settling, self.engine = settling, engine
+        self._holds = is_stable if plant.marginal else lambda _: True
         self.seconds = TUNING.seconds * min(len(plant.point), MOST_STATES) ** 2 / 2
         self.random, self.laws = np.random.default_rng(0), list[Law]()
         self.low = np.maximum(plant.dynamics.low, plant.point - 2 * plant.scale)
         self.high = np.minimum(plant.dynamics.high, plant.point + 2 * plant.scale)
         self.starts = self._spread(TUNING.starts)
-        self._began = engine.work
+        self._began, self._widest = engine.work, list[tuple[float, Law]]()
+        self.trusted: Law | None = None  # the user's law, if simulation is no fair judge of it
 
     def _spread(self, each: int) -> Floats:
         size = len(self.low)
@@ -55,20 +61,56 @@ class Evolution:
     def _scores(self, laws: Sequence[Law]) -> Floats:
         trials = list(workers.results([partial(self._trial, law) for law in laws]))
         self.engine.spend(sum(0.02 + WORK_SECONDS * work for _, work, _ in trials))
-        return np.array([score for score, _, _ in trials])
+        counts = zip((len(good) / self._drawn for _, _, good in trials), laws, strict=True)
+        self._widest = [max([*self._widest, *counts], key=lambda pair: pair[0])]
+        return np.array([each[0] for each in trials]) * [
+            self.settling.worth(law.gains) for law in laws
+        ]
 
     def begin(self) -> None:
         """Finds the laws to start from, so that there is one however soon `run` is stopped."""
         plant, given = self.plant, Law.given(self.plant)
         regulators = plant.regulators(10 * TUNING.regulators)
         drawn = (Law.linear(plant, gains).rounded() for gains in regulators)
-        self._allowed = (law for law in chain([given], drawn) if law and plant.allows(law.gains))
+        self._allowed: Iterator[Law] = (
+            law for law in chain([given], drawn) if law and plant.allows(law.gains)
+        )
         self.laws = list(islice(self._allowed, 1))
         if not self.laws:
             raise InputError(
                 f"{plant.model.source.name}: the rate {plant.rate:g} cannot be met with moderate "
                 "gains; give a lower `rate` in a `design` block"
             )
+        if plant.marginal:
+            self._allowed = self._stable(chain(self.laws[: bool(given)], self._guesses()))
+            self.laws = list(islice(self._allowed, 1)) or self.laws
+            self.trusted = given if self.laws[0] is given else None
+
+    def _guesses(self) -> Iterator[Law]:
+        """Regulators with a few more terms, since only those can move a marginal mode."""
+        plant, random, asked = self.plant, self.random, self.plant.model.design.degree
+        for gains in plant.regulators(TUNING.guesses):
+            law = Law.linear(plant, gains).raised(
+                asked or int(random.integers(2, 4)), only_odd=False
+            )
+            # The terms in the marginal states alone come first along the centre manifold.
+            others = [name not in plant.marginal for name in plant.model.state_names]
+            is_own = ~law.powers[:, others].any(axis=1)
+            is_used = random.random(law.weights.shape) < np.where(is_own, 0.5, 1 / len(law.powers))
+            size = max(np.abs(gains).max(), 1) * 10 ** random.uniform(-0.5, 1)
+            more = size * is_used * random.normal(size=is_used.shape)
+            yield replace(law, weights=law.weights + more).rounded()
+
+    def _stable(self, laws: Iterator[Law]) -> Iterator[Law]:
+        end, count = self.engine.work + TUNING.guess_seconds, 0
+        for law in laws:
+            if self.engine.work > end or count == TUNING.elite:
+                return
+            self.engine.report("trying laws for the marginal mode")
+            self.engine.spend(0.05)
+            if self.plant.allows(law.gains) and self._holds(law):
+                count += 1
+                yield law
 
     def run(self) -> None:
         plant, asked = self.plant, self.plant.model.design.degree
@@ -76,7 +118,9 @@ class Evolution:
         if elite[0].weights.size > MOST_WEIGHTS:
             return
         self.laws.append(elite[0])
-        self._evolve(elite[0], [law.weights for law in elite if law.bases is elite[0].bases], 0.5)
+        alike = [law for law in elite if law.bases is elite[0].bases]
+        shape = elite[0].weights.shape
+        self._evolve(elite[0], [law.weights for law in alike if law.weights.shape == shape], 0.5)
         if self.laws[1] is self.laws[0]:
             self.laws.pop()
         z = Window(0 * plant.point, np.diag(plant.scale)).spread(50)
@@ -86,14 +130,20 @@ class Evolution:
         if len(plant.names) * math.comb(size + degree, degree) > MOST_WEIGHTS:
             return
         law = self.laws[-1].raised(degree, is_odd)
-        has_room = self._scores(self.laws[-1:])[0] < 1 / TUNING.pays - TUNING.lateness / 2
-        if len(law.powers) > len(plant.point) and has_room:
+        share = self._scores(self.laws[-1:])[0] / self.settling.worth(self.laws[-1].gains)
+        has_room = share < 1 / TUNING.pays - TUNING.lateness / 2
+        if len(law.powers) > len(self.laws[-1].powers) and has_room:
             self.laws.append(law)
             self._evolve(law, [law.weights], 1.0)
             self.starts = self._spread(5 * TUNING.starts)
             linear, higher = self._scores(self.laws[-2:])
             if not higher > TUNING.pays * linear:
                 self.laws.pop()
+
+    @property
+    def widest(self) -> Law:
+        """The law that has recovered the most starts, however it settles."""
+        return self._widest[0][1] if self._widest else self.laws[-1]
 
     def recovered(self, law: Law) -> float:
         """The volume of the starts in the window that it recovers, in simulation."""
@@ -112,7 +162,7 @@ class Evolution:
             is_tight = np.prod((high - low) / (self.high - self.low)) > 0.7
             if is_tight or len(good) > TUNING.well_filled * len(self.starts):
                 break
-            self.low, self.high = low, high
+            self.low, self.high, self._widest = low, high, []
             self.starts = self._spread(TUNING.starts)
         return laws[: TUNING.elite]
 
@@ -122,6 +172,10 @@ class Evolution:
         gains, more = np.abs(best.gains), len(best.powers) - len(self.plant.point)
         linear = 0.2 * gains + 0.02 * gains.max(axis=1, keepdims=True)
         higher = np.outer(gains.mean(axis=1), np.full(more, 0.25 / math.sqrt(max(more, 1))))
+        if (
+            self.plant.marginal
+        ):  # a gain on such a state would add a term of even degree to its rate
+            linear, higher = 0.2 * gains, higher + 0.2 * np.abs(best.weights[:, gains.shape[1] :])
         covariance = np.diag(np.hstack([linear, higher]).ravel() ** 2)
         moves = [(each - best.weights).ravel() for each in elite[1:]]
         scores, (patience, gain) = list(self._scores([best])), TUNING.stall
@@ -135,10 +189,12 @@ class Evolution:
             found = self._scores(laws)
             order = np.argsort(-found, kind="stable")[: TUNING.elite]
             moves = [(laws[k].weights - best.weights).ravel() for k in order]
-            if found.max() > scores[-1]:
-                self.laws[-1] = best = laws[order[0]]
-                covariance *= 1.5
-            scores.append(max(scores[-1], found.max()))
+            scores.append(scores[-1])
+            for k in islice(
+                (k for k in order if found[k] > scores[-1] and self._holds(laws[k])), 1
+            ):
+                self.laws[-1] = best = laws[k]
+                covariance, scores[-1] = 1.5 * covariance, found[k]
             self.engine.report(f"a law of degree {best.degree}: score {scores[-1]:.3f}")
             if len(scores) > patience + 1 and scores[-1] < gain * scores[-patience - 1]:
                 return

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from roac.compiler.scaling import input_limits
 from roac.compiler.sos.sdp import Floats
@@ -38,7 +39,9 @@ class Plant:
     """In z = (x - `point`) / `scale` and v = (u - `held`) / `push`, z' is about `a` z + `b` v.
 
     For a map that is the step. `terms` are the means of the unknown terms. `own_rate` is the
-    plant's fastest mode, or half its pace if that is more. A law must give a decay of `rate`.
+    plant's fastest mode, or half its pace if that is more. A law must give a decay of `rate`,
+    but not to the modes that neither grow nor decay, and that no input reaches: `marginal` has the
+    chief state of each. `room` is how far z can go either way.
     """
 
     def __init__(self, model: Model, terms: Mapping[str, Function]) -> None:
@@ -50,6 +53,8 @@ class Plant:
             raise InputError(f"{model.source.name}: the set point is out of bounds, or unsafe")
         width = known.high - known.low
         self.scale = np.where(np.isfinite(width), width / 2, np.maximum(np.abs(self.point), 1))
+        gaps = np.minimum(known.high - self.point, self.point - known.low) / self.scale
+        self.room = np.where((gaps > 0) & np.isfinite(gaps), gaps, 2.0)
         self.held = holding_inputs(Dynamics(self.model), self.point, self.scale)
         self.written = written_inputs(self.model, self.held)
         room = np.abs(input_limits(model) - self.held).min(axis=0)
@@ -61,36 +66,65 @@ class Plant:
         spread = Window(np.zeros(len(units)), np.eye(len(units)) / 2).spread(200)
         pace = pace_of(self._velocity(spread) / np.linalg.norm(spread[:, :size], axis=1)[:, None])
         self.own_rate = max(float(np.abs(np.linalg.eigvals(self.a)).max()), pace / 2)
-        self.rate = self._least_rate()
+        self._movable, unreached = self._split()
+        self.marginal = [name for _, name in unreached[: size - self._movable.shape[1]]]
+        self.rate = self._least_rate(unreached)
 
     def _velocity(self, rows: Floats) -> Floats:
         z, v = np.split(rows, [len(self.point)], axis=1)
         given = dict(zip(self.names, (self.held + self.push * v).T, strict=True))
-        return self.dynamics.velocity(self.point + self.scale * z, given) / self.scale
+        return self.dynamics.velocity(self.states(z), given) / self.scale
+
+    def states(self, z: Floats) -> Floats:
+        return self.point + self.scale * z
+
+    def velocity(self, z: Floats, gains: Floats) -> Floats:
+        """That of z, in the loop that v = `gains` z closes."""
+        return self._velocity(np.hstack([z, z @ gains.T]))
 
     def modes(self, gains: Floats) -> Floats:
-        """Those of the loop that v = `gains` z closes."""
-        return modes_of(self.a + self.b @ gains, self.model.is_map)
+        """Those of the loop that v = `gains` z closes, less the `marginal` ones."""
+        kept = self._movable
+        return modes_of(kept.T @ (self.a + self.b @ gains) @ kept, self.model.is_map)
 
-    def _unreached(self) -> Iterator[tuple[float, str]]:
-        """By Hautus's test, each mode that no input moves: its decay, and its chief state."""
+    def _split(self) -> tuple[Floats, list[tuple[float, str]]]:
+        """By Hautus's test, each mode that no input moves: its decay, and its chief state.
+
+        First come axes for the invariant subspace that leaves out those that do not decay.
+        """
         b = self.b / (np.linalg.norm(self.b, axis=0) + 1e-300) * self.own_rate
-        for value in np.linalg.eigvals(self.a):
-            left, sizes, _ = np.linalg.svd(np.hstack([self.a - value * np.eye(len(self.a)), b]))
+        kept, found = np.eye(len(self.a)), list[tuple[float, str]]()
+        while unreached := self._unreached(kept, b):
+            decay, left = min(unreached, key=lambda pair: pair[0])
+            name = self.model.state_names[int(np.abs(kept @ left).argmax())]
+            if decay >= UNREACHED * self.own_rate:
+                return kept, [*found, (decay, name)]
+            turn, sizes, _ = np.linalg.svd(np.column_stack([left.real, left.imag]))
+            count = int((sizes > 1e-6).sum())
+            kept, found = kept @ turn[:, count:], found + [(decay, name)] * count
+        return kept, found
+
+    def _unreached(self, axes: Floats, b: Floats) -> list[tuple[float, NDArray[np.complex128]]]:
+        """Within the subspace of these axes: each one's decay, and its left eigenvector."""
+        a, found = axes.T @ self.a @ axes, []
+        for value in np.linalg.eigvals(a):
+            left, sizes, _ = np.linalg.svd(np.hstack([a - value * np.eye(len(a)), axes.T @ b]))
             if sizes[-1] < UNREACHED * self.own_rate:
                 decay = -float(modes_of(np.array([[value]]), self.model.is_map)[0].real)
-                yield decay, self.model.state_names[int(np.abs(left[:, -1]).argmax())]
+                found.append((decay, left[:, -1]))
+        return found
 
-    def _least_rate(self) -> float:
+    def _least_rate(self, unreached: Sequence[tuple[float, str]]) -> float:
         model, asked = self.model, self.model.design.rate
-        slowest, name = min(self._unreached(), default=(np.inf, ""))
-        if slowest < UNREACHED * self.own_rate:
+        slowest, name = min(unreached, default=(np.inf, ""))
+        if slowest < -UNREACHED * self.own_rate:
             raise model.source.error(
                 f"no input can stabilise a mode of the linearisation, which is mostly in '{name}' "
                 f"and grows at the rate {abs(slowest):.3g}",
                 model.states[model.state_names.index(name)].rate.span,
                 "add an input that reaches it, or choose another set point",
             )
+        slowest, name = min(unreached[len(self.marginal) :], default=(np.inf, ""))
         if asked is not None and asked > slowest:
             raise model.source.error(
                 f"the rate {asked:g} cannot be met: no input reaches a mode, mostly in '{name}', "
@@ -103,27 +137,37 @@ class Plant:
     def allows(self, gains: Floats) -> bool:
         """Whether v = `gains` z is quick enough, and neither rings nor chatters."""
         modes, own = self.modes(gains), self.modes(0 * gains)
-        is_own = np.abs(modes[:, None] - own).min(axis=1) < 1e-6 * self.own_rate
+        is_own = (np.abs(modes[:, None] - own) < 1e-6 * self.own_rate).any(axis=1)
         is_calm = -modes.real >= TUNING.least_damping * np.abs(modes)
         if not self.model.is_map:
             is_calm &= np.abs(modes) <= TUNING.fastest * max(self.own_rate, self.rate)
         return bool(((-modes.real >= self.rate * 1.002) & (is_calm | is_own)).all())
 
     def regulators(self, count: int) -> Iterator[Floats]:
-        """Linear-quadratic gains for random weights, with every mode shifted to meet the rate."""
-        from scipy.linalg import solve_continuous_are, solve_discrete_are
-
+        """Linear-quadratic gains for random weights."""
         random, (size, inputs) = np.random.default_rng(0), self.b.shape
         for _ in range(count):
-            q, shift = np.diag(10 ** random.uniform(-2, 1, size)), self.rate * 1.01
-            r = np.diag(10 ** random.uniform(-0.5, 0.5, inputs)) * 10 ** random.uniform(-3, 2)
-            try:
-                if self.model.is_map:
-                    a, b = np.exp(shift) * (np.eye(size) + self.a), np.exp(shift) * self.b
-                    cost = solve_discrete_are(a, b, q, r)
-                    yield -np.linalg.solve(r + b.T @ cost @ b, b.T @ cost @ a)
-                else:
-                    cost = solve_continuous_are(self.a + shift * np.eye(size), self.b, q, r)
-                    yield -np.linalg.solve(r, self.b.T @ cost)
-            except (np.linalg.LinAlgError, ValueError):
-                continue
+            q = 10 ** random.uniform(-2, 1, size)
+            r = 10 ** random.uniform(-0.5, 0.5, inputs) * 10 ** random.uniform(-3, 2)
+            if found := self.regulator(np.asarray(q), np.asarray(r)):
+                yield found[0]
+
+    def regulator(self, states: Floats, inputs: Floats) -> tuple[Floats, Floats] | None:
+        """The gains and the cost's form for these weights, with the modes shifted to the rate."""
+        from scipy.linalg import solve_continuous_are, solve_discrete_are
+
+        kept, shift, r = self._movable, self.rate * 1.01, np.diag(inputs)
+        a, b, q = kept.T @ self.a @ kept, kept.T @ self.b, kept.T * states @ kept
+        if not len(a):
+            return 0 * self.b.T, 0 * self.a
+        try:
+            if self.model.is_map:
+                a, b = np.exp(shift) * (np.eye(len(a)) + a), np.exp(shift) * b
+                cost = solve_discrete_are(a, b, q, r)
+                gains = -np.linalg.solve(r + b.T @ cost @ b, b.T @ cost @ a)
+            else:
+                cost = solve_continuous_are(a + shift * np.eye(len(a)), b, q, r)
+                gains = -np.linalg.solve(r, b.T @ cost)
+        except (np.linalg.LinAlgError, ValueError):
+            return None
+        return gains @ kept.T, kept @ cost @ kept.T

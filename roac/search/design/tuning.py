@@ -21,6 +21,18 @@ class Tuning:
     seconds: float = 10  # of counted work, for each pair of states
     time_share: float = 0.4  # of a time limit; the rest is for proofs
     provable: float = 0.95  # of what a law recovers in simulation: more is seldom proved
+    # A marginal mode that no input reaches
+    guesses: int = 120  # laws with random nonlinear terms, among which a stable one is sought
+    guess_seconds: float = 20  # of counted work, for their cores
+    # A settling set
+    width_weight: float = 0.25  # half its width is worth 2 to this power, as a factor in the region
+    narrow: float = 0.002  # of a state's range: a narrower set gains little more
+    slack: float = 1.3  # a proved bound over the linearisation's, until one is known
+    spare_slack: float = 1.1  # times the one that is known
+    excess_weight: float = 4  # the power by which a width beyond the user's bound costs
+    retunings: int = 2  # for a bound that the proof missed
+    # Many states
+    few_proofs_from: int = 4  # states, from which only the likeliest law gets a whole search
 
 
 TUNING = Tuning()
