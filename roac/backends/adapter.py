@@ -60,7 +60,7 @@ class Reply:
             ray = {Status.INFEASIBLE: self.y, Status.UNBOUNDED: self.x}.get(self.status)
             return Solution(self.status, solver, detail=self.detail, ray=ray)
         objective = float(sdp.objective @ self.x + sdp.offset)
-        return Solution(self.status, solver, self.x, objective, self.detail, self.gap)
+        return Solution(self.status, solver, self.x, objective, self.detail, self.gap, y=self.y)
 
 
 class Adapter(Protocol):

@@ -33,10 +33,9 @@ class Reduced:
     cost_unit: float = 1.0
 
     def restore(self, reply: Reply) -> Reply:
-        """The multipliers stay in the unit of the costs, which makes no difference to a ray."""
         height, width = self.original.matrix.shape
         x = scattered(reply.x, self.columns, width, self.unit)
-        y = scattered(reply.y, self.rows, height, self.row_scales)
+        y = scattered(reply.y, self.rows, height, self.row_scales * self.cost_unit)
         return replace(reply, x=x, y=y, gap=reply.gap * self.unit * self.cost_unit)
 
 

@@ -24,7 +24,8 @@ class Solution:
     """`x` and `objective` (with the SDP's sense and offset) are set if it is `usable`.
 
     `gap` then estimates how far `objective` may be from the optimum. It may be infinite. `ray`
-    is the evidence for INFEASIBLE, by equation, or for UNBOUNDED, by variable.
+    is the evidence for INFEASIBLE, by equation, or for UNBOUNDED, by variable. `y` has the
+    equations' multipliers, for the minimisation, if the solver gave them.
     """
 
     status: Status
@@ -34,6 +35,7 @@ class Solution:
     detail: str = ""
     gap: float = 0.0
     ray: Floats | None = None
+    y: Floats | None = None
 
     @property
     def usable(self) -> bool:

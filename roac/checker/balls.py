@@ -70,6 +70,13 @@ def enclose_constants(steps: Steps) -> list[arb | None]:
     return [None if x is None else x[0] for x in steps.constants(_paid_for(steps, 1))]
 
 
+def enclose_steps(steps: Steps, values: Mapping[str, arb]) -> list[arb]:
+    """A ball for every step, and 0 for a whole matrix."""
+    scope = {name: _finite(arb_series([values[name]], prec=1)) for name in steps.names}
+    found = Steps(steps.steps, range(len(steps.steps))).run(_paid_for(steps, 1), scope)
+    return [arb(0) if isinstance(x, list) else x[0] for x in found]
+
+
 def contenders(function: str, operands: Sequence[arb]) -> list[int]:
     """The places of the operands that may be the `min` or the `max`, ties included."""
     signed = [value if function == "max" else -value for value in operands]

@@ -237,6 +237,57 @@ class Layer:
 
 
 @dataclass(frozen=True)
+class Guide:
+    """A limit's generalised sector: the argument of its `sector` is measured from `shift` y."""
+
+    sector: int
+    shift: tuple[float, ...]
+    multiplier: float
+
+
+@dataclass(frozen=True)
+class Box:
+    centre: tuple[float, ...]
+    radii: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        if not 0 < len(self.centre) == len(self.radii):
+            raise InputError("'centre' and 'radii' must have the same length, and not be empty")
+
+
+@dataclass(frozen=True)
+class Equilibria:
+    """Each constant's range is cut into so many parts. Each cell has an equilibrium in its box."""
+
+    cuts: tuple[int, ...]
+    boxes: tuple[Box, ...]
+
+
+@dataclass(frozen=True)
+class Sectors:
+    """An ellipsoid proved by one matrix inequality, on the states rest + `axes` y with |y| <= 1.
+
+    The checker derives the sectors. `multipliers` has one number for each, and `weight` is that of
+    being outside the set that it leads into. With `equilibria`, rest moves with the constants.
+    """
+
+    axes: tuple[tuple[float, ...], ...]
+    multipliers: tuple[float, ...]
+    weight: float
+    guides: tuple[Guide, ...] = ()
+    sealed: tuple[str, ...] = ()
+    learned: dict[str, Statistics] = field(default_factory=dict)
+    equilibria: Equilibria | None = None
+
+    def __post_init__(self) -> None:
+        if not self.axes or any(len(row) != len(self.axes) for row in self.axes):
+            raise InputError("'axes' must be a square matrix")
+
+
+Entry = Sectors | Piece | Layer  # the proof of one entry of the region
+
+
+@dataclass(frozen=True)
 class Inclusions:
     """Figures about the region. One with no entry in `proofs` is proved by subdivision."""
 
@@ -273,7 +324,7 @@ def _parsed(source: str, name: str, overrides: tuple[tuple[str, str], ...]) -> M
 
 @dataclass(frozen=True)
 class Certificate:
-    """`region` has an entry for each of `pieces`, and then for each of `layers`.
+    """`region` has an entry for each of `sectors`, then of `pieces`, and then of `layers`.
 
     If it `settles`, the first entry is the settling set, and `equilibrium` is merely the point that
     the pieces are centred on.
@@ -287,14 +338,17 @@ class Certificate:
     layers: tuple[Layer, ...] = ()
     settles: bool = False
     inclusions: Inclusions | None = None
+    sectors: tuple[Sectors, ...] = ()
 
     def __post_init__(self) -> None:
-        if len(self.region) != len(self.pieces) + len(self.layers):
-            raise InputError("'pieces' and 'layers' must hold one proof for each entry of 'region'")
+        if len(self.region) != len(self.proofs):
+            raise InputError(
+                "'sectors', 'pieces' and 'layers' must hold one proof for each entry of 'region'"
+            )
 
     @property
-    def proofs(self) -> tuple[Piece | Layer, ...]:
-        return (*self.pieces, *self.layers)
+    def proofs(self) -> tuple[Entry, ...]:
+        return (*self.sectors, *self.pieces, *self.layers)
 
     def to_json(self) -> dict[str, Any]:
         return {"format": FORMAT, **encode(self)}

@@ -10,13 +10,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from roac.checker.balls import working_precision
-from roac.checker.certificate import Certificate, Layer, Piece, Rejected, Scaling, gram_entries
+from roac.checker.certificate import (
+    Certificate,
+    Entry,
+    Layer,
+    Piece,
+    Rejected,
+    Scaling,
+    Sectors,
+    gram_entries,
+)
 from roac.checker.claim import Claim
-from roac.checker.effort import BASIC_WORK, SUBDIVISION_WORK, allowance, work_left
+from roac.checker.effort import BASIC_WORK, SECTOR_WORK, SUBDIVISION_WORK, allowance, work_left
 from roac.checker.enclosure.vanishing import vanishes
 from roac.checker.inclusions import containments, level_of, printable, require_containment
 from roac.checker.pieces import Centre, find_centre, is_constant, verify_piece
 from roac.checker.polynomials import Ring
+from roac.checker.sectors.proof import verify_sectors
 from roac.checker.subdivision.heights import Height
 from roac.checker.subdivision.layers import LayerProof
 from roac.dsl.model.expressions import Expr
@@ -87,6 +97,7 @@ def check(
             model, certificate.region, point, probability, certificate.priors, settling_set
         )
         claim = replace(claim, equilibrium_faces=() if certificate.settles else centre.faces)
+        claim = replace(claim, comes_to_rest=any(each.equilibria for each in certificate.sectors))
         claim = _with_figures(claim, certificate, region, session)
     if expected is not None and expected.lyapunov.function != model.lyapunov.function:
         claim = replace(claim, level=None, level_set=None)
@@ -96,7 +107,9 @@ def check(
     return claim
 
 
-def _is_layer(proof: Piece | Layer) -> bool:
+def _is_layer(proof: Entry, settles: bool) -> bool:
+    if isinstance(proof, Sectors):
+        return settles
     return isinstance(proof, Layer) or proof.is_layer
 
 
@@ -106,9 +119,9 @@ def _require_covered(model: Model, certificate: Certificate) -> None:
     if any(u.law is None for u in model.inputs):
         raise Rejected("every input must have a law")
     if certificate.settles:
-        if not all(map(_is_layer, certificate.pieces)) or (certificate.pieces and model.unknowns):
-            raise Rejected("only layers lead to a settling set, and only subdivision has unknowns")
-    elif _is_layer(certificate.proofs[0]) or not all(u.vanishes for u in model.unknowns):
+        if any(model.unknowns or not piece.is_layer for piece in certificate.pieces):
+            raise Rejected("only layers lead to a settling set, and their pieces have no unknowns")
+    elif _is_layer(certificate.proofs[0], False) or not all(u.vanishes for u in model.unknowns):
         raise Rejected("convergence needs a core, and unknown terms that vanish")
 
 
@@ -130,7 +143,7 @@ def _verify_entry(
 ) -> None:
     """A core stands alone. A layer leads into the entries before it, or else is invariant."""
     proof = certificate.proofs[index]
-    before = index if _is_layer(proof) else 0
+    before = index if _is_layer(proof, certificate.settles) else 0
     about = certificate.model, certificate.equilibrium, certificate.priors, certificate.settles
     entry, inner = (
         (certificate.region[index], proof, about, bool(before)),
@@ -138,7 +151,10 @@ def _verify_entry(
     )
     if session.knows(entry, inner):
         return
-    if isinstance(proof, Piece):
+    if isinstance(proof, Sectors):
+        with allowance(more=SECTOR_WORK):
+            verify_sectors(model, certificate, centre.balls, proof, region[: index + 1])
+    elif isinstance(proof, Piece):
         with allowance(gram_entries(proof.proofs)):
             verify_piece(model, centre, certificate.priors, proof, region[index], region[:before])
     else:

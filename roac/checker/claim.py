@@ -16,6 +16,9 @@ class Claim:
     finite time and stays there, `settling_bounds` hold the set, and `equilibrium` is None. A set is
     the states within the bounds where one of its polynomials is nonnegative.
 
+    If it `comes_to_rest`, it converges to an equilibrium in the settling set, which depends on the
+    constants. On its way it may leave the region, and the settling set, for a while.
+
     The equilibrium is stable. If it lies on `equilibrium_faces` of the bounds, that is proved only
     for starts within the bounds.
 
@@ -35,6 +38,7 @@ class Claim:
     level_set: str | None = None
     shape_level: float | None = None
     equilibrium_faces: tuple[str, ...] = ()
+    comes_to_rest: bool = False
 
     @property
     def status(self) -> str:

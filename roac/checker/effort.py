@@ -17,6 +17,7 @@ from roac.checker.certificate import Rejected
 
 BASIC_WORK = 500_000_000
 WORK_PER_GRAM_ENTRY = 5_000
+SECTOR_WORK = 10_000_000_000
 SUBDIVISION_WORK = 100_000_000_000
 MAX_WORDS = 50_000_000  # in one product or matrix
 MAX_BITS = 100_000  # in one coefficient

@@ -52,7 +52,7 @@ def find_centre(model: Model, certificate: Certificate) -> Centre:
         require_as_written(model, balls)
     faces = []
     # An enclosure is built from values at the centre, and holds only within the bounds.
-    for side in sides(model) if certificate.pieces else ():
+    for side in sides(model) if certificate.pieces or certificate.sectors else ():
         form = closed.get(model.state_names[side.state])
         if (enclose(side.bound) - balls[side.state]) * side.outwards > 0:
             continue

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from roac.checker.enclosure.atoms import Atom
 from roac.checker.enclosure.form import PolynomialForm
 from roac.compiler.branches import Branches
-from roac.dsl.model.expressions import ONE, Expr, Name, Power, names_in, replacing
+from roac.dsl.model.expressions import Expr, Name, Power, Product, Sum, names_in
+from roac.dsl.model.sharing import once_each
 from roac.dsl.model.system import Model
 
 LEAST_ATOM_DEGREE, HIGHEST_ATOM_DEGREE = 3, 24
@@ -33,12 +34,20 @@ class FieldPlan:
 def degree_of(expr: Expr, degrees: Mapping[str, int]) -> int:
     """An upper bound on a polynomial's degree, given its names'."""
 
-    def stand_in(part: Expr) -> Expr | None:
-        if isinstance(part, Name):
-            return part ** degrees[part.name] if degrees.get(part.name) else ONE
-        return ONE if isinstance(part, Power) and part.exponent <= 0 else None
+    @once_each
+    def degree(part: Expr) -> int:
+        match part:
+            case Name(name):
+                return degrees.get(name, 0)
+            case Sum(terms):
+                return max(map(degree, terms))
+            case Product(factors):
+                return sum(map(degree, factors))
+            case Power(base, exponent):
+                return degree(base) * max(exponent, 0)
+        return 0
 
-    return replacing(stand_in)(expr).degree
+    return degree(expr)
 
 
 def plan_field(

@@ -6,12 +6,16 @@ import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
+import numpy as np
+
 from roac.checker.certificate import Monomial
 from roac.checker.enclosure.system import Matrix, inverse, times
 from roac.checker.polynomials import BallPolynomial, Ring
 from roac.compiler.rationals import to_fraction
 from roac.compiler.scaling import Frame
+from roac.compiler.sos.polynomial import quadratic_form
 from roac.compiler.sos.rounding import decimal
+from roac.compiler.sos.sdp import Floats
 from roac.dsl.printing import format_number
 
 ExactTerms = Mapping[Monomial, Fraction]
@@ -42,6 +46,23 @@ def in_offsets(terms: ExactTerms, frame: Frame, shorten: bool) -> dict[Monomial,
     # Along slanted axes the terms nearly cancel, so they need more digits.
     digits = DIGITS if frame.is_diagonal else 17
     return {m: decimal(float(c), digits) for m, c in exact.items()} if shorten else exact
+
+
+def quadratic_terms(axes: Floats, more_digits: float = 0.0) -> dict[Monomial, Fraction]:
+    """|y|^2, written in `axes` y. Along slanted axes its terms nearly cancel."""
+    thinness = np.linalg.cond(axes / np.linalg.norm(axes, axis=1, keepdims=True))
+    digits = min(17, math.ceil(9 + 2 * math.log10(thinness) + more_digits))
+    inverse = np.linalg.inv(axes)
+    form = inverse.T @ inverse
+    is_noise = np.abs(form) < 10.0**-digits * np.sqrt(np.outer(np.diag(form), np.diag(form)))
+    terms = quadratic_form(np.where(is_noise, 0, form)).terms()
+    return {m: decimal(c, digits) for m, c in terms.items()}
+
+
+def ellipsoid_text(axes: Floats, offsets: Sequence[str], more_digits: float = 0.0) -> str:
+    """1 - |y|^2, where the `offsets` are `axes` y."""
+    terms = {m: -c for m, c in quadratic_terms(axes, more_digits).items()}
+    return format_terms({(0,) * len(axes): Fraction(1), **terms}, offsets)
 
 
 def format_terms(terms: ExactTerms, names: Sequence[str]) -> str:

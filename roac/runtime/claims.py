@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from roac.checker.certificate import Certificate
 from roac.checker.claim import Claim
 from roac.compiler.equilibrium import offset_names
-from roac.compiler.regions import format_terms, in_offsets
+from roac.compiler.regions import format_terms, in_offsets, quadratic_terms
 from roac.compiler.scaling import Frame
 from roac.dsl.model.system import Model
 from roac.runtime.outcome import Outcome
@@ -37,7 +39,9 @@ def _functions(outcome: Outcome, certificate: Certificate, claim: Claim) -> list
     names = offset_names(outcome.states, certificate.equilibrium, claim.equilibrium)
     cores = [piece for piece in certificate.pieces if not piece.is_layer]
     scaled = [({t.monomial: t.coefficient for t in p.lyapunov}, p.setting.axes) for p in cores]
-    return [format_terms(in_offsets(terms, Frame(axes), True), names) for terms, axes in scaled]
+    forms = (quadratic_terms(np.array(each.axes)) for each in certificate.sectors)
+    found = [*forms, *(in_offsets(terms, Frame(axes), True) for terms, axes in scaled)]
+    return [format_terms(terms, names) for terms in found]
 
 
 def with_volumes(model: Model, outcome: Outcome) -> Outcome:

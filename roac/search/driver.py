@@ -9,11 +9,12 @@ from functools import partial
 from roac.backends.memory import NoRoom
 from roac.checker.certificate import Rejected
 from roac.compiler.sos.bases import TooLarge
+from roac.search.cores import first_entry, last_core
 from roac.search.engine import INTERRUPTED, OUT_OF_MEMORY, OUT_OF_TIME, OutOfTime
 from roac.search.given.strategy import given_level
 from roac.search.keeper import Keeper
 from roac.search.problem import Problem
-from roac.search.sampling.strategy import layers_around, sampled_layers
+from roac.search.sampling.strategy import layers_around
 from roac.search.squares.everywhere import everywhere
 from roac.search.squares.rounds import sos_rounds
 from roac.search.strategy import Effort, Strategy
@@ -51,8 +52,10 @@ def _prove_in_haste(keeper: Keeper) -> None:
 
 STRATEGIES: tuple[Strategy, ...] = (
     everywhere,
-    sampled_layers,
+    first_entry,
+    layers_around,
     sos_rounds,
+    last_core,
     layers_around,
     partial(given_level, search=search),
 )

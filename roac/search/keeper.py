@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from roac.checker.certificate import Certificate, Layer, Piece, Rejected
+from roac.checker.certificate import Certificate, Entry, Layer, Piece, Rejected, Sectors
 from roac.compiler.pipeline import Compiled
 from roac.compiler.templates import Recipe
 from roac.search.coverage import BasinSample
@@ -32,20 +32,23 @@ class Found:
     recipe: Recipe
 
 
-def with_entries(certificate: Certificate, entries: Mapping[str, Piece | Layer]) -> Certificate:
-    """These in place of its own. Pieces go first, so a layer still follows what it leads into."""
+def with_entries(certificate: Certificate, entries: Mapping[str, Entry]) -> Certificate:
+    """These in place of its own. Layers go last, so each still follows what it leads into."""
+    sectors = {text: proof for text, proof in entries.items() if isinstance(proof, Sectors)}
     pieces = {text: proof for text, proof in entries.items() if isinstance(proof, Piece)}
     layers = {text: proof for text, proof in entries.items() if isinstance(proof, Layer)}
     return replace(
         certificate,
-        region=(*pieces, *layers),
+        region=(*sectors, *pieces, *layers),
+        sectors=tuple(sectors.values()),
         pieces=tuple(pieces.values()),
         layers=tuple(layers.values()),
     )
 
 
 class Keeper:
-    """Holds the `best` core, which a better one replaces, and `entries`, which are kept for good.
+    """Holds `entries`, which are kept for good, and two cores that a better one replaces: an
+    `ellipsoid` from sectors, and the `best` from sums of squares.
 
     With `any_time`, cores are proved along the way in case the search is stopped. If it `settles`,
     there is no core, and the first entry is the settling set.
@@ -53,9 +56,10 @@ class Keeper:
 
     def __init__(self, problem: Problem, any_time: bool) -> None:
         self.problem, self.engine, self.any_time = problem, problem.engine, any_time
+        self.ellipsoid: dict[str, Entry] = {}
         self.best: Proved | None = None
         self.level_set: Proved | None = None  # the best before any barrier
-        self.entries: dict[str, Piece | Layer] = {}
+        self.entries: dict[str, Entry] = {}
         self.settles = False
         self.failure = Rejected("no Lyapunov function was found")
         self.stopped = ""  # why the search ended early, if it did
@@ -68,28 +72,34 @@ class Keeper:
         self._next_proof = 0.0
 
     @property
-    def held(self) -> dict[str, Piece | Layer]:
+    def held(self) -> dict[str, Entry]:
         cores = (each.certificate for each in (self.level_set, self.best) if each)
-        return self.entries | {each.region[0]: each.pieces[0] for each in cores}
+        return self.ellipsoid | self.entries | {each.region[0]: each.pieces[0] for each in cores}
 
-    def region(self) -> Region:
-        return Region(self.problem.model, self.problem.equilibrium.point, list(self.held))
+    def region(self, entries: Mapping[str, Entry] | None = None) -> Region:
+        texts = list(self.held if entries is None else entries)
+        return Region(self.problem.model, self.problem.equilibrium.point, texts)
 
     def share(self) -> float | None:
         """Of the simulated basin. None if there are no starts to measure it by."""
         return self.basin.share_of(self.region()) if len(self.basin.starts) else None
 
-    def certificate(self, entries: Mapping[str, Piece | Layer] | None = None) -> Certificate:
+    def certificate(self, entries: Mapping[str, Entry] | None = None) -> Certificate:
         """Of everything held, or else of these entries."""
         entries = self.held if entries is None else entries
         blank = replace(self.problem.certificate((), ()), settles=self.settles)
         return with_entries(blank, entries)
 
-    def add(self, text: str, proof: Piece | Layer) -> None:
+    def add(self, text: str, proof: Entry) -> None:
         """One more entry, which may lead into all that is held. Raises Rejected if it is false."""
         entries = self.held | {text: proof}
         self.problem.check(self.certificate(entries))
         self.entries = entries
+
+    def replace_ellipsoid(self, entries: Mapping[str, Entry]) -> None:
+        """A core, or a settling set and what leads into it. Raises Rejected if they are false."""
+        self.problem.check(self.certificate(entries))
+        self.ellipsoid = dict(entries)
 
     def offer(self, proved: Proved, merit: float | None = None) -> None:
         merit = self.problem.merit(proved.draft.candidate) if merit is None else merit

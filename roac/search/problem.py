@@ -99,6 +99,12 @@ class Problem:
         return not (self.model.avoid or any(state.bounds for state in self.model.states))
 
     @property
+    def asks_for_squares(self) -> bool:
+        """Whether the model has a V, a degree, a shape or a barrier."""
+        block = self.model.lyapunov
+        return bool(block.function or block.degree or block.shape or self.model.barrier_degree)
+
+    @property
     def is_kinked(self) -> bool:
         """Whether a kink passes through the equilibrium."""
         return any(len(kept) > 1 for kept in self.branches)

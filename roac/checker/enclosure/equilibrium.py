@@ -55,7 +55,7 @@ def enclose_equilibrium(model: Model, coordinates: Sequence[Coordinate]) -> list
     if len(rest) > len(free):
         rest = [rate for rate in rest if not vanishes(rate, scope)]
     rest = [_without_nonzero_factors(rate, scope) for rate in rest]
-    if len(rest) != len(free) or (root := _root(rest, free, scope)) is None:
+    if len(rest) != len(free) or (root := enclose_root(rest, free, scope)) is None:
         raise Rejected("the equations are not shown to vanish at the equilibrium")
     _require_undisturbed(model, rest, scope)
     return [_printable(x, ABSOLUTE_RADIUS * 2 * (name in free)) for name, x in (box | root).items()]
@@ -109,12 +109,20 @@ def jacobian(rates: Sequence[Expr], names: Sequence[str], scope: Mapping[str, ar
     return slopes
 
 
-def _root(
+def enclose_root(
     rates: Sequence[Expr], names: Sequence[str], scope: Mapping[str, arb]
 ) -> dict[str, arb] | None:
     """Narrower balls for `names` that hold a root, if Krawczyk's map takes theirs into itself."""
-    if not names:
-        return {}
+    image = krawczyk(rates, names, scope) if names else {}
+    if image is None or not all(x.abs_upper() < scope[name].rad() for name, x in image.items()):
+        return None
+    return {name: scope[name].mid() + x for name, x in image.items()}
+
+
+def krawczyk(
+    rates: Sequence[Expr], names: Sequence[str], scope: Mapping[str, arb]
+) -> dict[str, arb] | None:
+    """The image of the balls of `names`, from their middles. None if the slopes are singular."""
     slopes = jacobian(rates, names, scope)
     try:
         inverse = slopes.mid().inv().mid()
@@ -125,6 +133,4 @@ def _root(
     offsets = arb_mat([[arb(0, scope[name].rad())] for name in names])
     identity = arb_mat(len(names), len(names), 1)
     image = (identity - inverse * slopes) * offsets - inverse * residual
-    if not all(image[k, 0].abs_upper() < scope[name].rad() for k, name in enumerate(names)):
-        return None
-    return {name: middle[name] + image[k, 0] for k, name in enumerate(names)}
+    return {name: image[k, 0] for k, name in enumerate(names)}

@@ -31,11 +31,15 @@ from roac.dsl.model.system import Unknown
 
 @dataclass(frozen=True)
 class Posterior:
-    """Where the term's Taylor polynomial p lies: |p - `mean`|^2 <= `radius`^2 `variance`."""
+    """Where the term's Taylor polynomial p lies: |p - `mean`|^2 <= `radius`^2 `variance`.
+
+    Likewise each coefficient's error, squared, is at most `radius`^2 times its `spread`.
+    """
 
     mean: dict[Monomial, arb]
     variance: dict[Monomial, arb]
     radius: arb
+    spread: dict[Monomial, arb]
 
 
 @lru_cache(maxsize=64)
@@ -68,7 +72,9 @@ def posterior(
     for i, a in enumerate(low):
         for j, b in enumerate(low):
             variance[tuple(map(add, a, b))] += spread[i, j]
-    return Posterior({a: mean[i, 0] for i, a in enumerate(low)}, dict(variance), radius)
+    means = {a: mean[i, 0] for i, a in enumerate(low)}
+    own = {a: spread[i, i] for i, a in enumerate(low)}
+    return Posterior(means, dict(variance), radius, own)
 
 
 def _solve(matrix: arb_mat, columns: arb_mat) -> tuple[arb_mat, arb]:

@@ -6,7 +6,8 @@ import math
 from dataclasses import dataclass
 
 from roac.checker.balls import enclose, working_precision
-from roac.checker.certificate import Certificate, Layer, Piece, Scaling
+from roac.checker.certificate import Certificate, Layer, Scaling, Sectors
+from roac.checker.certificate import Entry as Proof
 from roac.checker.enclosure.faces import sides
 from roac.checker.polynomials import Ring
 from roac.dsl.model.system import Model
@@ -36,10 +37,11 @@ def entries_of(model: Model, certificate: Certificate, centre: tuple[float, ...]
         return [_entry(model, text, _scaling(proof, centre)) for text, proof in pairs][::-1]
 
 
-def _scaling(proof: Piece | Layer, centre: tuple[float, ...]) -> Scaling:
+def _scaling(proof: Proof, centre: tuple[float, ...]) -> Scaling:
     if isinstance(proof, Layer):
         return proof.scaling
-    return Scaling(centre, tuple(math.frexp(max(map(abs, row)))[1] for row in proof.setting.axes))
+    axes = proof.axes if isinstance(proof, Sectors) else proof.setting.axes
+    return Scaling(centre, tuple(math.frexp(max(abs(float(a)) for a in row))[1] for row in axes))
 
 
 def _entry(model: Model, text: str, scaling: Scaling) -> Entry:

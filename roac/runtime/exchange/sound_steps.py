@@ -14,6 +14,7 @@ from roac.runtime.exchange.enlargement import enlargement
 from roac.runtime.exchange.export_map import NoRegion, SoundStep, fixed_readout
 from roac.runtime.sound import SoundMethod
 from roac.runtime.words import advice
+from roac.search.cores import may_chatter
 from roac.search.driver import search
 from roac.search.engine import OutOfTime
 from roac.search.keeper import Keeper
@@ -22,7 +23,7 @@ from roac.search.prover import Draft, Proved, as_proved, certificate_of, draft_o
 from roac.search.refutation.refute import refute
 from roac.search.sampling.proving import can_subdivide
 from roac.search.sampling.settling import settling_ellipsoid, wider_ellipsoid
-from roac.search.sampling.strategy import may_chatter, wants_layers
+from roac.search.sampling.strategy import wants_layers
 from roac.search.squares.degrees import Degrees
 from roac.search.squares.first import best_start
 from roac.search.squares.layers import add_level_set

@@ -9,10 +9,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from roac.checker.certificate import Certificate, Inclusions, Proof, Rejected, Scaling
+from roac.checker.certificate import Certificate, Inclusions, Layer, Proof, Rejected, Scaling
 from roac.checker.inclusions import as_obligations, containments
+from roac.compiler.sos.polynomial import quadratic_part
 from roac.compiler.sos.putinar import Putinar
 from roac.compiler.sos.rounding import decimal
+from roac.compiler.sos.sdp import Floats
 from roac.compiler.templates import SPARSE_FROM
 from roac.search.problem import Problem
 from roac.search.prover import prove_task
@@ -52,19 +54,9 @@ def _scaling(region: Region) -> Scaling:
 
 
 def _with_bounds(problem: Problem, certificate: Certificate, settled: Region) -> Certificate:
-    edge = settled.outline()
-    x = settled.states(np.vstack([edge.points, edge.extents * np.eye(problem.size)]))
-    scaling = certificate.layers[0].scaling if certificate.layers else _scaling(settled)
-    more = around(problem, x, 3.0).spread(20000)
-    if not settled.contains(settled.centre[None]).all():  # so rays from there find nothing
-        span = np.array(scaling.centre) + np.outer([-1, 1], np.ldexp(1.0, scaling.exponents))
-        x, more = x[:0], around(problem, span, 3.0).spread(20000)
-    x = np.vstack([x, more[settled.contains(more)]])
-    if len(x) < 2:
-        raise Rejected("the settling set is too small to be given bounds")
-    low, high = x.min(axis=0), x.max(axis=0)
-    if certificate.pieces:  # an ellipsoid
-        low = np.minimum(low, 2 * settled.centre - high)
+    is_fitted = isinstance(first := certificate.proofs[0], Layer)
+    scaling = first.scaling if isinstance(first, Layer) else _scaling(settled)
+    low, high = _sampled_ends(problem, settled, scaling) if is_fitted else _exact_ends(settled)
     for padding in PADDINGS:
         units = [Fraction(10) ** math.floor(math.log10(padding * width)) for width in high - low]
         pads = padding * (high - low) / 2
@@ -78,14 +70,37 @@ def _with_bounds(problem: Problem, certificate: Certificate, settled: Region) ->
     raise Rejected("the settling set could not be given bounds")
 
 
+def _exact_ends(ellipsoid: Region) -> tuple[Floats, Floats]:
+    [height], size = ellipsoid.polynomials, len(ellipsoid.centre)
+    spread, slopes = np.linalg.inv(-quadratic_part(height)), np.eye(size, dtype=np.int16)
+    middle = spread @ height.coefficients(slopes) / 2
+    reach = np.sqrt(np.diag(spread) * height(middle[None])[0])
+    return ellipsoid.states(middle - reach), ellipsoid.states(middle + reach)
+
+
+def _sampled_ends(problem: Problem, settled: Region, scaling: Scaling) -> tuple[Floats, Floats]:
+    edge = settled.outline()
+    x = settled.states(np.vstack([edge.points, edge.extents * np.eye(problem.size)]))
+    more = around(problem, x, 3.0).spread(20000)
+    if not settled.contains(settled.centre[None]).all():  # so rays from there find nothing
+        span = np.array(scaling.centre) + np.outer([-1, 1], np.ldexp(1.0, scaling.exponents))
+        x, more = x[:0], around(problem, span, 3.0).spread(20000)
+    x = np.vstack([x, more[settled.contains(more)]])
+    if len(x) < 2:
+        raise Rejected("the settling set is too small to be given bounds")
+    return x.min(axis=0), x.max(axis=0)
+
+
 def _proved(
     problem: Problem, certificate: Certificate, stated: Inclusions, region: Region
 ) -> Certificate:
     """Sums of squares where there are only pieces, and otherwise mostly subdivision."""
     proofs: dict[str, Proof] = {}
+    is_fitted = isinstance(certificate.proofs[0], Layer)
     rule = Putinar(problem.size, sparse=problem.size >= SPARSE_FROM)
     for containment in containments(problem.model, certificate, stated, region.pieces):
-        if containment.bounded and certificate.layers:
+        is_settling = containment.inner is region.pieces[0]
+        if containment.bounded and certificate.layers and (is_fitted or not is_settling):
             continue
         for obligation in as_obligations(problem.model, stated, containment)[::-1]:
             with suppress(Rejected):

@@ -21,6 +21,7 @@ class Degrees:
         self.search_accuracy = Accuracy(1e-3, highest)
         plan = plan_field(self.model, problem.branches, self.search_accuracy.field_degree)
         self.has_atoms, self.field_degree = bool(plan.atoms), plan.field_degree
+        self.extra_variables = plan.atoms + plan.kinks + len(self.model.uncertain)
         self.envelope_degree = max(
             (t.bound_degree + 2 for t in problem.learned.values()), default=0
         )
@@ -46,6 +47,14 @@ class Degrees:
     def is_quick(self, degree: int) -> bool:
         """Whether rounds are cheap enough to polish the last digits."""
         return self.order(degree) + (20 if self.has_atoms else 0) <= TUNING.quick_order
+
+    @property
+    def is_affordable(self) -> bool:
+        """Whether rounds are worth trying where sectors have already given a region."""
+        if self.size <= 3 or (self.size >= SPARSE_FROM and not self.extra_variables):
+            return True
+        order = gram_order(self.size + self.extra_variables, self.identity_degree(2))
+        return order <= TUNING.level_order and not (self.size > 6 and self.extra_variables)
 
     def is_slow(self, degree: int) -> bool:
         """Whether the field's high degree makes rounds slow enough to want a stand-in."""

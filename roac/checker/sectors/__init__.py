@@ -1,0 +1,1 @@
+"""Ellipsoids proved by sectors: one variable for each nonlinear step, and one matrix."""

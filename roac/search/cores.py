@@ -1,0 +1,97 @@
+"""The strategy for a first entry: a core or a settling set, by the first method that finds one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
+
+from roac.checker.certificate import Rejected
+from roac.dsl.model.expressions import walk
+from roac.search.keeper import EVERY_STATE, Keeper
+from roac.search.problem import Problem
+from roac.search.sampling.proving import can_subdivide
+from roac.search.sampling.settling import settle
+from roac.search.sampling.strategy import layers_around, wants_layers
+from roac.search.sectors.strategy import moving_core, sector_core, settling_ellipsoids
+from roac.search.sectors.tuning import TUNING
+from roac.search.squares.core import small_core
+from roac.search.strategy import Effort
+
+
+def first_entry(problem: Problem, effort: Effort, keeper: Keeper) -> None:
+    if problem.equilibrium.moves:
+        _settle(effort, keeper)
+        return
+    is_layered = wants_layers(problem, effort)
+    methods: list[Callable[[], object]] = []
+    if is_layered or (effort.layers and not problem.asks_for_squares):
+        methods.append(partial(sector_core, keeper, is_layered))
+    if not (is_layered or may_chatter(problem)):
+        methods.append(lambda: None)  # the rounds come next, and their reason is the one to tell
+    else:
+        # The paper's envelope of an unknown term reaches further than a sector does.
+        methods.insert(0 if problem.learned else 1, lambda: keeper.offer(small_core(problem)))
+    if may_chatter(problem) and not keeper.held:  # convergence, once proved, is the stronger claim
+        methods.append(partial(_settle, effort, keeper))
+    _first_of(methods)
+
+
+def last_core(problem: Problem, effort: Effort, keeper: Keeper) -> None:
+    """Sums of squares may have found nothing, or else all that the sectors' ellipsoid holds."""
+    if not (keeper.held or keeper.settles or problem.model.lyapunov.is_fixed) and effort.layers:
+        with suppress(Rejected):  # the reason that the other search gave is the one to tell
+            sector_core(keeper)
+    elif keeper.best and keeper.ellipsoid.keys() - keeper.entries.keys():
+        points, ellipsoid = keeper.region(keeper.ellipsoid).sample(1000), keeper.ellipsoid
+        keeper.ellipsoid = {}
+        is_held = (
+            EVERY_STATE in keeper.entries
+            or keeper.region().contains(points).mean() > TUNING.covered
+        )
+        keeper.ellipsoid = {} if is_held else ellipsoid
+
+
+def may_chatter(problem: Problem) -> bool:
+    """Whether a signal or a switch could keep the system from an equilibrium that it has."""
+    has_sign = any(part.is_sign for part in walk(*problem.model.rates))
+    return (has_sign and problem.is_kinked) or any(p.varies for p in problem.model.uncertain)
+
+
+def _settle(effort: Effort, keeper: Keeper) -> None:
+    problem = keeper.problem
+    is_layered = can_subdivide(problem)
+    as_signals: list[Callable[[], object]] = [
+        partial(settle, keeper),
+        partial(settling_ellipsoids, keeper, is_layered),
+    ]
+    if problem.size >= TUNING.settling_from:
+        as_signals.reverse()
+    try:
+        moving_core(keeper, is_layered)
+    except Rejected:
+        _first_of(as_signals)
+        return
+    layers_around(problem, effort, keeper)
+    if is_layered and not keeper.entries and (share := keeper.share() or 0) < TUNING.speck:
+        _widen_settling_set(effort, keeper, share)
+
+
+def _widen_settling_set(effort: Effort, keeper: Keeper, share: float) -> None:
+    """Layers take the constants for signals, so they may need a wider set to lead into."""
+    other = Keeper(keeper.problem, keeper.any_time)
+    with suppress(Rejected):
+        settle(other)
+        layers_around(other.problem, effort, other)
+        if (other.share() or 0) > 2 * share:
+            vars(keeper).update(vars(other))
+
+
+def _first_of(methods: Sequence[Callable[[], object]]) -> None:
+    """Raises the last one's reason if they all fail."""
+    for method in methods[:-1]:
+        with suppress(Rejected):
+            method()
+            return
+    for method in methods[-1:]:
+        method()

@@ -1,0 +1,87 @@
+"""Boxes that hold an equilibrium for all values of the constants, and a small set around them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+
+import numpy as np
+from flint import arb
+
+from roac.checker.certificate import Box, Equilibria, Rejected
+from roac.checker.enclosure.equilibrium import enclose_root, krawczyk, parameter_balls
+from roac.checker.sectors.rests import cells
+from roac.compiler.sos.sdp import Floats
+from roac.dsl.model.system import Model
+from roac.search.problem import Problem
+from roac.search.sectors.tuning import TUNING
+from roac.search.starts import natural_frames
+
+
+def find_equilibria(problem: Problem) -> Equilibria:
+    """The constants that move it most get the most cells. Raises Rejected if there is no proof."""
+    model, point = problem.model, problem.equilibrium.point
+    if model.unknowns or not model.uncertain or any(each.varies for each in model.uncertain):
+        raise Rejected("not only constants move the equilibrium")
+    scales, balls = (
+        np.linalg.norm(natural_frames(problem)[0][0].matrix, axis=1),
+        parameter_balls(model),
+    )
+    middle = {name: value.mid() for name, value in balls.items()}
+    ends = (middle | {name: value.upper()} for name, value in balls.items())
+    moves = np.array(
+        [np.abs(_image(model, point, 0 * point, end)[0] / scales).max() for end in ends]
+    )
+    # One that moves nothing is cut too, if the first try fails, since it may change the slopes.
+    for weights in (moves, np.array([float(x.rad() / abs(x).upper()) for x in balls.values()])):
+        cuts = np.ones(len(balls), dtype=int)
+        while 2 * cuts.prod() * problem.size <= TUNING.cells and cuts.max() < TUNING.most_cuts:
+            cuts[np.argmax(np.nan_to_num(weights) / cuts)] *= 2
+        with suppress(Rejected):
+            boxes = (_box(model, point, scales, each) for each in cells(model, cuts.tolist()))
+            return Equilibria(tuple(cuts.tolist()), tuple(boxes))
+    raise Rejected("the equilibrium could not be followed over the constants' ranges")
+
+
+def _balls(model: Model, centre: Floats, radii: Floats) -> dict[str, arb]:
+    return dict(zip(model.state_names, map(arb, centre.tolist(), radii.tolist()), strict=True))
+
+
+def _image(model: Model, centre: Floats, radii: Floats, constants: Mapping[str, arb]) -> Floats:
+    """The middles and the sizes of Krawczyk's image. For a point, the first is Newton's step."""
+    image = krawczyk(model.rates, model.state_names, {**_balls(model, centre, radii), **constants})
+    if image is None:
+        raise Rejected("the slopes are singular at an equilibrium")
+    return np.array([(float(x), float(x.abs_upper())) for x in image.values()]).T
+
+
+def _box(model: Model, centre: Floats, scales: Floats, constants: Mapping[str, arb]) -> Box:
+    middle, radii = {name: value.mid() for name, value in constants.items()}, 0 * centre
+    for _ in range(TUNING.inflations):
+        step = _image(model, centre, radii, middle)[0]
+        centre = centre + step
+        if np.abs(step / scales).max() < 1e-4:
+            break
+    for _ in range(TUNING.inflations):
+        radii = 1.3 * _image(model, centre, radii, constants)[1] + 1e-9 * scales
+        if enclose_root(
+            model.rates, model.state_names, {**_balls(model, centre, radii), **constants}
+        ):
+            return Box(tuple(centre.tolist()), tuple(radii.tolist()))
+    raise Rejected("no box is shown to hold an equilibrium")
+
+
+def covering(boxes: Sequence[Sequence[arb]], centre: Floats, least: Floats) -> Floats:
+    """Axes of a small ellipsoid about `centre` that holds the boxes, with `least` added to each."""
+    offsets = np.array(boxes, dtype=float) - centre
+    radii = np.array([[float(x.rad()) for x in box] for box in boxes]) + least
+    weights = np.full(len(boxes), 1 / len(boxes))
+    for _ in range(50):  # Titterington's iteration: the farthest boxes gain weight
+        spread = offsets.T @ (weights[:, None] * offsets) + np.diag(
+            len(centre) * weights @ radii**2
+        )
+        inverse = np.linalg.inv(axes := np.linalg.cholesky(spread))
+        sizes = np.linalg.norm(np.abs(inverse) @ radii.T, axis=0)
+        sizes += np.linalg.norm(inverse @ offsets.T, axis=0)
+        weights = weights * sizes**2 / (weights @ sizes**2)
+    return np.asarray(axes * sizes.max())

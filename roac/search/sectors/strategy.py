@@ -1,0 +1,107 @@
+"""Gives the keeper a core from sectors, or a settling set and an ellipsoid that leads into it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from roac.checker.certificate import Entry, Rejected
+from roac.compiler.regions import ellipsoid_text
+from roac.compiler.sectors.inequality import Inequality
+from roac.compiler.sectors.step import Aim
+from roac.search.keeper import Keeper
+from roac.search.sectors.equilibria import covering, find_equilibria
+from roac.search.sectors.proving import Prover
+from roac.search.sectors.tuning import TUNING
+
+Entries = Callable[[Inequality], dict[str, Entry]]
+
+
+def sector_core(keeper: Keeper, is_rough: bool = False) -> tuple[Prover, Inequality]:
+    """Raises Rejected if there is none. One that `is_rough` is for layers to lead into."""
+    keeper.engine.report("growing a core")
+    prover = Prover(keeper.problem)
+    first = prover.ellipsoids.first(Aim.GROW, TUNING.decay)
+    return prover, _kept(keeper, prover, first, Aim.GROW, is_rough, prover.entry)
+
+
+def moving_core(keeper: Keeper, is_rough: bool = False) -> tuple[Prover, Inequality]:
+    """Around an equilibrium that constants move. The settling set just holds all its places."""
+    problem, keeper.settles = keeper.problem, True
+    problem.engine.report("following the equilibrium")
+    prover = Prover(problem, True, find_equilibria(problem))
+    point, names = problem.equilibrium.point, problem.offset_names
+    middles = np.array(prover.centres, dtype=float) - point
+    radii = np.array([[float(x.rad()) for x in box] for box in prover.centres])
+
+    def entries(found: Inequality) -> dict[str, Entry]:
+        axes, proof = found.trial.axes, prover.proof(found)
+        inverse = np.linalg.inv(axes)
+        shifts = np.linalg.norm(middles @ inverse.T, axis=1) + (radii @ np.abs(inverse).T).sum(
+            axis=1
+        )
+        small = covering(prover.centres, point, TUNING.thinnest * np.linalg.norm(axes, axis=1))
+        texts = [ellipsoid_text(TUNING.padding * small, names)]
+        if (room := 0.999 - shifts.max()) > TUNING.padding * np.linalg.norm(inverse @ small, 2):
+            texts.append(ellipsoid_text(room * axes, names))
+        return dict.fromkeys(texts, proof)
+
+    first = prover.ellipsoids.first(Aim.GROW, TUNING.decay)
+    return prover, _kept(keeper, prover, first, Aim.GROW, is_rough, entries)
+
+
+def settling_ellipsoids(keeper: Keeper, is_rough: bool = False) -> tuple[Prover, Inequality]:
+    """Every parameter is taken for a signal. Returns the outer of the ellipsoids that are kept."""
+    keeper.settles = True
+    keeper.engine.report("shrinking a settling set")
+    prover, firsts = Prover(keeper.problem, settles=True), []
+    for decay in TUNING.settling_decays:
+        try:
+            firsts.append(prover.ellipsoids.first(Aim.SHRINK, decay))
+        except Rejected as error:
+            failure = error
+    if not firsts:
+        raise failure
+    first = min(firsts, key=lambda each: each.trial.log_volume)
+    small = _kept(keeper, prover, first, Aim.SHRINK, False, prover.entry)
+    inner, size = keeper.ellipsoid, keeper.problem.size
+    # With the set that it leads into held fixed, any higher level of the same V may hold too.
+    start = replace(small.trial, inner=np.eye(size) * (1 + 2 * prover.INSIDE))
+    with suppress(Rejected):
+        [wide] = prover.ellipsoids.at(start)
+        return prover, _kept(
+            keeper, prover, wide, Aim.GROW, is_rough, lambda x: inner | prover.entry(x)
+        )
+    return prover, small
+
+
+def _kept(
+    keeper: Keeper, prover: Prover, first: Inequality, aim: Aim, is_rough: bool, entries: Entries
+) -> Inequality:
+    """The best that the checker accepts. Some are proved on the way, in case of a stop."""
+    engine, found, kept = keeper.engine, [first], None
+    gain, seconds = TUNING.rough if is_rough else TUNING.fine
+    end = math.inf if engine.is_timed and not is_rough else engine.work + seconds
+
+    def prove(each: Inequality) -> Inequality:
+        keeper.replace_ellipsoid(entries(each))
+        return each
+
+    with suppress(Rejected):
+        kept = prove(first)
+    for better in prover.ellipsoids.improved(first, aim, gain, end):
+        found.append(better)
+        change = abs(better.trial.log_volume - kept.trial.log_volume) if kept else math.inf
+        if keeper.any_time and change > TUNING.worth_proving * keeper.problem.size:
+            with suppress(Rejected):
+                kept = prove(better)
+    for each in reversed(found):
+        try:
+            return each if each is kept else prove(each)
+        except Rejected as error:
+            failure = error
+    raise failure

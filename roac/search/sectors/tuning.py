@@ -1,0 +1,38 @@
+"""The tuned numbers of the search by sectors. Seconds are of counted work."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    # The first ellipsoid
+    decay: float = 0.02  # of the slowest mode's rate: a core's V must fall this fast
+    settling_decays: tuple[float, ...] = 0.5, 0.2, 0.05  # and a settling set's, tried in turn
+    sizes: tuple[float, float, int] = 1e-9, 1e3, 49  # of natural lengths: least, most and how many
+    mending_rungs: tuple[int, ...] = 8, 20  # so far down that ladder, an SDP seeks a better V
+    mendings: int = 4  # solves at each size
+    least_margin: float = 1e-5  # of the matrix, so that it survives rounding
+    # Rounds
+    trust: tuple[float, float, float] = 0.02, 3.0, 15.0  # the least, the first and the most
+    rounds: int = 60
+    # For each state, the gain in log volume that three rounds must make; and seconds for them all
+    fine: tuple[float, float] = 0.002, 60.0
+    rough: tuple[float, float] = 0.03, 8.0  # for a core that layers will surround
+    worth_proving: float = 0.2  # for each state: a smaller gain can wait for the end
+    waking: float = 0.95  # of its gap: a limit that is used so far is let act
+    guide_width: float = 0.1  # of its whole sector: what its first multiplier is suited to
+    tolerance: float = 1e-5  # of a solve
+    longest_solve: float = 20.0
+    # Beside the other searches
+    covered: float = 0.99  # of an ellipsoid: one that they hold so far is left out
+    settling_from: int = 4  # states: with fewer, a fitted settling set is tried first
+    speck: float = 0.2  # of the basin: for more than this, a wider settling set is not tried
+    # An equilibrium that moves with the constants
+    cells: int = 128  # at most, times the states
+    most_cuts: int = 8  # of one constant's range
+    inflations: int = 12  # of a box, until it is shown to hold one
+    thinnest: float = 1e-4  # of the core: the least width of the settling set
+    padding: float = 1.02  # of the settling set
+
+
+TUNING = Tuning()
