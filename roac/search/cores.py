@@ -13,9 +13,10 @@ from roac.search.problem import Problem
 from roac.search.sampling.proving import can_subdivide
 from roac.search.sampling.settling import settle
 from roac.search.sampling.strategy import layers_around, wants_layers
-from roac.search.sectors.strategy import moving_core, sector_core, settling_ellipsoids
+from roac.search.sectors.strategy import moving_core, sector_core, sector_cores, settling_ellipsoids
 from roac.search.sectors.tuning import TUNING
 from roac.search.squares.core import small_core
+from roac.search.squares.degrees import Degrees
 from roac.search.strategy import Effort
 
 
@@ -26,7 +27,10 @@ def first_entry(problem: Problem, effort: Effort, keeper: Keeper) -> None:
     is_layered = wants_layers(problem, effort)
     methods: list[Callable[[], object]] = []
     if is_layered or (effort.layers and not problem.asks_for_squares):
-        methods.append(partial(sector_core, keeper, is_layered))
+        is_alone = not (is_layered or Degrees(problem).is_affordable)
+        methods.append(
+            partial(sector_cores, keeper) if is_alone else partial(sector_core, keeper, is_layered)
+        )
     if not (is_layered or may_chatter(problem)):
         methods.append(lambda: None)  # the rounds come next, and their reason is the one to tell
     else:
@@ -42,14 +46,14 @@ def last_core(problem: Problem, effort: Effort, keeper: Keeper) -> None:
     if not (keeper.held or keeper.settles or problem.model.lyapunov.is_fixed) and effort.layers:
         with suppress(Rejected):  # the reason that the other search gave is the one to tell
             sector_core(keeper)
-    elif keeper.best and keeper.ellipsoid.keys() - keeper.entries.keys():
-        points, ellipsoid = keeper.region(keeper.ellipsoid).sample(1000), keeper.ellipsoid
-        keeper.ellipsoid = {}
+    elif keeper.best and keeper.ellipsoids.keys() - keeper.entries.keys():
+        points, ellipsoid = keeper.region(keeper.ellipsoids).sample(1000), keeper.ellipsoids
+        keeper.ellipsoids = {}
         is_held = (
             EVERY_STATE in keeper.entries
             or keeper.region().contains(points).mean() > TUNING.covered
         )
-        keeper.ellipsoid = {} if is_held else ellipsoid
+        keeper.ellipsoids = {} if is_held else ellipsoid
 
 
 def may_chatter(problem: Problem) -> bool:

@@ -47,8 +47,8 @@ def with_entries(certificate: Certificate, entries: Mapping[str, Entry]) -> Cert
 
 
 class Keeper:
-    """Holds `entries`, which are kept for good, and two cores that a better one replaces: an
-    `ellipsoid` from sectors, and the `best` from sums of squares.
+    """Holds `entries`, which are kept for good, and what a better one replaces: the
+    `ellipsoids` from sectors, and the `best` core from sums of squares.
 
     With `any_time`, cores are proved along the way in case the search is stopped. If it `settles`,
     there is no core, and the first entry is the settling set.
@@ -56,7 +56,7 @@ class Keeper:
 
     def __init__(self, problem: Problem, any_time: bool) -> None:
         self.problem, self.engine, self.any_time = problem, problem.engine, any_time
-        self.ellipsoid: dict[str, Entry] = {}
+        self.ellipsoids: dict[str, Entry] = {}
         self.best: Proved | None = None
         self.level_set: Proved | None = None  # the best before any barrier
         self.entries: dict[str, Entry] = {}
@@ -74,7 +74,7 @@ class Keeper:
     @property
     def held(self) -> dict[str, Entry]:
         cores = (each.certificate for each in (self.level_set, self.best) if each)
-        return self.ellipsoid | self.entries | {each.region[0]: each.pieces[0] for each in cores}
+        return self.ellipsoids | self.entries | {each.region[0]: each.pieces[0] for each in cores}
 
     def region(self, entries: Mapping[str, Entry] | None = None) -> Region:
         texts = list(self.held if entries is None else entries)
@@ -96,10 +96,10 @@ class Keeper:
         self.problem.check(self.certificate(entries))
         self.entries = entries
 
-    def replace_ellipsoid(self, entries: Mapping[str, Entry]) -> None:
+    def hold_ellipsoids(self, entries: Mapping[str, Entry]) -> None:
         """A core, or a settling set and what leads into it. Raises Rejected if they are false."""
         self.problem.check(self.certificate(entries))
-        self.ellipsoid = dict(entries)
+        self.ellipsoids = dict(entries)
 
     def offer(self, proved: Proved, merit: float | None = None) -> None:
         merit = self.problem.merit(proved.draft.candidate) if merit is None else merit

@@ -15,7 +15,7 @@ import numpy as np
 from roac.compiler.sectors.inequality import Inequality
 from roac.compiler.sectors.lmi import Lmi, between, packed, products
 from roac.compiler.sectors.trial import Trial
-from roac.compiler.sos.sdp import Block, Floats, Sdp
+from roac.compiler.sos.sdp import Block, Floats
 
 NUDGE = 1e-4  # of W, for the slopes of the sectors
 MARGIN = 1e-3  # kept in the matrix
@@ -123,14 +123,12 @@ class SectorStep:
             lmi.require(Block(name, size + 1), constant, {"P": between(top, top), name: own})
             lmi.require(Block(name, 1, True), np.array([HEAVIEST]), {name: most})
 
-    @property
-    def gains(self) -> Mapping[str, Floats]:
+    def gains(self, pull: Floats | None = None) -> Mapping[str, Floats]:
+        """To grow is to lower the trace of P, or of `pull` P if some directions count for more."""
         if self.aim in (Aim.MEND, Aim.PROVE):
             return {"margin": np.ones(1)}
-        return {"P" if self.aim is Aim.GROW else "W": -self._identity}
-
-    def sdp(self) -> Sdp:
-        return self.lmi.dual(self.gains)
+        weights = self._identity if pull is None else packed(pull * (2 - np.eye(self.size)))
+        return {"P" if self.aim is Aim.GROW else "W": -weights}
 
     def moved(self, unknowns: Floats) -> Trial:
         now, found, trial = self.now, self.lmi.read(unknowns), self.now.trial

@@ -80,24 +80,26 @@ class Ellipsoids:
             return [max((each for ladder in safe for each in ladder), key=Inequality.margin)]
         return [longest[max(len(longest) - back, 0)] for back in TUNING.mending_rungs]
 
-    def solved(self, now: Inequality, aim: Aim, trust: float = 0.0) -> Trial | None:
+    def solved(
+        self, now: Inequality, aim: Aim, trust: float = 0.0, pull: Floats | None = None
+    ) -> Trial | None:
         with self.engine.timing("compile"):
             unknowns = now.loop.size**2 + len(now.sectors)
             if 3e-6 * unknowns * now.order**2 / 4 > TUNING.longest_solve:
                 return None
             step = SectorStep(now, aim, trust)
-            sdp = step.sdp()
+            sdp = step.lmi.dual(step.gains(pull))
         solution = self.engine.solve(sdp, TUNING.tolerance)
         if not solution.usable or solution.y is None:
             return None
         return self.loop.aligned(step.moved(solution.y))
 
-    def _levelled(self, trial: Trial, aim: Aim, trust: float) -> Inequality | None:
+    def levelled(self, trial: Trial, aim: Aim, trust: float) -> Inequality | None:
         """The best level of a step's V that its multipliers prove."""
         steps = np.geomspace(0.002, 1, 16) * min(np.log(2 + trust), 3 * trust)
         return _best(self.at(trial, np.exp([*-steps, 0, *steps])), aim)
 
-    def _woken(self, now: Inequality) -> Inequality:
+    def woken(self, now: Inequality) -> Inequality:
         """Lets a limit act once it holds the ellipsoid back, if all that it needs has sectors."""
         for j in [j for j in self.loop.limits if j in now.idle or j in now.sectors]:
             turns, trial = self.loop.turns(j), now.trial
@@ -122,8 +124,8 @@ class Ellipsoids:
             is_stalled = len(merits) > 3 and merits[-1] - merits[-4] < gain * self.loop.size
             if trust < least or is_stalled or self.engine.work > end:
                 return
-            trial = self.solved(self._woken(now), aim, trust)
-            found = trial and self._levelled(trial, aim, trust)
+            trial = self.solved(self.woken(now), aim, trust)
+            found = trial and self.levelled(trial, aim, trust)
             hoped = sign * trial.log_volume - merits[-1] if trial else np.inf
             made = sign * found.trial.log_volume - merits[-1] if found else -np.inf
             if found and made > 0:

@@ -17,6 +17,7 @@ from roac.search.keeper import Keeper
 from roac.search.sectors.equilibria import covering, find_equilibria
 from roac.search.sectors.proving import Prover
 from roac.search.sectors.tuning import TUNING
+from roac.search.sectors.union import others_than
 
 Entries = Callable[[Inequality], dict[str, Entry]]
 
@@ -27,6 +28,16 @@ def sector_core(keeper: Keeper, is_rough: bool = False) -> tuple[Prover, Inequal
     prover = Prover(keeper.problem)
     first = prover.ellipsoids.first(Aim.GROW, TUNING.decay)
     return prover, _kept(keeper, prover, first, Aim.GROW, is_rough, prover.entry)
+
+
+def sector_cores(keeper: Keeper) -> None:
+    """The largest, and then others of other shapes. In many states each adds about a tenth."""
+    end = math.inf if keeper.engine.is_timed else keeper.engine.work + TUNING.fine[1]
+    prover, largest = sector_core(keeper)
+    for other in others_than(prover.ellipsoids, largest, end):
+        keeper.engine.report(f"adding core {len(keeper.ellipsoids) + 1}")
+        with suppress(Rejected):
+            keeper.hold_ellipsoids(keeper.ellipsoids | prover.entry(other))
 
 
 def moving_core(keeper: Keeper, is_rough: bool = False) -> tuple[Prover, Inequality]:
@@ -68,7 +79,7 @@ def settling_ellipsoids(keeper: Keeper, is_rough: bool = False) -> tuple[Prover,
         raise failure
     first = min(firsts, key=lambda each: each.trial.log_volume)
     small = _kept(keeper, prover, first, Aim.SHRINK, False, prover.entry)
-    inner, size = keeper.ellipsoid, keeper.problem.size
+    inner, size = keeper.ellipsoids, keeper.problem.size
     # With the set that it leads into held fixed, any higher level of the same V may hold too.
     start = replace(small.trial, inner=np.eye(size) * (1 + 2 * prover.INSIDE))
     with suppress(Rejected):
@@ -88,7 +99,7 @@ def _kept(
     end = math.inf if engine.is_timed and not is_rough else engine.work + seconds
 
     def prove(each: Inequality) -> Inequality:
-        keeper.replace_ellipsoid(entries(each))
+        keeper.hold_ellipsoids(entries(each))
         return each
 
     with suppress(Rejected):

@@ -23,6 +23,12 @@ class Tuning:
     guide_width: float = 0.1  # of its whole sector: what its first multiplier is suited to
     tolerance: float = 1e-5  # of a solve
     longest_solve: float = 20.0
+    # More ellipsoids, where nothing else enlarges the region
+    most_ellipsoids: int = 12
+    slight: float = 0.02  # of the union: two in a row that add less are the last
+    tilt: float = 1.5  # the log of how much more a first step's random directions may count
+    tilting_rounds: int = 6
+    rays: int = 10_000  # that measure what an ellipsoid adds
     # Beside the other searches
     covered: float = 0.99  # of an ellipsoid: one that they hold so far is left out
     settling_from: int = 4  # states: with fewer, a fitted settling set is tried first

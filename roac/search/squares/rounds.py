@@ -25,7 +25,7 @@ def sos_rounds(problem: Problem, effort: Effort, keeper: Keeper) -> None:
         keeper.settles
         or EVERY_STATE in keeper.entries
         or (keeper.has_tried_layers and not _may_add(problem, keeper.share() or 0.0))
-        or (keeper.ellipsoid and not Degrees(problem).is_affordable)
+        or (keeper.ellipsoids and not Degrees(problem).is_affordable)
     ):
         return
     try:
