@@ -110,27 +110,31 @@ def jacobian(rates: Sequence[Expr], names: Sequence[str], scope: Mapping[str, ar
 
 
 def enclose_root(
-    rates: Sequence[Expr], names: Sequence[str], scope: Mapping[str, arb]
+    rates: Sequence[Expr], names: Sequence[str], scope: Mapping[str, arb], wide: Sequence[str] = ()
 ) -> dict[str, arb] | None:
     """Narrower balls for `names` that hold a root, if Krawczyk's map takes theirs into itself."""
-    image = krawczyk(rates, names, scope) if names else {}
+    image = krawczyk(rates, names, scope, wide) if names else {}
     if image is None or not all(x.abs_upper() < scope[name].rad() for name, x in image.items()):
         return None
     return {name: scope[name].mid() + x for name, x in image.items()}
 
 
 def krawczyk(
-    rates: Sequence[Expr], names: Sequence[str], scope: Mapping[str, arb]
+    rates: Sequence[Expr], names: Sequence[str], scope: Mapping[str, arb], wide: Sequence[str] = ()
 ) -> dict[str, arb] | None:
-    """The image of the balls of `names`, from their middles. None if the slopes are singular."""
-    slopes = jacobian(rates, names, scope)
+    """The image of the balls of `names`, from their middles. None if the slopes are singular.
+
+    The parameters that are `wide` enter by their slopes too, so that their effects may cancel.
+    """
+    moved = [*names, *wide]
+    slopes = jacobian(rates, moved, scope)
+    own = arb_mat([[int(a == b) for b in moved] for a in names])
     try:
-        inverse = slopes.mid().inv().mid()
+        inverse = (slopes * own.transpose()).mid().inv().mid()
     except ZeroDivisionError:
         return None
-    middle = {**scope, **{name: scope[name].mid() for name in names}}
+    middle = {**scope, **{name: scope[name].mid() for name in moved}}
     residual = arb_mat([[enclose(rate, middle)] for rate in rates])
-    offsets = arb_mat([[arb(0, scope[name].rad())] for name in names])
-    identity = arb_mat(len(names), len(names), 1)
-    image = (identity - inverse * slopes) * offsets - inverse * residual
+    offsets = arb_mat([[arb(0, scope[name].rad())] for name in moved])
+    image = (own - inverse * slopes) * offsets - inverse * residual
     return {name: image[k, 0] for k, name in enumerate(names)}

@@ -34,19 +34,20 @@ def moved(form: arb_mat, centre: Sequence[arb], axes: arb_mat) -> arb_mat:
     spend(100 * len(centre) ** 3)
     rows = [[*row, x] for row, x in zip(axes.tolist(), centre, strict=True)]
     change = arb_mat([*rows, [0] * len(centre) + [1]])
-    # A wide centre's radii would be multiplied by large terms that cancel, so they come in last.
-    middle, rest = change.mid(), arb_mat(len(rows) + 1, len(rows) + 1, 1)
-    if any(x.rad() for x in centre):
-        offsets = axes.solve(arb_mat([[x - x.mid()] for x in centre]))
-        for k in range(len(rows)):
-            rest[k, len(rows)] = offsets[k, 0]
-    return rest.transpose() * (middle.transpose() * form * middle) * rest
+    return change.transpose() * form * change
 
 
-def unit_ball(size: int) -> arb_mat:
-    """1 - y'y."""
+def value_at(form: arb_mat, point: Sequence[arb]) -> arb:
+    """Expanded about the point's middle, since large terms cancel there."""
+    middle = moved(form, [x.mid() for x in point], arb_mat(len(point), len(point), 1))
+    offset = arb_mat([*([x - x.mid()] for x in point), [1]])
+    return (offset.transpose() * (middle * offset))[0, 0]
+
+
+def ball_of(radius: arb | int, size: int) -> arb_mat:
+    """`radius`^2 - y'y."""
     form = arb_mat(size + 1, size + 1, -1)
-    form[size, size] = 1
+    form[size, size] = radius * radius
     return form
 
 

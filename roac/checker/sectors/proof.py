@@ -12,7 +12,7 @@ from roac.checker.balls import enclose
 from roac.checker.certificate import Certificate, Guide, Rejected, Sectors
 from roac.checker.effort import reserve, spend
 from roac.checker.enclosure.faces import open_sides
-from roac.checker.sectors.forms import form_of, is_definite, is_within, moved, unit_ball
+from roac.checker.sectors.forms import ball_of, form_of, is_definite, is_within, moved, value_at
 from roac.checker.sectors.loop import Loop
 from roac.checker.sectors.rests import loop_at, moving_rests
 from roac.checker.sectors.secants import Broken
@@ -43,23 +43,24 @@ def verify_sectors(
     names, size, axes = model.state_names, len(model.states), arb_mat(proof.axes)
     if len(proof.axes) != size or not abs(axes.det()) > 0:
         raise Rejected("there must be an independent axis for each state")
-    entry, centres = form_of(region[-1], names), [centre]
+    entry = form_of(region[-1], names)
+    own, inner, centres, room = moved(entry, centre, axes), None, [centre], arb(1)
     if proof.equilibria:
         if proof.sealed or not certificate.settles:
             raise Rejected("an equilibrium that moves needs a settling set, and no sealed face")
         rests = moving_rests(model, proof.equilibria)
         loop, centres = Loop(model, rests, {}, {}), [[x[name] for name in names] for x in rests]
-        first, height, inner = form_of(region[0], names), unit_ball(size), None
+        first, height = form_of(region[0], names), ball_of(1, size)
+        offsets = arb_mat([[a - b for a, b in zip(x, centre, strict=True)] for x in centres])
+        room -= max(_length(y).upper() for y in (offsets * axes.inv().transpose()).tolist())
     else:
-        loop, first = loop_at(model, certificate, centre, proof.learned), entry
-        height, inner = moved(entry, centre, axes), None
+        loop, first, height = loop_at(model, certificate, centre, proof.learned), entry, own
         if certificate.settles and len(region) > 1:
             inner = moved(form_of(region[-2], names), centre, axes)
-    for point in centres:
-        if not is_within(moved(entry, point, axes), unit_ball(size)):
-            raise Rejected("it is not within the ellipsoid of its sectors")
-        if not moved(first, point, axes)[size, size] > 0:
-            raise Rejected("the point of rest is not strictly inside the region")
+    if not (room > 0 and is_within(own, ball_of(room, size))):
+        raise Rejected("it is not within the ellipsoid of its sectors")
+    if not all(value_at(first, point) > 0 for point in centres):
+        raise Rejected("the point of rest is not strictly inside the region")
     if proof.weight <= 0 or (model.is_map and inner is None and proof.weight > 1):
         raise Rejected("its weight must be positive, and for a map at most 1")
 

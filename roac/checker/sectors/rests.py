@@ -81,7 +81,7 @@ def moving_rests(model: Model, stated: Equilibria) -> list[Scope]:
         if len(box.centre) != len(names) or min(box.radii) <= 0:
             raise Rejected("a box must have a positive radius for each state")
         states = dict(zip(names, map(arb, box.centre, box.radii), strict=True))
-        root = enclose_root(model.rates, names, states | constants)
+        root = enclose_root(model.rates, names, states | constants, [*constants])
         if root is None:
             raise Rejected("a box is not shown to hold an equilibrium")
         found.append(root | constants)

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 
 import numpy as np
 from flint import arb
 
 from roac.checker.certificate import Box, Equilibria, Rejected
-from roac.checker.enclosure.equilibrium import enclose_root, krawczyk, parameter_balls
+from roac.checker.enclosure.equilibrium import krawczyk, parameter_balls
 from roac.checker.sectors.rests import cells
 from roac.compiler.sos.sdp import Floats
 from roac.dsl.model.system import Model
@@ -49,7 +49,8 @@ def _balls(model: Model, centre: Floats, radii: Floats) -> dict[str, arb]:
 
 def _image(model: Model, centre: Floats, radii: Floats, constants: Mapping[str, arb]) -> Floats:
     """The middles and the sizes of Krawczyk's image. For a point, the first is Newton's step."""
-    image = krawczyk(model.rates, model.state_names, {**_balls(model, centre, radii), **constants})
+    scope = {**_balls(model, centre, radii), **constants}
+    image = krawczyk(model.rates, model.state_names, scope, [*constants])
     if image is None:
         raise Rejected("the slopes are singular at an equilibrium")
     return np.array([(float(x), float(x.abs_upper())) for x in image.values()]).T
@@ -63,23 +64,23 @@ def _box(model: Model, centre: Floats, scales: Floats, constants: Mapping[str, a
         if np.abs(step / scales).max() < 1e-4:
             break
     for _ in range(TUNING.inflations):
-        radii = 1.3 * _image(model, centre, radii, constants)[1] + 1e-9 * scales
-        if enclose_root(
-            model.rates, model.state_names, {**_balls(model, centre, radii), **constants}
-        ):
+        sizes = _image(model, centre, radii, constants)[1]
+        if (sizes < 0.999 * radii).all():
             return Box(tuple(centre.tolist()), tuple(radii.tolist()))
+        radii = 1.2 * sizes + 1e-9 * scales
     raise Rejected("no box is shown to hold an equilibrium")
 
 
-def covering(boxes: Sequence[Sequence[arb]], centre: Floats, least: Floats) -> Floats:
-    """Axes of a small ellipsoid about `centre` that holds the boxes, with `least` added to each."""
-    offsets = np.array(boxes, dtype=float) - centre
-    radii = np.array([[float(x.rad()) for x in box] for box in boxes]) + least
-    weights = np.full(len(boxes), 1 / len(boxes))
+def covering(offsets: Floats, radii: Floats) -> Floats:
+    """Axes of an ellipsoid about 0 that holds these boxes, and is narrow along every state."""
+    found = (_covering(offsets, radii, fatness * offsets.shape[1]) for fatness in (1, 4, 16, 64))
+    return min(found, key=lambda axes: np.log(np.linalg.norm(axes, axis=1)).sum())
+
+
+def _covering(offsets: Floats, radii: Floats, fatness: float) -> Floats:
+    weights = np.full(len(offsets), 1 / len(offsets))
     for _ in range(50):  # Titterington's iteration: the farthest boxes gain weight
-        spread = offsets.T @ (weights[:, None] * offsets) + np.diag(
-            len(centre) * weights @ radii**2
-        )
+        spread = offsets.T @ (weights[:, None] * offsets) + np.diag(fatness * weights @ radii**2)
         inverse = np.linalg.inv(axes := np.linalg.cholesky(spread))
         sizes = np.linalg.norm(np.abs(inverse) @ radii.T, axis=0)
         sizes += np.linalg.norm(inverse @ offsets.T, axis=0)

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -52,10 +53,8 @@ def moving_core(keeper: Keeper, is_rough: bool = False) -> tuple[Prover, Inequal
     def entries(found: Inequality) -> dict[str, Entry]:
         axes, proof = found.trial.axes, prover.proof(found)
         inverse = np.linalg.inv(axes)
-        shifts = np.linalg.norm(middles @ inverse.T, axis=1) + (radii @ np.abs(inverse).T).sum(
-            axis=1
-        )
-        small = covering(prover.centres, point, TUNING.thinnest * np.linalg.norm(axes, axis=1))
+        shifts = np.linalg.norm(np.abs(middles @ inverse.T) + radii @ np.abs(inverse).T, axis=1)
+        small = covering(middles, radii + TUNING.thinnest * np.linalg.norm(axes, axis=1))
         texts = [ellipsoid_text(TUNING.padding * small, names)]
         if (room := 0.999 - shifts.max()) > TUNING.padding * np.linalg.norm(inverse @ small, 2):
             texts.append(ellipsoid_text(room * axes, names))
@@ -78,16 +77,22 @@ def settling_ellipsoids(keeper: Keeper, is_rough: bool = False) -> tuple[Prover,
     if not firsts:
         raise failure
     first = min(firsts, key=lambda each: each.trial.log_volume)
-    small = _kept(keeper, prover, first, Aim.SHRINK, False, prover.entry)
-    inner, size = keeper.ellipsoids, keeper.problem.size
-    # With the set that it leads into held fixed, any higher level of the same V may hold too.
-    start = replace(small.trial, inner=np.eye(size) * (1 + 2 * prover.INSIDE))
-    with suppress(Rejected):
-        [wide] = prover.ellipsoids.at(start)
-        return prover, _kept(
-            keeper, prover, wide, Aim.GROW, is_rough, lambda x: inner | prover.entry(x)
+    last = _kept(keeper, prover, first, Aim.SHRINK, False, prover.entry)
+    # One matrix must hold from the inner edge with the outer sectors, so it takes several rungs.
+    for _ in range(TUNING.rungs):
+        inner, size = keeper.ellipsoids, keeper.problem.size
+        [start] = prover.ellipsoids.at(
+            replace(last.trial, inner=np.eye(size) / (1 - prover.INSIDE))
         )
-    return prover, small
+        entries = partial(lambda inner, outer: inner | prover.entry(outer), inner)
+        with suppress(Rejected):
+            wider = _kept(keeper, prover, start, Aim.GROW, is_rough, entries)
+            if wider.trial.log_volume > last.trial.log_volume + TUNING.least_rung * size:
+                last = wider
+                continue
+        keeper.ellipsoids = inner
+        break
+    return prover, last
 
 
 def _kept(

@@ -23,6 +23,9 @@ class Tuning:
     guide_width: float = 0.1  # of its whole sector: what its first multiplier is suited to
     tolerance: float = 1e-5  # of a solve
     longest_solve: float = 20.0
+    # From a settling set outwards
+    rungs: int = 12
+    least_rung: float = 0.03  # for each state, the gain in log volume that earns another entry
     # More ellipsoids, where nothing else enlarges the region
     most_ellipsoids: int = 12
     slight: float = 0.02  # of the union: two in a row that add less are the last
