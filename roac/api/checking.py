@@ -43,6 +43,7 @@ class Verdict:
     time: str | None = None
     controller: dict[str, str] | None = None
     equilibrium_faces: tuple[str, ...] = ()
+    equilibrium_bounds: dict[str, tuple[float, ...]] | None = None
 
     def __bool__(self) -> bool:
         return self.status == "certified"

@@ -43,7 +43,7 @@ def export(
 ) -> Exported:
     """Writes an SDP as "sdpa", "cbf", "picos" or "mosek", and beside it the map back.
 
-    It is the model's `program`, or the search's `step`: "level", "multipliers" or "enlarge".
+    It is the model's `program`, or a `step`: "level", "multipliers", "enlarge" or "core".
     `solver` runs the steps before that one, and `script_solver` is the one a PICOS script names.
     """
     options = options_of(keywords)

@@ -52,6 +52,7 @@ class Result:
     shape_level: float | None
     measured: tuple[str, ...]
     equilibrium_faces: tuple[str, ...]
+    equilibrium_bounds: dict[str, tuple[float, ...]] | None
     settling_set: tuple[str, ...] | None
     settling_volume: float | None
     settling_bounds: dict[str, tuple[float, ...]] | None

@@ -27,6 +27,7 @@ from roac.checker.inclusions import containments, level_of, printable, require_c
 from roac.checker.pieces import Centre, find_centre, is_constant, verify_piece
 from roac.checker.polynomials import Ring
 from roac.checker.sectors.proof import verify_sectors
+from roac.checker.sectors.rests import bounds_of
 from roac.checker.subdivision.heights import Height
 from roac.checker.subdivision.layers import LayerProof
 from roac.dsl.model.expressions import Expr
@@ -97,7 +98,8 @@ def check(
             model, certificate.region, point, probability, certificate.priors, settling_set
         )
         claim = replace(claim, equilibrium_faces=() if certificate.settles else centre.faces)
-        claim = replace(claim, comes_to_rest=any(each.equilibria for each in certificate.sectors))
+        if certificate.sectors and (moving := certificate.sectors[0].equilibria):
+            claim = replace(claim, equilibrium_bounds=bounds_of(model, moving))
         claim = _with_figures(claim, certificate, region, session)
     if expected is not None and expected.lyapunov.function != model.lyapunov.function:
         claim = replace(claim, level=None, level_set=None)
@@ -121,6 +123,11 @@ def _require_covered(model: Model, certificate: Certificate) -> None:
     if certificate.settles:
         if any(model.unknowns or not piece.is_layer for piece in certificate.pieces):
             raise Rejected("only layers lead to a settling set, and their pieces have no unknowns")
+        if any(
+            s.equilibria not in (None, certificate.sectors[0].equilibria)
+            for s in certificate.sectors
+        ):
+            raise Rejected("an entry follows other equilibria than the settling set's")
     elif _is_layer(certificate.proofs[0], False) or not all(u.vanishes for u in model.unknowns):
         raise Rejected("convergence needs a core, and unknown terms that vanish")
 

@@ -16,8 +16,8 @@ class Claim:
     finite time and stays there, `settling_bounds` hold the set, and `equilibrium` is None. A set is
     the states within the bounds where one of its polynomials is nonnegative.
 
-    If it `comes_to_rest`, it converges to an equilibrium in the settling set, which depends on the
-    constants. On its way it may leave the region, and the settling set, for a while.
+    With `equilibrium_bounds` it converges to an equilibrium within them and in the settling set,
+    which depends on the constants. On its way it may leave that set and the region for a while.
 
     The equilibrium is stable. If it lies on `equilibrium_faces` of the bounds, that is proved only
     for starts within the bounds.
@@ -38,11 +38,15 @@ class Claim:
     level_set: str | None = None
     shape_level: float | None = None
     equilibrium_faces: tuple[str, ...] = ()
-    comes_to_rest: bool = False
+    equilibrium_bounds: dict[str, tuple[float, ...]] | None = None
 
     @property
     def status(self) -> str:
         return "certified"
+
+    @property
+    def comes_to_rest(self) -> bool:
+        return self.equilibrium_bounds is not None
 
     @property
     def time(self) -> str:

@@ -12,7 +12,7 @@ from roac.backends.names import SCRIPT_SOLVER_NAMES, TARGET_NAMES
 from roac.cli import destinations, exits, flags, terminal
 from roac.runtime.options import Options
 
-STEPS = ("level", "multipliers", "enlarge")
+STEPS = ("level", "multipliers", "enlarge", "core")
 
 
 @flags.taking(flags.OF_SOLVER)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from roac.cli.tables import Fact, shortened
-from roac.runtime.words.wording import format_ranges, percent, stability_within
+from roac.runtime.words.wording import DETOUR, format_ranges, percent, stability_within
 
 if TYPE_CHECKING:
     from roac.api.checking import Verdict
@@ -18,7 +18,9 @@ SHOWN_PIECES = 3
 def claim(stated: Outcome | Verdict) -> str:
     """What "certified" means."""
     words = "every start in the region stays safe and converges to the equilibrium"
-    if stated.settling_set:
+    if stated.equilibrium_bounds:
+        words = "every start in the region stays safe and comes to rest where the constants decide"
+    elif stated.settling_set:
         words = "every start in the region stays safe and settles in a set; it need not converge"
     elif stated.is_global:
         words = "every state converges to the equilibrium"
@@ -31,6 +33,9 @@ def claim(stated: Outcome | Verdict) -> str:
 def claim_facts(stated: Outcome | Verdict) -> Iterator[Fact]:
     if stated.equilibrium_faces:
         yield "stability", stability_within(stated.equilibrium_faces)
+    if stated.equilibrium_bounds:
+        yield "rests within", format_ranges(stated.equilibrium_bounds)
+        yield "rests within", f"({DETOUR})"
     if stated.settling_bounds:
         yield "settles within", format_ranges(stated.settling_bounds)
     for piece in stated.settling_set or ():

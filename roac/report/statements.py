@@ -7,7 +7,7 @@ from typing import Any
 
 from roac.dsl.model.system import Model
 from roac.dsl.printing import format_expression, format_state
-from roac.runtime.outcome import Run
+from roac.runtime.outcome import Outcome, Run
 from roac.runtime.words import wording
 
 MAX_LISTED_STATES = 8
@@ -50,10 +50,14 @@ def _eigenvalue(witness: Mapping[str, Any]) -> str | None:
     return None
 
 
-def _behaviour(model: Model, settles: bool) -> str:
+def _behaviour(model: Model, outcome: Outcome) -> str:
     parts = ["stays within the bounds"] * any(state.bounds for state in model.states)
     parts += ["avoids every unsafe set"] * bool(model.avoid)
-    end = "enters the settling set, where it stays" if settles else "converges to the equilibrium"
+    end = "converges to the equilibrium"
+    if outcome.equilibrium_bounds:
+        end = "converges to an equilibrium in the settling set, which depends on the constants"
+    elif outcome.settling_set:
+        end = "enters the settling set, where it stays"
     return " and ".join(filter(None, [", ".join(parts), end]))
 
 
@@ -63,9 +67,12 @@ def claim(run: Run) -> list[str]:
     reason = sentence(f"Why: {outcome.reason}") if outcome.reason else ""
     if outcome.status == "certified":
         starts = "every state" if outcome.is_global else "every state in the region"
-        behaviour = _behaviour(model, bool(outcome.settling_set))
+        behaviour = _behaviour(model, outcome)
         words = [f"From {starts}, the system as written {behaviour}."]
-        words += ["It need not converge to any one point."] * bool(outcome.settling_set)
+        if ranges := wording.format_ranges(outcome.equilibrium_bounds or {}):
+            words.append(f"That equilibrium has {ranges}; {wording.DETOUR}.")
+        elif outcome.settling_set:
+            words.append("It need not converge to any one point.")
         if outcome.equilibrium_faces:
             words.append(f"Stability is {wording.stability_within(outcome.equilibrium_faces)}.")
         for varies, kind in ((False, "constant"), (True, "signal, however fast, with")):

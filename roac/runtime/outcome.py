@@ -117,6 +117,7 @@ class Outcome:
     objective: float | None = None
     solves: int = 0
     timings: dict[str, float] = field(default_factory=dict)
+    equilibrium_bounds: dict[str, tuple[float, ...]] | None = None
 
     def to_json(self) -> dict[str, Any]:
         return {"format": FORMAT, **encode(self)}

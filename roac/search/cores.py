@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import partial
 
 from roac.checker.certificate import Rejected
+from roac.compiler.sectors.inequality import Inequality
 from roac.dsl.model.expressions import walk
 from roac.search.keeper import EVERY_STATE, Keeper
 from roac.search.problem import Problem
 from roac.search.sampling.proving import can_subdivide
 from roac.search.sampling.settling import settle
 from roac.search.sampling.strategy import layers_around, wants_layers
+from roac.search.sectors.proving import Prover
 from roac.search.sectors.strategy import moving_core, sector_core, sector_cores, settling_ellipsoids
 from roac.search.sectors.tuning import TUNING
 from roac.search.squares.core import small_core
@@ -54,6 +56,20 @@ def last_core(problem: Problem, effort: Effort, keeper: Keeper) -> None:
             or keeper.region().contains(points).mean() > TUNING.covered
         )
         keeper.ellipsoids = {} if is_held else ellipsoid
+
+
+def is_for_sectors(problem: Problem) -> bool:
+    """Whether sums of squares would take minutes or gigabytes, and nobody has asked for them."""
+    is_large = problem.size >= TUNING.large and not problem.asks_for_squares
+    return is_large and not Degrees(problem).is_affordable
+
+
+def by_sectors(keeper: Keeper) -> tuple[Prover, Inequality]:
+    """The strongest claim that sectors alone prove, and the last entry's inequality."""
+    problem = keeper.problem
+    with suppress(Rejected) if problem.equilibrium.moves or may_chatter(problem) else nullcontext():
+        return (moving_core if problem.equilibrium.moves else sector_core)(keeper)
+    return settling_ellipsoids(keeper)
 
 
 def may_chatter(problem: Problem) -> bool:

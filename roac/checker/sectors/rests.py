@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from itertools import product
 
 from flint import arb
@@ -12,7 +13,9 @@ from flint import arb
 from roac.checker.balls import enclose
 from roac.checker.certificate import Certificate, Equilibria, Rejected, Statistics
 from roac.checker.enclosure.equilibrium import enclose_equilibrium, enclose_root, parameter_balls
+from roac.checker.inclusions import printable
 from roac.checker.sectors.loop import Loop
+from roac.checker.sectors.spans import Span
 from roac.checker.sectors.unknowns import Gains
 from roac.dsl.model.expressions import ONE, Expr, Name, replacing, walk
 from roac.dsl.model.system import Model, Uncertain
@@ -89,4 +92,18 @@ def moving_rests(model: Model, stated: Equilibria) -> list[Scope]:
         enclose(s, rest).is_exact() for s in walk(*model.rates) if s.is_sign for rest in found
     ):
         raise Rejected("a `sign` may switch at an equilibrium")
+    return found
+
+
+def bounds_of(model: Model, stated: Equilibria) -> dict[str, tuple[float, ...]]:
+    """Of each state, over all those equilibria. They are rounded outwards to a few digits."""
+    rests, found = moving_rests(model, stated), dict[str, tuple[float, ...]]()
+    for name in model.state_names:
+        spans = [Span.of(rest[name]) for rest in rests]
+        low, high = min(x.low[0] for x in spans), max(x.high[0] for x in spans)
+        if not high - low < 1e300:
+            raise Rejected("a figure is too large to print")
+        unit = Fraction(10) ** math.floor(math.log10(max(high - low, 1e-6 * abs(high), 1e-12)) - 2)
+        ends = math.floor(Fraction(low) / unit) * unit, math.ceil(Fraction(high) / unit) * unit
+        found[name] = printable(ends[0], -1), printable(ends[1], 1)
     return found

@@ -42,7 +42,7 @@ class SectorStep:
         self._guided = now.guided if moves else []
         sizes = {"P": entries * (aim is not Aim.PROVE), "W": entries * moves}
         sizes |= {"weights": len(now.sectors), "margin": int(not moves)}
-        sizes |= {"outside": int(trial.inner is not None)}
+        sizes |= {"outside": int(trial.inner is not None and aim is not Aim.PROVE)}
         self.lmi = Lmi(sizes | {f"guide {j}": self.size + 1 for j in self._guided})
         # A variable that the proof hardly uses keeps a fair unit, or it could never come back.
         fair = np.bincount(now.columns, now.balanced()[now.sectors] / now.widths, now.order)
@@ -57,7 +57,7 @@ class SectorStep:
         limits = np.append(np.zeros(count), most + np.zeros(count))
         slopes = {"weights": np.hstack([np.eye(count), -np.eye(count)])}
         self.lmi.require(Block("multipliers", 2 * count, True), limits, slopes)
-        if trial.inner is not None:
+        if self.lmi.sizes["outside"]:
             slopes = {"outside": np.array([[1.0, -1.0]])}
             self.lmi.require(Block("outside", 2, True), np.array([0.9, 9.0]), slopes)
         if moves:

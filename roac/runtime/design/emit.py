@@ -21,7 +21,7 @@ from roac.runtime.design.code import OWN_FUNCTIONS, Writer, literal
 from roac.runtime.design.holding import held_inputs
 from roac.runtime.design.membership import bounds_of, entries_of
 from roac.runtime.outcome import Outcome, Run
-from roac.runtime.words.wording import format_ranges, percent, stability_within
+from roac.runtime.words.wording import DETOUR, format_ranges, percent, stability_within
 
 TEMPLATES = {".c": "law.c.j2", ".h": "law.c.j2", ".py": "law.py.j2"}
 COMMENT_WIDTH = 96
@@ -86,7 +86,9 @@ def _settings(model: Model) -> Iterator[str]:
 
 def _claim(model: Model, outcome: Outcome) -> Iterator[str]:
     end = f"converges to {format_state(outcome.states, outcome.equilibrium, 15)}"
-    if outcome.settling_set:
+    if outcome.equilibrium_bounds:
+        end = f"comes to rest within {format_ranges(outcome.equilibrium_bounds)}; {DETOUR}"
+    elif outcome.settling_set:
         end = "enters a settling set, where it stays but need not converge"
     chance = f" with probability {percent(outcome.probability or 0)}" * bool(model.unknowns)
     yield (

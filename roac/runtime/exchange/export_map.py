@@ -100,6 +100,17 @@ class SoundStep:
 
 
 @dataclass(frozen=True)
+class CoreStep:
+    """The SDP's first variables, times `units`, are these `multipliers` of `draft`'s last proof."""
+
+    draft: Certificate
+    multipliers: tuple[int, ...]
+    units: tuple[float, ...]
+    assumptions: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class PaperStep:
     """`outcome` is that of the level set which the step starts from.
 
@@ -116,7 +127,7 @@ class PaperStep:
 
 @dataclass(frozen=True)
 class ExportMap:
-    """`file_digest` is the exported file's. Just one of the last three is set."""
+    """`file_digest` is the exported file's. Just one of the last four is set."""
 
     model: StoredModel
     target: str
@@ -126,6 +137,7 @@ class ExportMap:
     program: ProgramStep | None = None
     sound: SoundStep | None = None
     paper: PaperStep | None = None
+    core: CoreStep | None = None
 
 
 def map_path(path: Path) -> Path:

@@ -31,11 +31,12 @@ from roac.runtime.exchange.export_map import (
     write_map,
 )
 from roac.runtime.exchange.paper_steps import paper_step
-from roac.runtime.exchange.sound_steps import sound_step
+from roac.runtime.exchange.sound_steps import core_step, sound_step
 from roac.runtime.method import numerics
 from roac.runtime.options import Options
 from roac.runtime.paper import PaperMethod
 from roac.runtime.sound import SoundMethod
+from roac.search.cores import is_for_sectors
 from roac.search.engine import OUT_OF_TIME, Engine, OutOfTime
 from roac.search.programs.answers import Judge
 from roac.search.programs.programs import ProgramSearch
@@ -43,7 +44,7 @@ from roac.search.programs.programs import ProgramSearch
 __all__ = ["STEPS", "Exported", "NoRegion", "export"]
 
 FORMAT = 1
-STEPS = ("level", "multipliers", "enlarge")
+STEPS = ("level", "multipliers", "enlarge", "core")
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,7 @@ def export(
                     sdp, program = _program(model, engine, max_multiplier_degree)
                     found = replace(blank, program=program)
                 else:
-                    sdp, found = _search_step(model, engine, options, blank)
+                    sdp, found = _search_step(model, engine, options, blank, step is None)
         except (NoRegion, OutOfTime) as error:
             reason = error if isinstance(error, NoRegion) else OUT_OF_TIME
             raise NoRegion(
@@ -111,7 +112,7 @@ def export(
     layout = found.program and found.program.layout
     has_multipliers = layout and any(part.condition for part in (*layout.free, *layout.grams))
     degree = layout.degree if layout and has_multipliers else None
-    notes = found.sound.notes if found.sound else ()
+    notes = proved.notes if (proved := found.sound or found.core) else ()
     return Exported(file, map_path(file), target, found.step, *size, degree, notes)
 
 
@@ -135,8 +136,11 @@ def _program(model: Model, engine: Engine, limit: int | None) -> tuple[Sdp, Prog
 
 
 def _search_step(
-    model: Model, engine: Engine, options: Options, blank: ExportMap
+    model: Model, engine: Engine, options: Options, blank: ExportMap, is_open: bool
 ) -> tuple[Sdp, ExportMap]:
+    """If the step `is_open`, a model that is too large for sums of squares gets the core's."""
+    if options.method == "paper" and blank.step == "core":
+        raise InputError("the paper's method has no 'core' step; leave out --method paper")
     if options.method == "paper" and blank.step != "level":
         model = replace(model, barrier_degree=model.barrier_degree or 2)
     method = informed_method(model, options, engine)
@@ -144,5 +148,8 @@ def _search_step(
         sdp, paper = paper_step(method, blank.step)
         return sdp, replace(blank, paper=paper)
     assert isinstance(method, SoundMethod)
+    if blank.step == "core" or (is_open and is_for_sectors(method.problem)):
+        sdp, core = core_step(method)
+        return sdp, replace(blank, step="core", core=core)
     sdp, sound = sound_step(method, blank.step)
     return sdp, replace(blank, sound=sound)

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from roac.backends.answers import read_solution
 from roac.backends.solution import Solution, Status
 from roac.backends.stored import sdp_from_json
-from roac.checker.certificate import Proof, Rejected
+from roac.checker.certificate import Certificate, Proof, Rejected, Statistics
 from roac.checker.enclosure.system import enclose_system
 from roac.checker.pieces import find_centre
 from roac.checker.squares import verify
@@ -25,7 +28,14 @@ from roac.compiler.sos.sdp import Floats, Sdp
 from roac.compiler.templates import Recipe
 from roac.dsl.model.system import Model
 from roac.errors import TimeLimitError
-from roac.runtime.exchange.export_map import ExportMap, ProgramStep, SoundStep, read_map, read_out
+from roac.runtime.exchange.export_map import (
+    CoreStep,
+    ExportMap,
+    ProgramStep,
+    SoundStep,
+    read_map,
+    read_out,
+)
 from roac.runtime.exchange.paper_steps import paper_outcome
 from roac.runtime.method import blank_outcome, engine_stated, numerics, with_converging, with_sizes
 from roac.runtime.outcome import Outcome, Run, model_of
@@ -87,8 +97,10 @@ def _region(problem: Problem, found: ExportMap, sdp: Sdp, solution: Solution) ->
     elif found.paper:
         return Run(model, _measured(problem, paper_outcome(found.paper, solution.x)))
     else:
-        assert found.sound is not None
         try:
+            if found.core:
+                return _core(problem, found.core, solution.x)
+            assert found.sound is not None
             return _proved(problem, found.sound, sdp, solution.x)
         except Rejected as error:
             reason = f"the checker refused the solution: {error}"
@@ -103,6 +115,31 @@ def _measured(problem: Problem, estimate: Outcome) -> Outcome:
     """With its sizes, and the share of starts that converge if the whole system is known."""
     outcome, truth = with_sizes(problem, estimate), true_dynamics(problem.model)
     return with_converging(problem, outcome, truth) if truth else outcome
+
+
+def _core(known: Problem, step: CoreStep, x: Floats) -> Run:
+    """Entries that shared the last proof share the new one."""
+    draft, last = step.draft, step.draft.sectors[-1]
+    multipliers = np.zeros(len(last.multipliers))
+    multipliers[list(step.multipliers)] = np.maximum(x[: len(step.units)], 0) * step.units
+    solved = replace(last, multipliers=tuple(multipliers.tolist()))
+    with known.engine.watched(with_grace=True):
+        learned = _learned(known.model, draft, last.learned)
+        keeper = Keeper(Problem(known.model, known.equilibrium, known.engine, learned), False)
+        keeper.settles, pairs = draft.settles, zip(draft.region, draft.sectors, strict=True)
+        keeper.hold_ellipsoids({text: solved if proof == last else proof for text, proof in pairs})
+    run = describe(keeper)
+    outcome = with_learned(keeper.problem, learned, run.outcome, step.assumptions)
+    return replace(run, outcome=replace(outcome, notes=step.notes))
+
+
+def _learned(
+    model: Model, draft: Certificate, sums: Mapping[str, Statistics]
+) -> dict[str, LearnedTerm]:
+    """The draft's statistics stand in for the data files."""
+    return {
+        u.name: LearnedTerm(model, u, draft.priors[u.name], sums[u.name]) for u in model.unknowns
+    }
 
 
 def _kept(known: Problem, step: SoundStep, sdp: Sdp, x: Floats) -> tuple[Keeper, list[str]]:
@@ -156,15 +193,12 @@ def _proved(known: Problem, step: SoundStep, sdp: Sdp, x: Floats) -> Run:
 
 
 def _restored(known: Problem, step: SoundStep, x: Floats) -> tuple[Problem, Draft]:
-    """The search's state at the export. The draft's statistics stand in for the data files."""
+    """The search's state at the export."""
     model, draft = known.model, step.draft
     setting = draft.pieces[-1].setting
     centre = find_centre(model, draft)
     balls, closed = centre.balls, centre.closed
-    learned = {
-        u.name: LearnedTerm(model, u, draft.priors[u.name], setting.learned[u.name].statistics)
-        for u in model.unknowns
-    }
+    learned = _learned(model, draft, {name: x.statistics for name, x in setting.learned.items()})
     equilibrium = replace(known.equilibrium, coordinates=draft.equilibrium, balls=balls)
     frame = Frame(setting.axes)
     enclosure = enclose_system(model, balls, setting, draft.priors, closed)

@@ -7,14 +7,18 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from roac.checker.certificate import Proof, Rejected
+from roac.compiler.sectors.inequality import Inequality
+from roac.compiler.sectors.step import Aim, SectorStep
 from roac.compiler.sos.margin import MarginProblem, margin_of
 from roac.compiler.sos.sdp import Sdp
 from roac.runtime.exchange.enlargement import enlargement
-from roac.runtime.exchange.export_map import NoRegion, SoundStep, fixed_readout
+from roac.runtime.exchange.export_map import CoreStep, NoRegion, SoundStep, fixed_readout
 from roac.runtime.sound import SoundMethod
 from roac.runtime.words import advice
-from roac.search.cores import may_chatter
+from roac.search.cores import by_sectors, may_chatter
 from roac.search.driver import search
 from roac.search.engine import OutOfTime
 from roac.search.keeper import Keeper
@@ -33,13 +37,14 @@ from roac.search.strategy import Effort
 RESOLVED = 3e-7  # solvers leave residuals of about 1e-8, which a margin must pay for
 LOWER_LEVELS = (0.999, 0.99)
 SETTLING_LEVELS = (1.0, 1.1, 1.5)  # that V falls on the edge may be harder to prove than invariance
+ONLY_THE_CORE = "The export has only the core from sectors. `roac certify` may add much to it."
 WITHOUT_LAYERS = (
     "The export leaves out the layers that `roac certify` adds for this model, since subdivision "
     "has no SDP. Its region may be much smaller."
 )
 
 
-def sound_step(method: SoundMethod, step: str) -> tuple[Sdp, SoundStep]:
+def _hopeful(method: SoundMethod) -> Problem:
     if fault := method.contradiction():
         raise NoRegion(fault[0])
     problem = method.problem
@@ -47,6 +52,26 @@ def sound_step(method: SoundMethod, step: str) -> tuple[Sdp, SoundStep]:
         raise NoRegion(found.reason)
     if obstacle := advice.obstacle(problem):
         raise NoRegion(obstacle[0])
+    return problem
+
+
+def core_step(method: SoundMethod) -> tuple[Sdp, CoreStep]:
+    """The multipliers of the largest ellipsoid from sectors, with the widest margin."""
+    keeper = Keeper(_hopeful(method), any_time=False)
+    try:
+        prover, found = by_sectors(keeper)
+    except Rejected as error:
+        raise NoRegion(str(error)) from None
+    step = SectorStep(found, Aim.PROVE)
+    each = step.moved(np.ones(sum(step.lmi.sizes.values())))
+    units = np.array(prover.proof(Inequality(found.loop, each, found.survey)).multipliers)
+    places = tuple(found.sectors.tolist()), tuple(units[found.sectors].tolist())
+    said = tuple(method.assumptions), (*method.notes, ONLY_THE_CORE)
+    return step.lmi.primal(step.gains()), CoreStep(keeper.certificate(), *places, *said)
+
+
+def sound_step(method: SoundMethod, step: str) -> tuple[Sdp, SoundStep]:
+    problem = _hopeful(method)
     try:
         proved = _converging(problem, step)
         if proved is None:

@@ -24,7 +24,9 @@ from roac.runtime.explain.explanation import (
     section,
     shown,
 )
+from roac.runtime.explain.sectors import sector_section
 from roac.runtime.sound import SoundMethod
+from roac.search.cores import is_for_sectors
 from roac.search.faults import failing_level
 from roac.search.problem import Candidate, Problem
 from roac.search.sampling.field import Field
@@ -47,8 +49,15 @@ def explain_sound(method: SoundMethod) -> Explanation:
     start = Candidate(frame, quadratic_form(4 * np.eye(problem.size)))
     if problem.equilibrium.moves:
         lines = ["no one point is at rest, so the claim is a settling set", *_layer_lines(problem)]
-        settling = section("3. Settling set and layers", lines)
-        return Explanation((*first_passes(method, frame, "time is not scaled"), settling), None)
+        passes = first_passes(method, frame, "time is not scaled")
+        passes += [section("3. Settling set and layers", lines), sector_section(4, problem)[0]]
+        return Explanation(tuple(passes), None)
+    if is_for_sectors(problem):
+        core, size = sector_section(3, problem)
+        passes = [*first_passes(method, frame, "time is not scaled"), core]
+        layers = [section("4. Layers", _layer_lines(problem))] if can_subdivide(problem) else []
+        if size:
+            return Explanation((*passes, *layers), size)
     try:
         if problem.equilibrium.balls is None:
             raise Rejected("the equilibrium could not be proved to exist")
@@ -67,8 +76,11 @@ def explain_sound(method: SoundMethod) -> Explanation:
         room = SQUARES.level_room if is_fixed else SQUARES.stage_room
         compiled = compiled_for(problem, start, room, accuracy)
     except Rejected as error:
-        stopped = section("3. Chebyshev substitution", [f"cannot go on: {error}"])
-        return Explanation((*first_passes(method, frame, "time is not scaled yet"), stopped), None)
+        passes = first_passes(method, frame, "time is not scaled yet")
+        passes.append(section("3. Chebyshev substitution", [f"cannot go on: {error}"]))
+        core, size = sector_section(4, problem)
+        is_shown = size is not None and not is_fixed
+        return Explanation((*passes, *[core] * is_shown), size if is_shown else None)
     names = [f"y{k + 1}" for k in range(problem.size)] + [
         f"w{k + 1}" for k in range(compiled.size - problem.size)
     ]
@@ -109,17 +121,17 @@ def explain_sound(method: SoundMethod) -> Explanation:
         )
         step = template.step(template.outline)
     later, size = last_passes(template.program, step, _conditions(template.expansions))
+    if wants_layers(problem, Effort()) or not problem.asks_for_squares:
+        later.append(sector_section(8, problem)[0])
     if wants_layers(problem, Effort()):
-        lines = [
-            "the passes above prove a small core, and are tried further only if layers fall short"
-        ]
-        later.append(section("8. Layers", [*lines, *_layer_lines(problem)]))
+        lines = ["passes 3 to 7 are tried only if sectors give no core, or layers fall short"]
+        later.append(section("9. Layers", [*lines, *_layer_lines(problem)]))
     return Explanation((*passes, *later), size)
 
 
 def _layer_lines(problem: Problem) -> Iterator[str]:
     if not can_subdivide(problem):
-        yield "two ellipsoids are fitted to samples, and proved by sums of squares"
+        yield "the sets are ellipsoids, proved by sectors or else by sums of squares"
         return
     degrees = ", ".join(map(str, TUNING.plan(problem.size).degrees))
     names = ", ".join(each.name for each in problem.model.variables)

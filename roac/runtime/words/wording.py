@@ -16,6 +16,8 @@ from roac.runtime.outcome import DesignSummary, Outcome
 
 STATED: tuple[str, ...] = ("status", "region", "probability", "level", "shape_level", "time")
 STATED += ("is_global", "settling_set", "settling_bounds", "equilibrium_faces")
+STATED += ("equilibrium_bounds",)
+DETOUR = "on its way there it may leave the region and the settling set, but stays safe"
 
 
 def size_word(states: int) -> str:

@@ -34,6 +34,7 @@ class Tuning:
     rays: int = 10_000  # that measure what an ellipsoid adds
     # Beside the other searches
     covered: float = 0.99  # of an ellipsoid: one that they hold so far is left out
+    large: int = 7  # states: from here on, an export or an account may leave sums of squares out
     settling_from: int = 4  # states: with fewer, a fitted settling set is tried first
     speck: float = 0.2  # of the basin: for more than this, a wider settling set is not tried
     # An equilibrium that moves with the constants
