@@ -9,7 +9,8 @@ import numpy as np
 
 from benchmarks.hostile.plant import Floats, Plant
 
-# A trial is one start with one of these. It holds a parameter at that share of its range.
+# A trial is one start with one of these. It holds a parameter at that share of its range, and
+# every second parameter at that share from the other end.
 SHARES = (0.0, 1.0, 0.5, 0.3)
 TACTICS = ("low", "high", "outwards", "resonant", "switching")
 FASTEST = 3.0  # times 1 + |u|. Slowing a flow down keeps its orbits, and keeps far starts stable
@@ -47,7 +48,10 @@ class Trials:
 
     def inputs(self, u: Floats, time: float) -> dict[str, Floats]:
         plant = self.plant
-        held = {name: a + self.shares * (b - a) for name, (a, b) in plant.parameters.items()}
+        held = {
+            name: a + np.abs(k % 2 - self.shares) * (b - a)
+            for k, (name, (a, b)) in enumerate(plant.parameters.items())
+        }
         for name, (low, high) in plant.signals.items():
             values = np.linspace(low, high, 7)[:, None]
             moved = plant.field(u[:, None] + 0 * values, held | {name: values})

@@ -119,12 +119,16 @@ def _faults(
 ) -> dict[str, Floats]:
     """For each way to fail, the trials that did."""
     goal, centre = result["settling_set"], plant.plain(result["equilibrium"])[:, None]
+    rests = result.get("comes_to_rest")  # it may then pass through the settling set
     escaped, harmed, strayed, entered = np.zeros((4, trials.starts.shape[1]), dtype=bool)
     for stretch, path in enumerate(trials.run(step, count)):
         escaped |= ~(_overshoot(plant, path) <= room).all(axis=0) | np.isnan(path).any(axis=(0, 1))
         for unsafe in plant.unsafe:
             harmed |= (plant.value(unsafe, path) >= 0).any(axis=0)
-        if goal:
+        if rests:
+            arrived = _holds(plant, goal, path[:, -1], room)
+            arrived &= np.abs(path[:, -1] - path[:, 0]).max(axis=0) < NEAR
+        elif goal:
             has_entered = entered | np.logical_or.accumulate(_holds(plant, goal, path))
             # A set narrower than `room` would be stepped over, so look towards its centre too.
             nearer = path - np.clip(path - centre[:, None], -room, room)
