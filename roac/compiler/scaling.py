@@ -183,7 +183,8 @@ def _scaled_as(frame: Frame, axes: Sequence[Sequence[Fraction]]) -> Frame:
 def _marginal_split(slopes: Floats) -> list[list[list[Fraction]]]:
     matrix, products = exact_matrix(slopes), [fmpq_poly([1])] * 2
     for factor, multiplicity in matrix.charpoly().factor()[1]:
-        roots = np.roots([float(c) for c in factor.coeffs()][::-1])
+        largest = max(map(abs, factor.coeffs()))
+        roots = np.roots([float(c / largest) for c in factor.coeffs()][::-1])
         products[int((np.abs(roots.real) > MARGINAL * np.abs(roots)).any())] *= factor**multiplicity
     return [kernel_of(product, matrix) for product in products]
 

@@ -39,7 +39,7 @@ def _functions(outcome: Outcome, certificate: Certificate, claim: Claim) -> list
     names = offset_names(outcome.states, certificate.equilibrium, claim.equilibrium)
     cores = [piece for piece in certificate.pieces if not piece.is_layer]
     scaled = [({t.monomial: t.coefficient for t in p.lyapunov}, p.setting.axes) for p in cores]
-    forms = (quadratic_terms(np.array(each.axes)) for each in certificate.sectors)
+    forms = (quadratic_terms(np.array(each.axes)) for each in certificate.sectors[:1])
     found = [*forms, *(in_offsets(terms, Frame(axes), True) for terms, axes in scaled)]
     return [format_terms(terms, names) for terms in found]
 

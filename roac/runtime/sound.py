@@ -64,7 +64,8 @@ def describe(keeper: Keeper) -> Run:
         "advice": problem.engine.finish("advice", lambda: to_enlarge(keeper, share), None),
         "stopped": keeper.stopped or None,
     }
-    level_set = first.draft.region if first and not keeper.settles else None
+    level_set = first.draft.region if first else next(iter(keeper.ellipsoids), None)
+    level_set = None if keeper.settles else level_set
     outcome = blank_outcome(problem, "sound", "undecided", level_set=level_set, **said)
     return certified(problem, keeper.certificate(), outcome)
 

@@ -29,9 +29,9 @@ def first_entry(problem: Problem, effort: Effort, keeper: Keeper) -> None:
     is_layered = wants_layers(problem, effort)
     methods: list[Callable[[], object]] = []
     if is_layered or (effort.layers and not problem.asks_for_squares):
-        is_alone = not (is_layered or Degrees(problem).is_affordable)
+        is_alone = is_for_sectors(problem) or not (is_layered or Degrees(problem).is_affordable)
         methods.append(
-            partial(sector_cores, keeper) if is_alone else partial(sector_core, keeper, is_layered)
+            partial(sector_cores, keeper) if is_alone else partial(sector_core, keeper, True)
         )
     if not (is_layered or may_chatter(problem)):
         methods.append(lambda: None)  # the rounds come next, and their reason is the one to tell

@@ -39,8 +39,13 @@ def test_a_limit_on_a_root_that_is_idle_at_rest_needs_no_approximation(scale):
     assert setting.branches == ((0,),) and not setting.approximations
 
 
+def test_kinks_with_too_many_cases_for_sums_of_squares_have_sectors():
+    assert roac.certify(roac.parse(awkward.added_kinks(11)), jobs=1).share_of_basin > 0.9
+
+
 def test_too_many_cases_are_refused_with_a_reason():
-    result = roac.certify(roac.parse(awkward.added_kinks(11)))
+    centre = awkward.added_kinks(11).replace("-v - x", "-v^3 - x")
+    result = roac.certify(roac.parse(centre))
     assert result.status == "undecided" and "more than 1,000 cases" in result.reason
     assert "kinks" in result.advice
 

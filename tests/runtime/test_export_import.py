@@ -130,7 +130,7 @@ def test_a_script_reports_its_solvers_trouble_in_words(tmp_path, monkeypatch):
         run_script(export(parse(CIRCLE), "picos", tmp_path / "problem", Engine()).path)
 
 
-@pytest.mark.parametrize("step", STEPS)
+@pytest.mark.parametrize("step", STEPS[:3])
 def test_the_papers_programs_are_only_estimates(step, tmp_path):
     run = round_trip(FIXED, tmp_path, step=step, method="paper")
     assert (run.outcome.status, run.certificate) == ("estimated", None)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import roac
+from benchmarks.sectors import by_sectors
 from roac.checker.certificate import Rejected
 from roac.checker.check import check
 from roac.checker.effort import allowance
@@ -13,6 +14,7 @@ from roac.dsl.parser import parse
 from roac.simulation.dynamics import Dynamics
 from roac.simulation.fates import fates
 from tests.checker.forging import by_boxes
+from tests.runtime.test_awkward import core
 
 
 def chain(link, rest, length=200, first="x"):
@@ -43,10 +45,11 @@ def test_a_chain_of_one_state_is_certified(link):
     assert roac.check(result)
 
 
-def test_a_chain_that_algebra_cannot_take_is_undecided_with_the_reason():
-    text = chain("@ - @*@/800", "state y in [-2, 2]; x' = -a; y' = -y", first="x + x*y/9")
-    result = roac.certify(roac.parse(text), jobs=1)
-    assert (result.status, "degree above 200" in result.reason) == ("undecided", True)
+def test_a_chain_that_algebra_cannot_take_has_a_core_from_sectors():
+    text = chain("@ - @*@/800", "state y in [-2, 2]; x' = -a; y' = -y", 60, "x + x*y/9")
+    assert by_sectors(text, is_rough=True).outcome.volume > 10
+    with pytest.raises(Rejected, match="degree above 200"):
+        core(text)
 
 
 def test_a_chain_is_explained(tmp_path, capsys):

@@ -70,6 +70,8 @@ def assert_undecided(result):
         "runtime.method.find_equilibrium",
         "runtime.certify.read_data",
         "runtime.sound.refute",
+        "search.sectors.proving.loop_at",
+        "checker.check.verify_sectors",
         "search.squares.framing.compile_system",
         "search.prover.derive",
         "search.engine.solve",
@@ -78,7 +80,13 @@ def assert_undecided(result):
 )
 def test_a_stage_that_hangs_before_any_proof_leaves_it_undecided(clock, stage):
     clock.hang(stage)
-    assert_undecided(certify(CUBIC))
+    assert_undecided(certify(CUBIC if "sectors" in stage else SHAPED))
+
+
+def test_the_first_core_needs_no_solver(clock):
+    clock.hang("search.engine.solve")
+    result = certify(CUBIC)
+    assert (result.status, result.stopped, result.solves) == ("certified", engine.OUT_OF_TIME, 1)
 
 
 def test_the_same_holds_off_the_main_thread_and_for_the_papers_method(clock):
@@ -229,7 +237,7 @@ def test_a_lack_of_memory_ends_a_search_with_what_it_has(clock, monkeypatch):
     room = [2**40]
     monkeypatch.setattr("roac.backends.memory.available_memory", lambda: room[-1])
     monkeypatch.setattr("roac.search.sampling.layers.Layers.run", greedy)
-    result = roac.certify(roac.parse(CUBIC))
+    result = roac.certify(roac.parse(CUBIC.replace("x^3", "x^2")))
     assert (result.status, result.stopped) == ("certified", engine.OUT_OF_MEMORY)
     assert "memory" in result.advice
     room.append(2**40)

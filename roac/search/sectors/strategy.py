@@ -24,7 +24,7 @@ Entries = Callable[[Inequality], dict[str, Entry]]
 
 
 def sector_core(keeper: Keeper, is_rough: bool = False) -> tuple[Prover, Inequality]:
-    """Raises Rejected if there is none. One that `is_rough` is for layers to lead into."""
+    """Raises Rejected if there is none. One that `is_rough` is for another search to enlarge."""
     keeper.engine.report("growing a core")
     prover = Prover(keeper.problem)
     first = prover.ellipsoids.first(Aim.GROW, TUNING.decay)

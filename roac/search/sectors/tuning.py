@@ -17,7 +17,7 @@ class Tuning:
     rounds: int = 60
     # For each state, the gain in log volume that three rounds must make; and seconds for them all
     fine: tuple[float, float] = 0.002, 60.0
-    rough: tuple[float, float] = 0.03, 8.0  # for a core that layers will surround
+    rough: tuple[float, float] = 0.03, 8.0  # for a core that another search will enlarge
     worth_proving: float = 0.2  # for each state: a smaller gain can wait for the end
     waking: float = 0.95  # of its gap: a limit that is used so far is let act
     guide_width: float = 0.1  # of its whole sector: what its first multiplier is suited to
@@ -39,7 +39,7 @@ class Tuning:
     speck: float = 0.2  # of the basin: for more than this, a wider settling set is not tried
     # An equilibrium that moves with the constants
     cells: int = 128  # at most, times the states
-    most_cuts: int = 8  # of one constant's range
+    most_cuts: int = 32  # of one constant's range
     inflations: int = 12  # of a box, until it is shown to hold one
     thinnest: float = 1e-4  # of the core: the least width of the settling set
     padding: float = 1.02  # of the settling set
