@@ -82,7 +82,7 @@ def is_definite(matrix: arb_mat) -> bool:
 def is_within(inner: arb_mat, outer: arb_mat) -> bool:
     """Whether `outer` - m `inner` is positive definite for an m > 0 that floats suggest."""
     inside, outside = (np.array(each.mid().tolist(), dtype=float) for each in (inner, outer))
-    if not np.isfinite([inside, outside]).all():
+    if not (np.abs([inside, outside]) < 1e280).all():  # or the search for m would overflow
         return False
     spend(100 * (20_000 + len(inside) ** 3))
 

@@ -119,6 +119,7 @@ class Loop:
             spend(200 * len(self.offsets[k].form))
             for j, c in self.offsets[k].form.items():
                 form[j] = form.get(j, 0) + weight * c
+        spend(2_000 * len(form))  # it is kept, and a long sum has one for each of its terms
         self.offsets.append(Offset({j: c for j, c in form.items() if not c.is_zero()}, parts))
         return len(self.offsets) - 1
 

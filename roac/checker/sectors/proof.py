@@ -41,7 +41,7 @@ def verify_sectors(
 ) -> None:
     """Of the last of `region`. If the system settles, that leads into the one before, if any."""
     names, size, axes = model.state_names, len(model.states), arb_mat(proof.axes)
-    if len(proof.axes) != size or not abs(axes.det()) > 0:
+    if len(proof.axes) != size or (inverse := _inverse(axes)) is None:
         raise Rejected("there must be an independent axis for each state")
     entry = form_of(region[-1], names)
     own, inner, centres, room = moved(entry, centre, axes), None, [centre], arb(1)
@@ -52,7 +52,7 @@ def verify_sectors(
         loop, centres = Loop(model, rests, {}, {}), [[x[name] for name in names] for x in rests]
         first, height = form_of(region[0], names), ball_of(1, size)
         offsets = arb_mat([[a - b for a, b in zip(x, centre, strict=True)] for x in centres])
-        room -= max(_length(y).upper() for y in (offsets * axes.inv().transpose()).tolist())
+        room -= max(_length(y).upper() for y in (offsets * inverse.transpose()).tolist())
     else:
         loop, first, height = loop_at(model, certificate, centre, proof.learned), entry, own
         if certificate.settles and len(region) > 1:
@@ -73,6 +73,13 @@ def verify_sectors(
     matrix += rows.of_set(height if inner is None else inner) * proof.weight
     if not is_definite(matrix - rows.of_constraints()):
         raise Rejected("its matrix inequality does not hold")
+
+
+def _inverse(axes: arb_mat) -> arb_mat | None:
+    try:
+        return axes.inv()
+    except ZeroDivisionError:
+        return None
 
 
 def _bounds(loop: Loop, axes: arb_mat) -> tuple[Span, list[Span]]:

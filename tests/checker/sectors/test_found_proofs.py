@@ -12,8 +12,10 @@ from flint import arb
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from roac.checker.certificate import Rejected
+from roac.checker.certificate import Box, Equilibria, Rejected
 from roac.checker.check import check
+from roac.checker.effort import allowance, work_left
+from roac.checker.sectors.loop import Loop
 from roac.checker.sectors.spans import Span
 from roac.checker.sectors.unknowns import Gains
 from roac.dsl.parser import parse
@@ -78,7 +80,7 @@ def test_a_damaged_proof_gets_a_verdict_or_a_message(name, random):
 
 
 @pytest.mark.parametrize("name", ["limit", "moving"])
-@pytest.mark.parametrize("size", [5e-324, 1e-160, 1e-30, 1e30, 1e150, 1e153, 1e307])
+@pytest.mark.parametrize("size", [5e-324, 1e-160, 1e-30, 1e30, 1e150, 1e153, 1e154, 1e307])
 def test_axes_of_any_size_get_a_verdict(name, size):
     for axes in ([[size, 0], [0, size]], [[size, 1], [1, 0]], [[size, size], [1, 1 + 2**-52]]):
         edited = json.loads(json.dumps(found(name).to_json()))
@@ -119,3 +121,21 @@ def test_an_unknown_term_is_within_what_its_gains_allow(case):
         total += (Span.of(slope) + gains.beyond(k, t)) * t[k]
     assert ((total.low <= truth(x)) & (truth(x) <= total.high)).all()
     assert (total.high - total.low)[:100].max() < 0.3
+
+
+def test_axes_that_balls_cannot_invert_are_rejected():
+    """Their determinant is surely not 0, but elimination meets a pivot that may be."""
+    source = "state x, y, z; param p in [0, 0.1]; x' = p - x; y' = -y; z' = -z"
+    equilibria, tiny = Equilibria((1,), (Box((0.0,) * 3, (0.2,) * 3),)), 2.0**-200
+    axes = (1.0, 0.0, tiny), (1.0, tiny, tiny), (3.0, 1.0, 1.0)
+    with pytest.raises(Rejected, match="independent axis"):
+        check(claimed(source, settles=True, equilibria=equilibria, axes=axes))
+
+
+def test_the_memory_of_a_long_sum_is_paid_for():
+    """Each partial sum keeps a form of its own, so here they have 45,000 coefficients."""
+    model = parse("state x; x' = " + " + ".join(f"max(x, {k})" for k in range(300)))
+    with allowance():
+        before = work_left()
+        Loop(model, [{"x": arb(0)}], {}, {})
+        assert before - work_left() > 45_000 * 2_000
