@@ -1,6 +1,7 @@
 """Laws for a mode that no input reaches, and the trade between a region and its settling set."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,12 +14,21 @@ from roac.runtime.design.choice import chosen
 from roac.runtime.method import new_outcome, numerics
 from roac.runtime.outcome import DesignSummary, Outcome, Run
 from roac.runtime.words.wording import trades
+from roac.search.design import ranking
+from roac.search.design.evolution import Evolution
 from roac.search.design.plant import Plant
 from roac.search.design.settling import Settling
+from roac.search.engine import Engine
 
 MARGINAL = "state p in [-2, 2]; state q in [-2, 2]; input f; p' = p*q; q' = p^2 + f"
 # Under u = -k x, it settles within 0.1/(k - 1). No law recovers any state outside (-0.9, 0.9).
 PUSHED = "state x in [-1, 1]; input u in [-1, 1]; disturbance w in [-0.1, 0.1]; x' = x + u + w"
+
+
+def uncoupled(count):
+    """No law recovers a state beyond 1."""
+    one = "state x{0} in [-2, 2]; input u{0} in [-1, 1]; x{0}' = x{0} + u{0}"
+    return "; ".join(map(one.format, range(count)))
 
 
 def design(text):
@@ -152,3 +162,32 @@ def test_a_bad_bound_is_explained(value, words):
 def test_a_state_may_be_called_settling():
     model = parse("state settling; input u; settling' = u; design { settling = [settling = 1/4] }")
     assert model.design.settling == (("settling", 0.25),)
+
+
+def test_a_fast_actuator_does_not_hurry_the_slow_states():
+    text = "state x in [-1, 1]; state i in [-1, 1]; input u in [-1, 1]; x' = i; i' = {}*(u - i)"
+    # Within its bound on i, x moves at a speed of 1 at most.
+    assert all(0.1 < plant_of(text.format(fast)).rate < 100 for fast in (1e3, 1e5))
+    assert plant_of(text.format(1e3) + "; design { rate = 200 }").rate == 200
+
+
+def test_laws_for_many_states_are_ranked_by_their_cores():
+    def core(law):  # largest for gains of -4
+        sizes.append(1 / (1 + np.abs(np.diag(law.gains) + 4).sum()))
+        return sizes[-1]
+
+    sizes = []
+    with numerics():
+        evolution = Evolution(settling_of(uncoupled(7)), Engine(), bool)
+        evolution.begin()
+        ranked = ranking.Ranking(evolution, core)
+        ranked.run()
+    assert core(ranked.laws[0]) == max(sizes) > sizes[0]
+
+
+@pytest.mark.slow
+def test_seven_states_get_most_of_the_ball_that_any_law_could_hold(monkeypatch):
+    monkeypatch.setattr(ranking, "TUNING", replace(ranking.TUNING, rankings=((3, 5.0),) * 2))
+    result = design(uncoupled(7))
+    assert result.converges and result.contains(np.vstack([np.eye(7), -np.eye(7)]) * 0.7).all()
+    assert not result.contains(1.001 * np.eye(7)).any()

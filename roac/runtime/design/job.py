@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from roac.data.datasets import read_data
@@ -18,6 +20,7 @@ from roac.runtime.storage.closed_loop import standalone
 from roac.search.design.evolution import Evolution
 from roac.search.design.laws import Law
 from roac.search.design.plant import Plant
+from roac.search.design.ranking import Ranking
 from roac.search.design.settling import Settling
 from roac.search.design.tuning import TUNING
 from roac.search.engine import INTERRUPTED, OUT_OF_TIME, Engine, OutOfTime
@@ -86,12 +89,21 @@ class _Design:
             nearest = settling.excess(bounds)
             settling = settling.taught(law.gains, bounds)
             self._round(settling)
-        if settling.matters and len(plant.point) < TUNING.few_proofs_from:
+        if settling.matters and len(plant.point) < TUNING.ranked_states[0]:
             self._prove(widest, 1)  # to show what was given up
 
     def _round(self, settling: Settling) -> Evolution:
         """A law is passed over if simulation shows that it cannot do better."""
         evolution = self._tuned(settling)
+        if settling.plant.is_ranked:
+            ranking = Ranking(evolution, self.proofs.core)
+            with self._in_part(TUNING.ranking_share, lambda: ranking.laws[0]):
+                ranking.run()
+            for law in ranking.laws[: TUNING.ranked_proofs]:
+                self._prove(law, 1)
+                if any(run.outcome.region for _, run in self.runs.values()):
+                    break
+            return evolution
         for left, law in reversed(list(enumerate(evolution.laws, 1))):
             best = max((merit(settling, run.outcome) for _, run in self.runs.values()), default=0)
             with self.engine.watched():
@@ -111,17 +123,25 @@ class _Design:
             self._prove(given, TUNING.time_share)
             if any(run.outcome.is_global for _, run in self.runs.values()):
                 return evolution
-        try:
-            with engine.allowing(TUNING.time_share * engine.seconds_left), engine.watched():
+        if settling.plant.is_simulated:
+            with self._in_part(TUNING.time_share, lambda: evolution.laws[-1]):
                 evolution.run()
+        return evolution
+
+    @contextmanager
+    def _in_part(self, time_share: float, best: Callable[[], Law]) -> Iterator[None]:
+        """A stage that may be cut short. After Ctrl-C, the `best` law gets a small region."""
+        engine = self.engine
+        try:
+            with engine.allowing(time_share * engine.seconds_left), engine.watched():
+                yield
         except OutOfTime:
             self.stopped = OUT_OF_TIME
         except KeyboardInterrupt:
             if not self.runs:
                 with engine.allowing(GRACE_SECONDS):
-                    self._prove(evolution.laws[-1], 1)
+                    self._prove(best(), 1)
             raise
-        return evolution
 
     def _prove(self, law: Law, time_share: float) -> None:
         if (text := str(law.texts())) in self.runs:

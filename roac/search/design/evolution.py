@@ -37,6 +37,7 @@ class Evolution:
         self.settling, self.engine = settling, engine
         self._holds = is_stable if plant.marginal else lambda _: True
         self.seconds = TUNING.seconds * min(len(plant.point), MOST_STATES) ** 2 / 2
+        self.seconds = TUNING.ranked_seconds if plant.is_ranked else self.seconds
         self.random, self.laws = np.random.default_rng(0), list[Law]()
         self.low = np.maximum(plant.dynamics.low, plant.point - 2 * plant.scale)
         self.high = np.minimum(plant.dynamics.high, plant.point + 2 * plant.scale)

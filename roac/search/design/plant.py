@@ -21,6 +21,7 @@ from roac.simulation.dynamics import Dynamics, Function
 from roac.simulation.motion import modes_of, pace_of
 
 UNREACHED = 1e-7  # a mode that the inputs reach this weakly is not reached
+HALVINGS = 20  # of the default rate
 
 
 def opened(model: Model) -> Model:
@@ -41,7 +42,7 @@ class Plant:
     For a map that is the step. `terms` are the means of the unknown terms. `own_rate` is the
     plant's fastest mode, or half its pace if that is more. A law must give a decay of `rate`,
     but not to the modes that neither grow nor decay, and that no input reaches: `marginal` has the
-    chief state of each. `room` is how far z can go either way.
+    chief state of each.
     """
 
     def __init__(self, model: Model, terms: Mapping[str, Function]) -> None:
@@ -53,8 +54,6 @@ class Plant:
             raise InputError(f"{model.source.name}: the set point is out of bounds, or unsafe")
         width = known.high - known.low
         self.scale = np.where(np.isfinite(width), width / 2, np.maximum(np.abs(self.point), 1))
-        gaps = np.minimum(known.high - self.point, self.point - known.low) / self.scale
-        self.room = np.where((gaps > 0) & np.isfinite(gaps), gaps, 2.0)
         self.held = holding_inputs(Dynamics(self.model), self.point, self.scale)
         self.written = written_inputs(self.model, self.held)
         room = np.abs(input_limits(model) - self.held).min(axis=0)
@@ -73,14 +72,18 @@ class Plant:
     def _velocity(self, rows: Floats) -> Floats:
         z, v = np.split(rows, [len(self.point)], axis=1)
         given = dict(zip(self.names, (self.held + self.push * v).T, strict=True))
-        return self.dynamics.velocity(self.states(z), given) / self.scale
+        return self.dynamics.velocity(self.point + self.scale * z, given) / self.scale
 
-    def states(self, z: Floats) -> Floats:
-        return self.point + self.scale * z
+    @property
+    def is_ranked(self) -> bool:
+        """Whether its laws are ranked by their cores, since a whole search takes minutes."""
+        least, most = TUNING.ranked_states
+        return least <= len(self.point) <= most and not self.marginal
 
-    def velocity(self, z: Floats, gains: Floats) -> Floats:
-        """That of z, in the loop that v = `gains` z closes."""
-        return self._velocity(np.hstack([z, z @ gains.T]))
+    @property
+    def is_simulated(self) -> bool:
+        """Whether a law is tuned for what it recovers. Without layers, little of that is proved."""
+        return not self.is_ranked or len(self.point) <= TUNING.simulated_states
 
     def modes(self, gains: Floats) -> Floats:
         """Those of the loop that v = `gains` z closes, less the `marginal` ones."""
@@ -132,7 +135,24 @@ class Plant:
                 model.design.span,
                 "ask for less than that",
             )
-        return asked or float(f"{min(TUNING.default_rate * self.own_rate, 0.9 * slowest):.2g}")
+        return asked or self._moderate(min(TUNING.default_rate * self.own_rate, 0.9 * slowest))
+
+    def _moderate(self, most: float) -> float:
+        """A stiff plant's slow parts cannot keep up with its fastest mode, at any usable gain."""
+        rates, (size, inputs) = most / 2.0 ** np.arange(HALVINGS), self.b.shape
+
+        def radius(rate: float) -> float:
+            """The mean of a plain regulator's ellipsoid, within the bounds and the limits."""
+            if not (found := self.regulator(np.ones(size), np.ones(inputs), rate)):
+                return 0.0
+            sizes, axes = np.linalg.eigh(self._movable.T @ found[1] @ self._movable)
+            if not (sizes.size and sizes[0] > 0):
+                return 0.0
+            reaches = np.vstack([np.eye(size), found[0]]) @ self._movable @ axes / np.sqrt(sizes)
+            return float(np.exp(-np.log(sizes).mean() / 2) / np.linalg.norm(reaches, axis=1).max())
+
+        least = TUNING.kept_radius * next(filter(None, map(radius, rates[::-1])), 0.0)
+        return float(f"{next((rate for rate in rates if radius(rate) >= least), most):.2g}")
 
     def allows(self, gains: Floats) -> bool:
         """Whether v = `gains` z is quick enough, and neither rings nor chatters."""
@@ -152,11 +172,13 @@ class Plant:
             if found := self.regulator(np.asarray(q), np.asarray(r)):
                 yield found[0]
 
-    def regulator(self, states: Floats, inputs: Floats) -> tuple[Floats, Floats] | None:
+    def regulator(
+        self, states: Floats, inputs: Floats, rate: float = 0.0
+    ) -> tuple[Floats, Floats] | None:
         """The gains and the cost's form for these weights, with the modes shifted to the rate."""
         from scipy.linalg import solve_continuous_are, solve_discrete_are
 
-        kept, shift, r = self._movable, self.rate * 1.01, np.diag(inputs)
+        kept, shift, r = self._movable, (rate or self.rate) * 1.01, np.diag(inputs)
         a, b, q = kept.T @ self.a @ kept, kept.T @ self.b, kept.T * states @ kept
         if not len(a):
             return 0 * self.b.T, 0 * self.a

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Tuning:
     default_rate: float = 0.1  # of the own rate: the least decay, where the model asks for none
+    kept_radius: float = 0.75  # that rate is halved until a regulator keeps this much of its reach
     fastest: float = 40  # times the own rate or that decay: faster modes mean too high a gain
     least_damping: float = 0.15  # the ratio of a mode's decay to its frequency
     regulators: int = 24  # linear-quadratic laws to start from
@@ -32,7 +33,20 @@ class Tuning:
     excess_weight: float = 4  # the power by which a width beyond the user's bound costs
     retunings: int = 2  # for a bound that the proof missed
     # Many states
-    few_proofs_from: int = 4  # states, from which only the likeliest law gets a whole search
+    ranked_states: tuple[int, int] = 4, 30  # for which only the best core gets a whole search
+    simulated_states: int = 6  # the most of those for which a law is also tuned by simulation
+    ranked_seconds: float = 40  # for that tuning
+    ranking_share: float = 0.5  # of the time that tuning leaves
+    ranked_proofs: int = 2  # whole searches, if the first proves nothing
+    # How many regulators are ranked, and in how much work: without that tuning, and after it
+    rankings: tuple[tuple[int, float], ...] = (30, 50.0), (8, 12.0)
+    first_prices: tuple[float, ...] = (
+        0.4,
+        0.55,
+        0.25,
+        0.7,
+    )  # of the way from the boldest that will do
+    weight_step: float = 1.0  # in the logarithm of each weight
 
 
 TUNING = Tuning()
