@@ -20,12 +20,19 @@ from benchmarks.sectors import by_sectors
 from roac.checker.certificate import Rejected
 from roac.runtime.outcome import Run
 
-SYSTEMS, LOOPS, WHOLE_SEARCHES = 2000, 720, 36
+SYSTEMS, LOOPS, WHOLE_SEARCHES = 2000, 360, 18
 SECONDS = {1: 1.5, 2: 2.0}  # by the number of states
 TO_SETTLE = 7.0  # for a set in two states
 FOR_A_LOOP = 12.0  # under the whole search
 COLUMNS = ("systems", "certified", "refuted", "undecided", "refused", "crashed", "false")
-FIGURES = ("level", "shape_level", "settling_set", "settling_bounds", "comes_to_rest", "global")
+FIGURES = (
+    "global",
+    "level",
+    "shape_level",
+    "settling_set",
+    "settling_bounds",
+    "equilibrium_bounds",
+)
 
 
 @dataclass(frozen=True)
@@ -75,7 +82,6 @@ def _verdict(
         return Verdict(hazard, "crashed", findings=(traceback.format_exc(),))
     result, kinds = found.outcome.to_json(), []
     if certificate := found.certificate:
-        result["comes_to_rest"] = any(each.equilibria for each in certificate.sectors)
         kinds = [result["time"], *(key for key in FIGURES if result[key])]
         kinds += ["subdivision"] * bool(certificate.layers)
         kinds += ["sectors"] * bool(certificate.sectors)

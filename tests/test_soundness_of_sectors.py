@@ -43,8 +43,8 @@ def settles(*entries, **more):
     return {"region": entries, "settling_set": entries[:1], **more}
 
 
-def rests(*entries):
-    return settles(*entries, comes_to_rest=True)
+def rests(*entries, within=((-0.11, 0.11),)):
+    return settles(*entries, equilibrium_bounds=dict(zip("xy", within, strict=False)))
 
 
 CASES = [
@@ -67,6 +67,10 @@ CASES = [
         *(settles("0.02 - x^2", "0.89 - x^2"), settles("0.02 - x^2", "0.9 - x^2"), "V rises"),
     ),
     (Plant(["-u + p"], LINE, **CONSTANT), rests("0.011 - x^2"), rests("0.009 - x^2"), "settled"),
+    (
+        Plant(["-u + p"], LINE, **CONSTANT),
+        *(rests("0.02 - x^2"), rests("0.02 - x^2", within=[(-0.1, 0.0999)]), "beyond its bounds"),
+    ),
     (
         Plant(["-u + u^3 + p"], LINE, **CONSTANT),
         *(rests("0.02 - x^2", "0.89 - x^2"), rests("0.02 - x^2", "0.9 - x^2"), "V rises"),
@@ -94,6 +98,6 @@ def test_the_oracle_tells_a_false_ellipsoid_from_a_true_one(plant, true, false, 
 
 @pytest.mark.usefixtures("short_passes")
 def test_the_oracle_tells_coming_to_rest_from_circling_within_the_settling_set():
-    claim = rests("0.04 - x^2 - y^2")
+    claim = rests("0.04 - x^2 - y^2", within=[(-0.2, 0.2)] * 2)
     assert findings(Plant(["v", "-u + p - v"], LINE * 2, **CONSTANT), claim) == ""
     assert "does not arrive" in findings(Plant(["v", "-u + p"], LINE * 2, **CONSTANT), claim)

@@ -17,6 +17,7 @@ from benchmarks.hostile.plant import Floats, Plant
 
 SAMPLES, KEPT, ROUNDS = 1500, 30, 25
 NEAREST = 1e-3  # of the radius: any nearer to rest, and rounding hides the fall of V
+FARTHEST = 1e6  # from any further, a simulation would not arrive in its time
 ROUNDING = 1e-6
 Inputs = dict[str, Floats]
 Harm = Callable[[Floats, Inputs], Floats]  # of states and inputs; a claim fails where it is over 0
@@ -85,10 +86,16 @@ def _tests(plant: Plant, result: Result) -> Iterator[tuple[str, Ellipsoid, Harm,
 
         return harm
 
-    if result.get("comes_to_rest"):
+    if bounds := result.get("equilibrium_bounds"):
+        low, high = plant.plain(list(bounds.values())).T[:, :, None]
+
+        def excess(u: Floats, _: Inputs) -> Floats:
+            return np.maximum(low - u, u - high).max(axis=0)
+
         for held, rest in _equilibria(plant, sets[0].centre):
             place = Ellipsoid(rest, 1e-9 * np.eye(plant.size))
             yield "an equilibrium is not settled", place, lambda u, _: sets[0].level(u) - 1, 1
+            yield "an equilibrium is beyond its bounds", place, excess, 1
             for outer in sets[1:]:  # it has the shape of V, which is measured from that equilibrium
                 near = Ellipsoid(rest, NEAREST * outer.axes)
                 yield "V rises", outer, rise(replace(outer, centre=rest), near, held), 0
@@ -136,4 +143,5 @@ def weaknesses(plant: Plant, result: Result) -> tuple[list[str], list[Floats]]:
 def against_ellipsoids(plant: Plant, result: Result) -> list[str]:
     """Those faults, and the oracle's when it starts from those states too."""
     faults, starts = weaknesses(plant, result)
-    return faults + counterexamples(replace(plant, traps=[u.tolist() for u in starts]), result)
+    traps = [u.tolist() for u in starts if np.abs(u).max() < FARTHEST]
+    return faults + counterexamples(replace(plant, traps=traps), result)

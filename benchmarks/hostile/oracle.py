@@ -119,7 +119,7 @@ def _faults(
 ) -> dict[str, Floats]:
     """For each way to fail, the trials that did."""
     goal, centre = result["settling_set"], plant.plain(result["equilibrium"])[:, None]
-    rests = result.get("comes_to_rest")  # it may then pass through the settling set
+    rests = result.get("equilibrium_bounds")  # it may then pass through the settling set
     escaped, harmed, strayed, entered = np.zeros((4, trials.starts.shape[1]), dtype=bool)
     for stretch, path in enumerate(trials.run(step, count)):
         escaped |= ~(_overshoot(plant, path) <= room).all(axis=0) | np.isnan(path).any(axis=(0, 1))
@@ -127,6 +127,8 @@ def _faults(
             harmed |= (plant.value(unsafe, path) >= 0).any(axis=0)
         if rests:
             arrived = _holds(plant, goal, path[:, -1], room)
+            low, high = plant.plain(list(rests.values())).T[:, :, None]
+            arrived &= ((low - room <= path[:, -1]) & (path[:, -1] <= high + room)).all(axis=0)
             arrived &= np.abs(path[:, -1] - path[:, 0]).max(axis=0) < NEAR
         elif goal:
             has_entered = entered | np.logical_or.accumulate(_holds(plant, goal, path))

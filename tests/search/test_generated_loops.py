@@ -65,6 +65,12 @@ def test_a_stable_loop_gets_a_core_from_whose_edge_it_converges(size, is_map, de
         assert levels.max() < 1 + 1e-5 and levels[-1] < 0.05
 
 
+@pytest.mark.slow
+def test_a_map_too_stiff_to_simulate_gets_a_core_in_which_v_falls():
+    plant = generated(12, MAP, 4, seed=82)
+    assert weaknesses(plant, by_sectors(plant.text(), is_rough=True).outcome.to_json())[0] == []
+
+
 def test_the_drive_among_the_examples_gets_a_core_in_which_its_torque_saturates():
     text = (Path(__file__).parents[2] / "examples" / "drive.roa").read_text()
     run = by_sectors(text)
