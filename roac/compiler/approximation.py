@@ -31,7 +31,6 @@ WORST_ERROR = 0.03  # beside the term's own variation; the interval shrinks unti
 SHRINK = 0.88
 ATTEMPTS = 60
 KINK_DEGREE = 3
-FEW_CASES, MOST_CASES = 64, 1000
 
 
 class NoApproximation(Rejected):
@@ -40,15 +39,11 @@ class NoApproximation(Rejected):
 
 @dataclass(frozen=True)
 class Accuracy:
-    """The error to aim for, the field's highest degree, and the remainders' order.
-
-    The kinks may split an obligation into at most `most_cases`.
-    """
+    """The error to aim for, the field's highest degree, and the remainders' order."""
 
     tolerance: float
     field_degree: int
     order: int = 2
-    most_cases: int = MOST_CASES
 
 
 def approximate_atoms(

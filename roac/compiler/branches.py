@@ -21,13 +21,14 @@ from roac.dsl.model.system import Model
 
 Branches = tuple[tuple[int, ...], ...]
 Scope = Mapping[str, float | Floats]
+MOST_CASES = 1000  # into which the kinks may split an obligation
 TIE = 1e-12  # of a condition's range: rounding must not hide a branch that starts at the centre
 
 
 class TooManyCases(TooCostly):
     """The kinks would split a proof into more cases than it may have."""
 
-    def __init__(self, most: int) -> None:
+    def __init__(self, most: int = MOST_CASES) -> None:
         super().__init__(f"the branches of the kinks combine into more than {most:,} cases")
 
 
@@ -77,7 +78,7 @@ def _cells_reached(table: Table, scopes: Sequence[Scope]) -> tuple[int, ...]:
     return tuple(range(first, bisect_right(table.points, x.max() + tie, key=constant_value) + 1))
 
 
-def require_few_cases(system: System[BallPolynomial], most: int) -> None:
+def require_few_cases(system: System[BallPolynomial], most: int = MOST_CASES) -> None:
     """Counts the cases into which the field would split an obligation, without making them."""
 
     def kinks_in(polynomials: Sequence[BallPolynomial]) -> frozenset[int]:

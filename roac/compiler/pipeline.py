@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -16,7 +15,13 @@ from roac.checker.effort import BASIC_WORK, TooCostly, allowance
 from roac.checker.enclosure.system import Enclosure, SystemBuilder
 from roac.checker.obligations import System
 from roac.compiler.approximation import Accuracy, approximate_atoms, short_binary
-from roac.compiler.branches import Scope, TooManyCases, branches_reached, require_few_cases
+from roac.compiler.branches import (
+    MOST_CASES,
+    Scope,
+    TooManyCases,
+    branches_reached,
+    require_few_cases,
+)
 from roac.compiler.envelopes import Maximise, enclosing_ellipsoid, lower_envelope
 from roac.compiler.equilibrium import Equilibrium
 from roac.compiler.learned import LearnedTerm
@@ -32,7 +37,6 @@ from roac.dsl.model.system import Model
 CORNER_ERROR = 0.02
 MAX_PARAMETER_CORNERS = 64
 FITTED_POINTS = 2000
-RELAXED_FROM = 256  # combinations of branches
 SPARE_WORK = 3 * BASIC_WORK  # beyond the checker's, which grows with the length of a proof
 BOX_PADDING, BOX_ATTEMPTS, SIDE_STEPS = 1.02, 10, 40
 # With its atoms added; their approximations; and their relative errors.
@@ -87,11 +91,11 @@ def compile_system(
     shells = np.linspace(0, 1, 9)[:, None, None]
     points = (equilibrium.point + shells * (edge - equilibrium.point)).reshape(-1, edge.shape[1])
     branches = branches_reached(model, scopes_at(model, points))
-    if max(map(len, branches), default=1) > accuracy.most_cases:
-        raise TooManyCases(accuracy.most_cases)
+    if max(map(len, branches), default=1) > MOST_CASES:
+        raise TooManyCases
     plan = plan_field(model, branches, accuracy.field_degree, may_reduce=accuracy.order <= 2)
-    if 2**plan.kinks > accuracy.most_cases:
-        raise TooManyCases(accuracy.most_cases)
+    if 2**plan.kinks > MOST_CASES:
+        raise TooManyCases
     setting = Setting(
         frame.axes,
         decimal(pace, 2),
@@ -99,7 +103,6 @@ def compile_system(
         branches=branches,
         sealed=equilibrium.faces,
         squared=bool(branches),
-        relaxed=math.prod(map(len, branches)) > min(RELAXED_FROM, accuracy.most_cases),
     )
 
     def approximated(plan: FieldPlan, spare: float) -> Fitted:
@@ -134,7 +137,7 @@ def compile_system(
     )
     with allowance(more=SPARE_WORK):
         enclosure = builder.finish(setting.pace, corners)
-    require_few_cases(enclosure.system, accuracy.most_cases)
+    require_few_cases(enclosure.system)
     return Compiled(frame, setting, enclosure, enclosure.system.map(Poly.from_balls))
 
 

@@ -33,11 +33,10 @@ def first_entry(problem: Problem, effort: Effort, keeper: Keeper) -> None:
         methods.append(
             partial(sector_cores, keeper) if is_alone else partial(sector_core, keeper, True)
         )
-    if not (is_layered or may_chatter(problem)):
-        methods.append(lambda: None)  # the rounds come next, and their reason is the one to tell
+    if is_layered or may_chatter(problem):
+        methods.append(lambda: keeper.offer(small_core(problem)))
     else:
-        # The paper's envelope of an unknown term reaches further than a sector does.
-        methods.insert(0 if problem.learned else 1, lambda: keeper.offer(small_core(problem)))
+        methods.append(lambda: None)  # the rounds come next, and their reason is the one to tell
     if may_chatter(problem) and not keeper.held:  # convergence, once proved, is the stronger claim
         methods.append(partial(_settle, effort, keeper))
     _first_of(methods)

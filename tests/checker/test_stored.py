@@ -17,6 +17,8 @@ STORED = {
     "shape": ({"shape_level": 3.999927}, "4*x^2", "3.9*x^2"),
     "global": ({"is_global": True}, "- x^3", "- x^3 + 1e-20*x^5"),
     "sealed": ({"equilibrium": (0,), "settling_set": None}, "x' = -x*(1 - x)", "x+ = -x/2"),
+    "sectors": ({"equilibrium": (0, 0)}, "-1, 1)", "-0.9, 0.9)"),
+    "moving": ({"equilibrium_bounds": {"x": (0.202, 0.31)}}, "0.3]", "0.32]"),
     "squared": ({"equilibrium": (0,)}, "2 - max(1, sqrt(x^2))", "2 - max(1, 3*sqrt(x^2))"),
     "relaxed": ({"equilibrium": (0,)}, "max(x, 2*x), 3*x", "max(x, 2*x), -3*x"),
 }

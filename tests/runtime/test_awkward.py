@@ -7,6 +7,7 @@ import pytest
 
 import roac
 from benchmarks import awkward
+from benchmarks.sectors import by_sectors
 from roac.checker.effort import TooCostly
 from roac.compiler import pipeline
 from roac.compiler.equilibrium import find_equilibrium
@@ -28,9 +29,9 @@ def core(text):
     return proved.certificate.pieces[0].setting, engine.solves
 
 
-def test_a_nest_of_kinks_takes_solves_in_proportion_to_its_depth():
-    setting, solves = core(awkward.nested_kinks(12))
-    assert setting.relaxed and solves < 5 * 12
+def test_a_nest_of_kinks_takes_one_variable_for_each():
+    [proof] = by_sectors(awkward.nested_kinks(12), is_rough=True).certificate.sectors
+    assert len(proof.multipliers) == 12
 
 
 @pytest.mark.parametrize("scale", ["top/max(top, sqrt(u^2 + v^2))", "min(1, top/sqrt(u^2 + v^2))"])

@@ -56,6 +56,32 @@ def test_exp_cos_is_certified_by_way_of_csdp(tmp_path):
     assert run.outcome.to_json()["objective"] > 0
 
 
+@pytest.mark.parametrize(
+    ("model", "least", "most"),
+    [
+        ("state x\nx' = x + clip(-3*x, -1, 1)", 1.9, 2),
+        ("state x in [-3, 3]\nparam p in [0.2, 0.3]\nx' = p - tanh(x)", 3, 6),
+        ("state x in [-3, 3]\ndisturbance d in [-0.1, 0.1]\nx' = d - tanh(x)", 3, 6),
+    ],
+)
+def test_the_core_from_sectors_comes_back(model, least, most, tmp_path):
+    run = round_trip(model, tmp_path, ROUTES[2], step="core")
+    assert_certified(run)
+    assert least < run.outcome.volume < most
+
+
+def test_the_core_is_the_default_step_where_sums_of_squares_are_too_large(tmp_path):
+    exported = export(load(CASES / "inverter.roa"), "sdpa", tmp_path / "problem", Engine())
+    assert exported.step == "core" and max(exported.blocks) < 40
+    with pytest.raises(InputError, match="no 'core' step"):
+        export(parse(FIXED), "sdpa", tmp_path / "paper", Engine(), step="core", method="paper")
+
+
+def test_a_stored_export_of_a_core_comes_back():
+    folder = FIXTURES.parent / "format3"
+    assert_certified(import_solution(folder / "core.dat-s", folder / "core.sol", Engine()))
+
+
 @pytest.mark.parametrize("route", ROUTES[1:])
 def test_other_solvers_certify_a_level(route, tmp_path):
     run = round_trip(FIXED, tmp_path, route)

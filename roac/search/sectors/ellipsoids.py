@@ -99,7 +99,7 @@ class Ellipsoids:
         steps = np.geomspace(0.002, 1, 16) * min(np.log(2 + trust), 3 * trust)
         return _best(self.at(trial, np.exp([*-steps, 0, *steps])), aim)
 
-    def woken(self, now: Inequality) -> Inequality:
+    def woken(self, now: Inequality, guided: bool = True) -> Inequality:
         """Lets a limit act once it holds the ellipsoid back, if all that it needs has sectors."""
         for j in [j for j in self.loop.limits if j in now.idle or j in now.sectors]:
             turns, trial = self.loop.turns(j), now.trial
@@ -109,7 +109,7 @@ class Ellipsoids:
             weights, guides = woken.balanced(), dict(trial.guides)
             weights[now.sectors] = trial.weights[now.sectors]
             if np.isfinite(weights).all():
-                if not turns.all():
+                if guided and not turns.all():
                     shift = self.loop.arguments[j, : self.loop.size] @ trial.axes
                     guides[j] = shift, weights[j] / (TUNING.guide_width * np.ptp(turns))
                 trial = replace(woken.trial, weights=weights, guides=guides)
@@ -119,15 +119,19 @@ class Ellipsoids:
     def improved(self, best: Inequality, aim: Aim, gain: float, end: float) -> Iterator[Inequality]:
         """Ever better ones, until they gain too little or the engine's work reaches `end`."""
         (least, trust, most), sign = TUNING.trust, 1 if aim is Aim.GROW else -1
-        now, merits = best, [sign * best.trial.log_volume]
+        now, merits, guided = best, [sign * best.trial.log_volume], True
         for _ in range(TUNING.rounds):
             is_stalled = len(merits) > 3 and merits[-1] - merits[-4] < gain * self.loop.size
             if trust < least or is_stalled or self.engine.work > end:
                 return
-            trial = self.solved(self.woken(now), aim, trust)
+            trial = self.solved(start := self.woken(now, guided), aim, trust)
             found = trial and self.levelled(trial, aim, trust)
             hoped = sign * trial.log_volume - merits[-1] if trial else np.inf
             made = sign * found.trial.log_volume - merits[-1] if found else -np.inf
+            # A new guide cannot be given up in one step, so it may be what held this one back.
+            guided = hoped > 0 or start.trial.guides.keys() == now.trial.guides.keys()
+            if not guided:
+                continue
             if found and made > 0:
                 now = found
                 merits.append(merits[-1] + made)

@@ -71,10 +71,11 @@ def _box(model: Model, centre: Floats, scales: Floats, constants: Mapping[str, a
     raise Rejected("no box is shown to hold an equilibrium")
 
 
-def covering(offsets: Floats, radii: Floats) -> Floats:
+def covering(offsets: Floats, radii: Floats, scales: Floats) -> Floats:
     """Axes of an ellipsoid about 0 that holds these boxes, and is narrow along every state."""
-    found = (_covering(offsets, radii, fatness * offsets.shape[1]) for fatness in (1, 4, 16, 64))
-    return min(found, key=lambda axes: np.log(np.linalg.norm(axes, axis=1)).sum())
+    radii = radii + TUNING.thinnest * scales
+    found = (_covering(offsets, radii, len(scales) * 4.0**fatness) for fatness in range(7))
+    return min(found, key=lambda axes: np.log(np.linalg.norm(axes, axis=1) / scales + 0.01).sum())
 
 
 def _covering(offsets: Floats, radii: Floats, fatness: float) -> Floats:

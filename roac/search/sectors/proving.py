@@ -54,7 +54,8 @@ class Prover:
         widths = (plain.high - plain.low)[found.sectors] / 2
         multipliers[found.sectors] = trial.weights[found.sectors] / np.where(widths, widths, 1)
         guides = (
-            Guide(j, tuple(found.shift(j).tolist()), trial.guides[j][1]) for j in found.guided
+            Guide(j, tuple(found.shift(j).tolist()), float(trial.guides[j][1]))
+            for j in found.guided
         )
         return Sectors(
             tuple(map(tuple, trial.axes.tolist())),

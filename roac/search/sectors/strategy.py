@@ -54,7 +54,7 @@ def moving_core(keeper: Keeper, is_rough: bool = False) -> tuple[Prover, Inequal
         axes, proof = found.trial.axes, prover.proof(found)
         inverse = np.linalg.inv(axes)
         shifts = np.linalg.norm(np.abs(middles @ inverse.T) + radii @ np.abs(inverse).T, axis=1)
-        small = covering(middles, radii + TUNING.thinnest * np.linalg.norm(axes, axis=1))
+        small = covering(middles, radii, np.linalg.norm(axes, axis=1))
         texts = [ellipsoid_text(TUNING.padding * small, names)]
         if (room := 0.999 - shifts.max()) > TUNING.padding * np.linalg.norm(inverse @ small, 2):
             texts.append(ellipsoid_text(room * axes, names))
@@ -78,6 +78,10 @@ def settling_ellipsoids(keeper: Keeper, is_rough: bool = False) -> tuple[Prover,
         raise failure
     first = min(firsts, key=lambda each: each.trial.log_volume)
     last = _kept(keeper, prover, first, Aim.SHRINK, False, prover.entry)
+    for roomy in prover.ellipsoids.at(last.trial, [TUNING.padding]):  # or nothing could lead in
+        with suppress(Rejected):
+            keeper.hold_ellipsoids(prover.entry(roomy))
+            last = roomy
     # One matrix must hold from the inner edge with the outer sectors, so it takes several rungs.
     for _ in range(TUNING.rungs):
         inner, size = keeper.ellipsoids, keeper.problem.size

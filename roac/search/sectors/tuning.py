@@ -24,6 +24,7 @@ class Tuning:
     tolerance: float = 1e-5  # of a solve
     longest_solve: float = 20.0
     # From a settling set outwards
+    padding: float = 1.02  # of the settling set
     rungs: int = 12
     least_rung: float = 0.03  # for each state, the gain in log volume that earns another entry
     # More ellipsoids, where nothing else enlarges the region
@@ -41,8 +42,7 @@ class Tuning:
     cells: int = 128  # at most, times the states
     most_cuts: int = 32  # of one constant's range
     inflations: int = 12  # of a box, until it is shown to hold one
-    thinnest: float = 1e-4  # of the core: the least width of the settling set
-    padding: float = 1.02  # of the settling set
+    thinnest: float = 0.005  # of the core: a thinner settling set would take long to enter
 
 
 TUNING = Tuning()

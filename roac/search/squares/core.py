@@ -1,11 +1,9 @@
-"""A small region that is quick to prove, for layers to lead into."""
+"""A small region by sums of squares, for layers to lead into where sectors give none."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from roac.checker.certificate import Rejected
-from roac.compiler.approximation import FEW_CASES, Accuracy
+from roac.compiler.approximation import Accuracy
 from roac.compiler.templates import Recipe
 from roac.search.problem import Problem
 from roac.search.prover import Proved, draft_of, prove
@@ -28,16 +26,8 @@ def small_core(problem: Problem) -> Proved:
         problem.engine.report("proving a core")
         candidate = rescaled(problem, start.at_level(ceiling * share**power))
         try:
-            compiled = compiled_for(problem, candidate, 1.05, _with_cases(accuracy, problem, share))
+            compiled = compiled_for(problem, candidate, 1.05, accuracy)
             return prove(problem, draft_of(problem, compiled, recipe, candidate))
         except Rejected as error:
             failure = error
     raise failure
-
-
-def _with_cases(accuracy: Accuracy, problem: Problem, share: float) -> Accuracy:
-    """A smaller core may lie within one branch, or within a few, which is far cheaper."""
-    if share == TUNING.core_shares[-1]:
-        return accuracy
-    is_first = share == TUNING.core_shares[0] and not problem.is_kinked
-    return replace(accuracy, most_cases=1 if is_first else FEW_CASES)

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
 from roac.checker.certificate import Piece, Rejected
-from roac.compiler.approximation import FEW_CASES
 from roac.compiler.branches import TooManyCases
 from roac.compiler.pipeline import Compiled
 from roac.compiler.regions import exact_terms_of
@@ -137,7 +136,6 @@ class LevelSearch:
                 return level, candidate, compiled
             except TooManyCases as error:
                 failures.append(error)
-                accuracy = replace(accuracy, most_cases=FEW_CASES)
         raise failures[0]
 
     def _near(
