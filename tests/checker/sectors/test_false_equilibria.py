@@ -122,3 +122,17 @@ def test_a_layer_by_subdivision_must_reach_the_entries_of_a_moving_core():
     assert check(with_layers(moving(plant.format(2)), "25 - x^2")).comes_to_rest
     with pytest.raises(Rejected, match="lead inwards"):
         check(with_layers(moving(plant.format(3)), "25 - x^2"))
+
+
+@pytest.mark.parametrize("side", ["+", "-"])
+def test_the_slopes_at_rest_are_those_of_every_cell(side):
+    """The false one has a gain of 2 at one end of the range, and there it cycles."""
+
+    def core(gain):
+        source = f"state x; param p in [-0.2, 0.2]; x+ = x + ({gain} {side} 2.5*p)*(p - x)"
+        cells = boxes(-0.175, -0.125, -0.075, -0.025, 0.025, 0.075, 0.125, 0.175, radius=0.06)
+        return tuned(moving(source, equilibria=cells))
+
+    assert check(core(1)).comes_to_rest
+    with pytest.raises(Rejected, match="matrix inequality"):
+        core(1.5)

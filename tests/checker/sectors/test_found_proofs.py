@@ -139,3 +139,13 @@ def test_the_memory_of_a_long_sum_is_paid_for():
         before = work_left()
         Loop(model, [{"x": arb(0)}], {}, {})
         assert before - work_left() > 45_000 * 2_000
+
+
+def test_far_from_rest_a_gain_allows_for_all_that_the_polynomial_leaves_out():
+    """By docs/guarantee.md that is B sqrt(9!! v) t^5 / 5!, with B = 1 and v = 2."""
+    with numerics():
+        term, _, _ = learned(*CASES[0])
+        model = replace(parse("state x; x' = 0"), unknowns=(term.unknown,))
+        gains = Gains(model, term.unknown, (term.prior, term.statistics), [arb(0)], settles=False)
+    gain = gains.beyond(0, [Span.of(arb(1000))])
+    assert (gain.high - gain.low) / 2 == pytest.approx(np.sqrt(945 * 2) / 120 * 1e12, rel=0.01)
