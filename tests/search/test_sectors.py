@@ -43,6 +43,8 @@ def kept(text, strategy):
         ("state x\nparam p in [1, 2]\nx' = -p*x + x^3", 2),
         ("state x\ndisturbance d in [-0.5, 0.5]\nx' = (d - 1.5)*x + x^3", 2),
         ("state x\nx' = -x\navoid x^2 >= 0.25", 1),
+        ("state x, y in [-1, 1]\nx' = y - x - x*sqrt(x^2 + y^2)\ny' = -x - 3*y", math.pi),
+        ("state x\nx' = -x - abs(x)/2", 2e6),  # any size would do
         ("state x in [0, 3]\nx' = -x*(1 - x)", 1),
         ("state x in [-1, 1]\nstate y in [-1e6, 1e6]\nx' = -1e4*x\ny' = -y", math.pi * 1e6),
     ],

@@ -21,12 +21,18 @@ class Inequality:
         self.loop, self.trial, self.survey, size = loop, trial, survey, loop.size
         is_live = np.append(np.ones(size + 1, dtype=bool), survey.sizes != 0)
         is_live[loop.variables[sorted(trial.awake)]] = True
+        # A root at its cusp has no sector, and so says nothing as another's argument.
+        is_sound, is_loose = np.isfinite(survey.high - survey.low), is_live.copy()
+        is_loose[: size + 1] = False
+        for j, column in enumerate(loop.variables):
+            is_sound[j] &= not loop.arguments[j, is_loose].any()
+            is_loose[column] &= not is_sound[j]
         is_used = loop.rates.any(axis=0) | (np.arange(len(is_live)) <= size)
-        for j in reversed(range(len(loop.variables))):
+        for j in reversed(np.flatnonzero(is_sound)):
             if is_used[loop.variables[j]] and is_live[loop.variables[j]]:
                 is_used |= loop.arguments[j] != 0
         kept = np.flatnonzero(is_used & is_live)
-        self.sectors = np.flatnonzero((is_used & is_live)[loop.variables])
+        self.sectors = np.flatnonzero((is_used & is_live)[loop.variables] & is_sound)
         self.idle = [j for j in loop.limits if (is_used & ~is_live)[loop.variables[j]]]
         self.guided = [j for j in trial.guides if j in self.sectors]
 

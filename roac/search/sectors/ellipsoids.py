@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -31,9 +32,7 @@ class Ellipsoids:
 
     def _guesses(self, decay: float) -> Iterator[Trial]:
         """The linear part's Lyapunov functions: its own equation's, and that of its transpose."""
-        from scipy.linalg import solve_continuous_lyapunov, solve_discrete_lyapunov
-
-        size, identity = self.loop.size, np.eye(self.loop.size)
+        size = self.loop.size
         for scales in self.scales:
             slopes = self.loop.rates[:, :size] * scales / scales[:, None]
             modes = np.linalg.eigvals(slopes)
@@ -42,19 +41,24 @@ class Ellipsoids:
                 raise Rejected("the linear part does not attract by itself")
             for is_dual in (False, True):
                 matrix = slopes if is_dual else slopes.T
-                if self.loop.is_map:
-                    step = (identity + matrix) / np.sqrt(1 - decay * rate)
-                    solved = solve_discrete_lyapunov(step, identity)
-                else:
-                    solved = solve_continuous_lyapunov(
-                        matrix + decay * rate / 2 * identity, -identity
-                    )
+                solved = self._lyapunov(matrix, decay * rate)
                 sizes, axes = np.linalg.eigh(solved + solved.T)
                 if sizes[0] > 0:
                     axes = axes * sizes ** (0.5 if is_dual else -0.5)
                     axes = scales[:, None] * axes / np.linalg.norm(axes, axis=1).max()
                     trial = Trial(axes, np.ones(len(self.loop.variables)), decay * rate)
                     yield self.loop.aligned(trial)
+
+    def _lyapunov(self, slopes: Floats, rate: float) -> Floats:
+        """A poor solution is only a poor guess, so SciPy need not warn of it."""
+        from scipy.linalg import solve_continuous_lyapunov, solve_discrete_lyapunov
+
+        identity = np.eye(len(slopes))
+        with warnings.catch_warnings(action="ignore"):
+            if self.loop.is_map:
+                step = (identity + slopes) / np.sqrt(1 - rate)
+                return np.asarray(solve_discrete_lyapunov(step, identity, "bilinear"))
+            return np.asarray(solve_continuous_lyapunov(slopes + rate / 2 * identity, -identity))
 
     def first(self, aim: Aim, decay: float) -> Inequality:
         """Raises Rejected if there is none. Where sectors close up at rest, it takes no SDP."""
@@ -108,7 +112,7 @@ class Ellipsoids:
             [woken] = self.at(replace(trial, awake=trial.awake | {j}))
             weights, guides = woken.balanced(), dict(trial.guides)
             weights[now.sectors] = trial.weights[now.sectors]
-            if np.isfinite(weights).all():
+            if np.isfinite(weights).all() and j in woken.sectors:
                 if guided and not turns.all():
                     shift = self.loop.arguments[j, : self.loop.size] @ trial.axes
                     guides[j] = shift, weights[j] / (TUNING.guide_width * np.ptp(turns))

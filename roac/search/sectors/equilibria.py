@@ -75,7 +75,7 @@ def covering(offsets: Floats, radii: Floats, scales: Floats) -> Floats:
     """Axes of an ellipsoid about 0 that holds these boxes, and is narrow along every state."""
     radii = radii + TUNING.thinnest * scales
     found = (_covering(offsets, radii, len(scales) * 4.0**fatness) for fatness in range(7))
-    return min(found, key=lambda axes: np.log(np.linalg.norm(axes, axis=1) / scales + 0.01).sum())
+    return min(found, key=lambda axes: (np.linalg.norm(axes, axis=1) / scales).sum())
 
 
 def _covering(offsets: Floats, radii: Floats, fatness: float) -> Floats:

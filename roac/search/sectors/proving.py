@@ -15,7 +15,7 @@ from roac.checker.sectors.rests import loop_at, moving_rests
 from roac.compiler.regions import ellipsoid_text
 from roac.compiler.sectors.inequality import Inequality
 from roac.compiler.sectors.trial import FloatLoop
-from roac.search.problem import Problem
+from roac.search.problem import FARTHEST, Problem
 from roac.search.sectors.ellipsoids import Ellipsoids
 from roac.search.starts import natural_frames
 
@@ -31,6 +31,7 @@ class Prover:
         self.problem, self.equilibria, model = problem, equilibria, problem.model
         self.learned = {name: term.statistics for name, term in problem.learned.items()}
         draft = replace(problem.certificate((), ()), settles=settles)
+        scales = [np.linalg.norm(frame.matrix, axis=1) for frame in natural_frames(problem)[0]]
         with problem.engine.timing("compile"):
             self.centres: list[Sequence[arb]] = [find_centre(model, draft).balls]
             if equilibria:
@@ -42,9 +43,9 @@ class Prover:
             middles = np.array(self.centres, dtype=float)
             radii = np.array([[float(x.rad()) for x in each] for each in self.centres])
             room = np.minimum(problem.high - middles, middles - problem.low) - radii
+            room = np.where(np.isfinite(room), room, FARTHEST * np.max(scales, axis=0))
             is_at_rest = bool(equilibria) or not settles
             floats = FloatLoop(loop, model.is_map, is_at_rest, room.min(axis=0))
-        scales = [np.linalg.norm(frame.matrix, axis=1) for frame in natural_frames(problem)[0]]
         self.ellipsoids = Ellipsoids(problem.engine, floats, scales)
 
     def proof(self, found: Inequality) -> Sectors:
