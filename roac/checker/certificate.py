@@ -229,11 +229,15 @@ class Scaling:
 
 @dataclass(frozen=True)
 class Layer:
-    """An entry of the region that is proved by subdivision, which the checker does for itself."""
+    """An entry of the region that is proved by subdivision, which the checker does for itself.
+
+    With `axes`, its boxes lie along those columns, and not along the states.
+    """
 
     scaling: Scaling
     sealed: tuple[str, ...] = ()
     learned: dict[str, Statistics] = field(default_factory=dict)
+    axes: tuple[tuple[float, ...], ...] = ()
 
 
 @dataclass(frozen=True)

@@ -238,3 +238,56 @@ def test_a_gap_just_outside_an_earlier_entry_is_not_excused_by_it():
     assert check(by_boxes(source.format(0.009), *DISCS))
     with pytest.raises(Undecided, match="lead inwards"):
         check(by_boxes(source.format(0.0103), *DISCS))
+
+
+def slanted(certificate, axes):
+    return replace(certificate, layers=tuple(replace(x, axes=axes) for x in certificate.layers))
+
+
+SLANTS = ((1.0, 0.0), (0.9, 0.1)), ((0.0, -3e-3), (2e-3, 1e-3))
+
+
+@pytest.mark.parametrize("axes", SLANTS)
+@pytest.mark.parametrize("left", ["{}' = ", "{0}+ = {0} + 0.5*"])
+@pytest.mark.parametrize("spot", ["(x - 0.43)^2 + (y + 0.56)^2", "(x - 0.69)^2 + (y - 0.59)^2"])
+def test_slanted_boxes_miss_no_spot_even_in_a_corner_of_the_bounds(axes, left, spot):
+    def plant(depth):
+        bump = f"(1 - {depth}*exp(-1e4*({spot})))"
+        rates = "; ".join(f"{left.format(name)}(-{name})*{bump}" for name in "xy")
+        return "state x in [-2, 0.7]; state y in [-2, 0.6]; " + rates
+
+    assert check(slanted(by_boxes(plant(0.3), *DISCS), axes))
+    with pytest.raises(Undecided, match="lead inwards") as doubt:
+        check(slanted(by_boxes(plant(1), *DISCS), axes))
+    assert doubt.value.points[0] == pytest.approx(
+        [0.43, -0.56] if "43" in spot else [0.69, 0.59], abs=0.01
+    )
+
+
+@pytest.mark.parametrize("axes", SLANTS)
+def test_slanted_boxes_ask_all_of_the_bounds_and_nothing_beyond(axes):
+    source = "state x in [-2, {}]; state y in [-2, 2]; x' = -x; y' = y*(x - 0.8)*{}"
+    assert check(slanted(by_boxes(source.format(0.79, 9), *DISCS), axes))
+    with pytest.raises(Rejected, match="lead inwards"):
+        check(slanted(by_boxes(source.format(0.9, 900), *DISCS), axes))
+    with pytest.raises(Rejected, match="inwards at the upper bound of x"):
+        check(
+            slanted(
+                by_boxes("state x in [-2, 0.6]; x' = y - x; state y in [-2, 2]; y' = -y", *DISCS),
+                axes,
+            )
+        )
+
+
+@pytest.mark.parametrize(
+    ("axes", "words"),
+    [
+        (((1.0, 2.0), (2.0, 4.0)), "independent"),
+        (((1.0, 0.0),), "a row and a column"),
+        (((1.0, 0.0), (1.0,)), "a row and a column"),
+        (((1e-320, 0.0), (0.0, 1.0)), "too short"),
+    ],
+)
+def test_axes_that_span_nothing_are_rejected(axes, words):
+    with pytest.raises(Rejected, match=words):
+        check(slanted(by_boxes(PLANE + "x' = -x; y' = -y", *DISCS), axes))

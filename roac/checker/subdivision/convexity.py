@@ -12,7 +12,7 @@ import numpy as np
 
 from roac.checker.subdivision.taylor import SLACK, Floats, Taylor, pairs, upwards
 
-SWEEPS = 3
+SWEEPS = 5
 CURVATURE_PRICE = 0.3  # some of it cancels, and some helps
 LEAST_VARIABLES = 3  # with fewer, halving a box costs less
 
@@ -52,21 +52,30 @@ def _less_squares(model: Taylor, offsets: Floats, factor: Floats) -> Taylor:
 
 
 def _squares(model: Taylor) -> tuple[Floats, Floats]:
-    """Gill and Murray's modified Cholesky factor, about the least point of what it stands for."""
-    size, boxes = model.variables, len(model.radius)
-    matrix, factor = np.zeros((2, size, size, boxes))
+    """A Cholesky factor of the convex part, about the least point of what it stands for.
+
+    The largest pivots go first, and are raised to the rest of their column. So what is left of an
+    indefinite quadratic is about as small as its concave part.
+    """
+    size, boxes = model.variables, np.arange(len(model.radius))
+    matrix, factor = np.zeros((2, size, size, len(boxes)))
     for row, (i, j) in zip(model.curvatures, pairs(size), strict=True):
         matrix[i, j] = matrix[j, i] = row if i == j else row / 2
-    largest = np.abs(model.curvatures).max(axis=0) + 1e-300
+    tiny = 1e-9 * np.abs(model.curvatures).max(axis=0) + 1e-300
+    is_left = np.ones((size, len(boxes)), dtype=bool)
     for k in range(size):
-        column = matrix[k:, k] - (factor[k:, :k] * factor[k, :k]).sum(axis=1)
-        beside = np.abs(column[1:]).max(axis=0, initial=0)
-        column[0] = np.maximum(column[0], beside**2 / largest + 1e-9 * largest)
-        factor[k:, k] = column / np.sqrt(column[0])
-    point, image = np.zeros((2, size, boxes))
+        pivot = np.where(is_left, np.einsum("iib->ib", matrix), -np.inf).argmax(axis=0)
+        is_left[pivot, boxes] = False
+        column = matrix[:, pivot, boxes] * is_left
+        square = np.maximum(matrix[pivot, pivot, boxes], np.abs(column).max(axis=0)) + tiny
+        column[pivot, boxes] = square
+        factor[:, k] = column = column / np.sqrt(square)
+        matrix -= column[:, None] * column
+    point, image = np.zeros((2, size, len(boxes)))
+    bends = (factor**2).sum(axis=1)
     for k in list(range(size)) * SWEEPS:
-        slope = model.slopes[k] / 2 + (factor[k] * image).sum(axis=0)
-        moved = np.clip(point[k] - slope / (factor[k] ** 2).sum(axis=0), -1, 1)
+        slope = model.slopes[k] / 2 + np.einsum("kb,kb->b", factor[k], image)
+        moved = np.clip(point[k] - slope / bends[k], -1, 1)
         image += factor[k] * (moved - point[k])
         point[k] = moved
     return -image, factor

@@ -17,6 +17,7 @@ import numpy as np
 from roac.checker.certificate import Rejected, Scaling
 from roac.checker.effort import spend
 from roac.checker.polynomials import Ring, monomials
+from roac.checker.subdivision.slant import Slant
 from roac.checker.subdivision.taylor import (
     Floats,
     Mask,
@@ -37,13 +38,20 @@ UNDERFLOW = 2.0**-200
 
 
 class Height:
-    """The polynomial h, held in the coordinates z of a `scaling`."""
+    """The polynomial h, held in the coordinates z of a `scaling`.
 
-    def __init__(self, expr: Expr, names: Sequence[str], scaling: Scaling) -> None:
-        self.states, ring = len(names), Ring(len(names))
-        exact = ring.expand(expr, ring.scaled(names, scaling))
-        self.centre = np.array(scaling.centre)[:, None]
-        self.scales = np.ldexp(1.0, scaling.exponents)[:, None]
+    With a `Slant`, the boxes are in z too.
+    """
+
+    def __init__(self, expr: Expr, names: Sequence[str], scaling: Scaling | Slant) -> None:
+        self.expr, self.states, ring = expr, len(names), Ring(len(names))
+        if isinstance(scaling, Slant):
+            exact = ring.expand(expr, dict(zip(names, scaling.substitution(ring), strict=True)))
+            self.centre, self.scales = np.zeros((self.states, 1)), np.ones((self.states, 1))
+        else:
+            exact = ring.expand(expr, ring.scaled(names, scaling))
+            self.centre = np.array(scaling.centre)[:, None]
+            self.scales = np.ldexp(1.0, scaling.exponents)[:, None]
         self.degree = max([2, *map(sum, exact.support())])
         count = math.comb(self.states + self.degree, self.states)
         if count > MAX_MONOMIALS or self.degree > MAX_DEGREE:

@@ -12,6 +12,7 @@ from roac.checker.balls import enclose
 from roac.checker.certificate import Rejected
 from roac.checker.subdivision.convexity import least, less_multiples
 from roac.checker.subdivision.heights import Height
+from roac.checker.subdivision.slant import Slant
 from roac.checker.subdivision.spares import Spares
 from roac.checker.subdivision.taylor import MAX_VARIABLES, Floats, Mask, Taylor, as_float
 from roac.checker.subdivision.tree import Open, Undecided, cover
@@ -56,7 +57,7 @@ class Sieve:
 
     Each is asked only where `height` >= 0 and every one of `inner` is negative, and only on the
     boxes that may have such a point: the remaining `coordinates`. Their Taylor models have so many
-    `spares` as further variables.
+    `spares` as further variables. Nothing is asked beyond the bounds, which a `slant` may cross.
     """
 
     def __init__(
@@ -66,9 +67,12 @@ class Sieve:
         inner: Sequence[Height],
         units: Floats,
         spares: int = 0,
+        slant: Slant | None = None,
     ) -> None:
         expansion, size = height.on(coordinates), len(coordinates) + spares
         self._asked = ~(least(-expansion.value()) > 0)
+        for room in slant.rooms(coordinates) if slant else ():
+            self._asked &= ~(room.upper() < 0)
         coordinates, nearest = keep(coordinates, self._asked), list[Taylor]()
         self._is_clear = np.ones(self._asked.sum(), dtype=bool)
         for each in reversed(inner):
@@ -86,6 +90,10 @@ class Sieve:
         self._nonnegative = [self.height, *(-each.widened(size) for each in nearest)]
         wider = Taylor.with_more(coordinates, spares)
         self.coordinates, self.spares = wider[: len(units)], Spares(wider[len(units) :])
+        rooms = slant.rooms(self.coordinates) if slant else []
+        self._rooms = [room for room in rooms if (room.centre < room.spread).any()]
+        for room in self._rooms:
+            self._is_clear &= room.centre > room.radius
         widths = np.array([x.slopes[k] for k, x in enumerate(coordinates)]) / units[:, None]
         self._widths = widths / widths.sum(axis=0)
         self._open, self._hopeless = np.zeros((2, len(self._is_clear)), dtype=bool)
@@ -97,7 +105,7 @@ class Sieve:
         It is enough that it is positive less any multiples of functions that are nonnegative there.
         """
         height = self.height
-        mixed = less_multiples(target, [*self._nonnegative, *[-height] * on_edge])
+        mixed = less_multiples(target, [*self._nonnegative, *self._rooms, *[-height] * on_edge])
         plain, helped = target.lower(), least(mixed)
         fails = ~((plain > 0) | (helped > 0))
         is_changed = fails & (mixed.centre != target.centre)
@@ -122,7 +130,8 @@ class Sieve:
     @cached_property
     def _on_edge(self) -> Floats:
         """A box whose centre is outside the region may be done with by cutting the region off."""
-        return (self.height.centre < 0) * self._blamed(self.height)
+        edges = self.height, *self._rooms
+        return np.asarray(sum((edge.centre < 0) * self._blamed(edge) for edge in edges))
 
     def result(self) -> Open:
         boxes = narrowed(self._asked, self._open)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from roac import workers
 from roac.checker.certificate import Rejected
@@ -119,10 +120,15 @@ class _Halving:
                     failed = self.test(near).boxes
                 if failed.any():
                     raise Undecided(self.subject, points[:, failed].T)
-            halves = np.repeat(boxes, 2, axis=2)
-            halves[1, side, 2 * each] = halves[0, side, 2 * each + 1] = middles[side, each]
-            pending += _batches(halves)
+            pending += _batches(halved(boxes, side))
         return count
+
+
+def halved(boxes: Floats, sides: NDArray[np.intp]) -> Floats:
+    each, halves = np.arange(len(sides)), np.repeat(boxes, 2, axis=2)
+    middles = (boxes[0, sides, each] + boxes[1, sides, each]) / 2
+    halves[1, sides, 2 * each] = halves[0, sides, 2 * each + 1] = middles
+    return halves
 
 
 def _batches(boxes: Floats) -> list[Floats]:
