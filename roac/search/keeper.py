@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -64,6 +64,7 @@ class Keeper:
         self.failure = Rejected("no Lyapunov function was found")
         self.stopped = ""  # why the search ended early, if it did
         self.has_tried_layers = False
+        self.resume_layers: Callable[[], None] | None = None
         self.basin = BasinSample()  # empty until a strategy simulates it
         self.obstacle: Rejected | None = None  # what kept the layers from more of the basin
         self.proof_seconds = 0.0

@@ -133,7 +133,8 @@ def _layer_lines(problem: Problem) -> Iterator[str]:
     if not can_subdivide(problem):
         yield "the sets are ellipsoids, proved by sectors or else by sums of squares"
         return
-    degrees = ", ".join(map(str, TUNING.plan(problem.size).degrees))
+    plan = TUNING.plan(problem.size)
+    degrees = ", ".join(map(str, plan.degrees or plan.ladder))
     names = ", ".join(each.name for each in problem.model.variables)
     yield f"polynomials of degree {degrees} are fitted to samples of the equations as written"
     yield f"each is proved by subdivision in {names}, which needs no SDP"

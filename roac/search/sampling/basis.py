@@ -13,6 +13,7 @@ from fractions import Fraction
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
 
 from roac.checker.certificate import Monomial, Scaling
 from roac.checker.polynomials import monomials
@@ -22,6 +23,7 @@ from roac.compiler.sos.rounding import decimal
 from roac.compiler.sos.sdp import Floats
 from roac.dsl.printing import format_number, format_offset
 
+Indices = NDArray[np.intp]
 PRINTING_ERROR = 1e-9  # what rounding a coefficient may change a value by, within the box
 
 
@@ -53,6 +55,20 @@ class Table:
         i, j = self.basis.pairs
         moved = self.left + self.left_change if self.is_step else self.left
         return (self.left_change[i] * self.right[j] + moved[i] * self.right_change[j]).T
+
+    def mixed_rows(
+        self, chosen: Indices, of_value: Floats | float, of_change: Floats | float
+    ) -> Floats:
+        """At the `chosen` samples, a combination of `value_rows` and `change_rows`."""
+        (i, j), left, rise = self.basis.pairs, self.left[:, chosen], self.left_change[:, chosen]
+        moved = left + rise if self.is_step else left
+        rows = (of_value * left + of_change * rise)[i] * self.right[:, chosen][j]
+        return np.asarray(rows + (of_change * moved)[i] * self.right_change[:, chosen][j]).T
+
+    def joined(self, other: Table) -> Table:
+        parts = ((x.left, x.right, x.left_change, x.right_change) for x in (self, other))
+        left, right, left_change, right_change = map(np.hstack, zip(*parts, strict=True))
+        return Table(self.basis, left, right, left_change, right_change, self.is_step)
 
     def total(self, masses: Floats) -> Floats:
         """The sum of `value_rows`, each times its mass."""

@@ -18,6 +18,7 @@ from roac.search.sampling.samples import Sampler, Samples
 from roac.search.sampling.tuning import TUNING
 
 GOLDEN = 0.618  # its multiples spread evenly
+SOLVE_SECONDS, PRODUCT_SECONDS = 6e-3, 3e-9  # the work of a solve, and of each product in it
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +61,7 @@ class Fit:
         is_sketch: bool = False,
     ) -> None:
         self.sampler, self.basis, self.terms = sampler, basis, terms
+        self.shrinks, self.backoff = terms.shrinks, TUNING.backoff[0] * sampler.size / 2
         self.sign, size = -1 if terms.shrinks else 1, len(basis)
         self.pool, self.wanted = sampler.pool(basis), basis.table(wanted)
         self.weights = np.pad(start, (0, size - len(start)))
@@ -114,7 +116,7 @@ class Fit:
         rows = np.vstack([own, self._scale[0]])
         clear, margins = self._clearance + samples.farness, self.terms.margin * samples.nearness
         least = np.append(np.where(samples.is_blocked, clear, margins), self._scale[1])
-        self.sampler.spend(rows.size * len(self.basis))
+        self.sampler.spend(SOLVE_SECONDS + PRODUCT_SECONDS * rows.size * len(self.basis))
         if (found := project(rows @ self._moves, least, self._coordinates @ target)) is None:
             return False
         self.weights, pull = self._moves @ found[0], found[1][: len(own)]

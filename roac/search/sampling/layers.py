@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from itertools import count
 
@@ -15,44 +16,74 @@ from roac.compiler.sos.sdp import Floats
 from roac.search.failures import NoFit, OutOfWork
 from roac.search.keeper import Keeper
 from roac.search.sampling.basis import Basis
+from roac.search.sampling.descent import Descent
 from roac.search.sampling.field import Field
 from roac.search.sampling.fit import Fit, Terms
+from roac.search.sampling.ladder import Ladder
 from roac.search.sampling.proving import prove_fit
 from roac.search.sampling.samples import Sampler
 from roac.search.sampling.stopping import ENDS, LIMITS, Progress
+from roac.search.sampling.surroundings import Ball
 from roac.search.sampling.tuning import TUNING
-from roac.search.sampling.window import simulated_basin
+from roac.search.sampling.window import Window, simulated_basin
 from roac.simulation.dynamics import Function, Mask
 
 Start = tuple[float, Floats, Floats | None]  # a rate, a sketch, and where a is deepest
+TOO_LITTLE = "what is left is too little for a layer"
+NO_FIT = "no polynomial that was tried fits the simulated motion further out"
+TOO_COSTLY = "the proof of a larger layer took too much work"
+
+
+def _unit_height(keeper: Keeper, inside: Floats) -> Function:
+    """Of what is held. Each entry rises to about 1, so that a depth means the same in all."""
+    heights = [keeper.region({text: proof}).height for text, proof in keeper.held.items()]
+    peaks = [peak if (peak := height(inside).max()) > 0 else 1.0 for height in heights]
+    return lambda x: np.max([f(x) / peak for f, peak in zip(heights, peaks, strict=True)], axis=0)
 
 
 class Layers:
-    """`highest` limits the degree."""
+    """`highest` limits the degree. Only counted work guides it; a time limit cuts it off."""
 
     def __init__(self, keeper: Keeper, highest: float = math.inf) -> None:
         self.problem, self.keeper, self.engine = keeper.problem, keeper, keeper.engine
         self.plan, self.field = TUNING.plan(self.problem.size), Field(self.problem)
-        self.highest, self.is_timed = highest, self.engine.is_timed
-        self.patience = TUNING.timed_patience if self.is_timed else 1
-        self._end = math.inf if self.is_timed else self.engine.work + self.plan.seconds
+        self.highest, self.patience, self._seeds = highest, 1, count()
+        self._allowed = self.plan.seconds
+        self._end = self.engine.work + self._allowed
         self.margin, self.last, self.share, self.fruitless = TUNING.margin, np.zeros(1), 0.0, 0
+        self.ladder = Ladder(self._allowed_degrees(*self.plan.ladder), self.plan.softness)
+        self._is_climbing = False
         region = keeper.region()
-        self._heights: list[Function] = [region.height]
         self._core = self.known = region.sample(300)
+        self._heights = [_unit_height(keeper, np.vstack([region.centre, self._core]))]
+        self.ball = Ball.like(self._core).fitted(self._contains)
         self.engine.report("simulating the basin")
         self.basin = simulated_basin(self.problem, self._core, region.contains, self.plan.starts)
         keeper.basin, keeper.has_tried_layers = self.basin.sample, True
 
     def run(self) -> None:
-        for seed in count():
+        while True:
             now = self._measure()
             if any(rule(now) for rule in ENDS):
                 return
             if any(rule(now) for rule in LIMITS):
                 self._note(OutOfWork("the search used up the work that it is allowed"))
                 return
-            self._try(seed)
+            self._try(next(self._seeds))
+
+    def run_further(self) -> None:
+        """From where `run` ended: with more patience, higher degrees, and ever more work."""
+        self.patience = TUNING.timed_patience
+        while True:
+            self.ladder.extend(self._allowed_degrees(*self.plan.ladder, self.plan.utmost))
+            self._allowed *= 2
+            self._end = self.engine.work + self._allowed
+            self.run()
+            if self._left > 0:
+                return
+
+    def _allowed_degrees(self, *degrees: int) -> list[int]:
+        return sorted({int(min(degree, self.highest)) for degree in degrees})
 
     def _holds(self, x: Floats, depth: float = 0.0) -> Mask:
         held = np.zeros(len(x), dtype=bool)
@@ -60,9 +91,13 @@ class Layers:
             held[~held] = height(x[~held]) >= depth
         return held
 
+    def _contains(self, x: Floats) -> Mask:
+        return self._holds(x) & self.problem.dynamics.in_bounds(x)
+
     @property
     def _left(self) -> float:
-        return min(self._end - self.engine.work, self.engine.seconds_left)
+        is_needy = self.share < TUNING.speck and self.problem.size >= TUNING.overtime_from
+        return self._end + is_needy * self._allowed - self.engine.work
 
     def _measure(self) -> Progress:
         """Sorts the good starts into those `known` to be held and those still `wanted`."""
@@ -71,35 +106,82 @@ class Layers:
         self.share = float(is_held.mean()) if len(good) else 1.0
         self.known, self.wanted = np.vstack([self._core, good[is_held]]), good[~is_held]
         self.engine.report(f"layers: {self.share:.1%} of the simulated basin")
-        layers, left = len(self._heights) - 1, self._left / self.plan.seconds
+        layers, left = len(self._heights) - 1, self._left / self._allowed
         return Progress(self.share, layers, self.fruitless, left, self.patience)
 
     def _try(self, seed: int) -> None:
+        """With few states, one fit usually takes nearly all. If not, descents take turns."""
+        is_stuck = self.share < TUNING.speck and (self.fruitless % 2 or self._is_climbing)
+        climbs, self._is_climbing = not self.plan.degrees or bool(is_stuck), False
+        is_last_resort = self.ladder.is_at_top or not climbs
         try:
-            self._prove(self._fitted(seed))
-            self.fruitless, self.keeper.obstacle = 0, None
+            if climbs:
+                self._climb(seed)
+            else:
+                self._prove(self._fitted(seed), self._seconds(True))
+            self.fruitless, self.keeper.obstacle, self._is_climbing = 0, None, climbs
         except Rejected as error:
-            self.fruitless += 1
-            if isinstance(error, TooCostly):
+            is_costly = isinstance(error, TooCostly)
+            self.fruitless += is_last_resort or is_costly
+            if climbs:
+                (self.ladder.cost_too_much if is_costly else self.ladder.found_nothing)()
+            elif is_costly:
                 self.margin *= 4
-                error = TooCostly("the proof of a larger layer took too much work")
-            self._note(error)
+            self._note(TooCostly(TOO_COSTLY) if is_costly else error)
 
     def _note(self, obstacle: Rejected) -> None:
         """A proof that was too costly also uses up what later tries would have needed."""
         if not isinstance(self.keeper.obstacle, TooCostly):
             self.keeper.obstacle = obstacle
 
+    def _sampler(self, box: Window, window: Window, seed: int) -> Sampler:
+        return Sampler(self.field, box, window, partial(self._holds, depth=self.plan.overlap), seed)
+
+    @property
+    def _least(self) -> float:
+        """How many more of the good starts make a layer worth its proof."""
+        worthwhile = min(self.plan.slight / self.patience, self.share)
+        return max(worthwhile * len(self.basin.sample.starts), 1)
+
+    def _climb(self, seed: int) -> None:
+        """A small region would slip between the basin's samples, so it grows in its own window."""
+        size, is_small = self.problem.size, self.share < TUNING.small
+        box, window = self.basin.box, self.basin.window
+        if is_small:
+            widening = min(TUNING.widening[0] ** (1 / size), TUNING.widening[1])
+            ball = self.ball.times(widening)
+            box = window = ball
+            x, masses = ball.weighed(TUNING.nearby)
+            masses *= self.problem.dynamics.is_safe(x)
+        else:
+            x = self.basin.sample.starts
+            masses = np.ones(len(x))
+        is_held = self._holds(x)
+        is_wanted, held = ~is_held & (masses > 0), masses[is_held].sum()
+        least = TUNING.slight_step / self.patience * held if is_small else self._least
+        if not masses[is_wanted].sum() > least:
+            raise NoFit(TOO_LITTLE)
+        basis = box.basis(self.ladder.degree)
+        fit = Descent(self._sampler(box, window, seed), basis, x[is_wanted], self.ladder.softness)
+        fit.improve(TUNING.rounds)
+        if not (gain := masses[is_wanted] @ (fit.wanted.values(fit.best) < 0)) > least:
+            raise NoFit(NO_FIT)
+        if self.ladder.is_at_top or gain > TUNING.paying * held:
+            self._prove(fit, self._seconds(self.ladder.is_at_top))
+        else:  # the next degree will take more, and all of this
+            self.ladder.climb()
+            with suppress(Rejected):
+                self._prove(fit, TUNING.passing * self._allowed, may_lower=False)
+        self.ball = self.ball.fitted(self._contains)
+
     def _fitted(self, seed: int) -> Fit:
         """Raises NoFit unless it holds enough more of the good starts to be worth a proof."""
-        worthwhile = min(self.plan.slight / self.patience, self.share)
-        least, box = max(worthwhile * len(self.basin.sample.starts), 1), self.basin.box
-        if len(self.wanted) < least:
-            raise NoFit("what is left is too little for a layer")
-        is_deep = partial(self._holds, depth=self.plan.overlap)
-        sampler = Sampler(self.field, box, self.basin.window, is_deep, seed)
-        more = [self.plan.degrees[-1] // 2 * 2 + 2] * (self.is_timed and self.fruitless > 0)
-        degrees = sorted({int(min(d, self.highest)) for d in (*self.plan.degrees, *more)})
+        if len(self.wanted) < self._least:
+            raise NoFit(TOO_LITTLE)
+        box = self.basin.box
+        sampler = self._sampler(box, self.basin.window, seed)
+        more = [self.plan.utmost] * (self.patience > 1 and self.fruitless > 0)
+        degrees = self._allowed_degrees(*self.plan.degrees, *more)
         fit = max(self._first_fits(sampler, box.basis(degrees[0])), key=lambda each: each.score)
         fit.improve(TUNING.steps[1])
         for degree in degrees[1:] if fit.score < TUNING.whole else ():
@@ -107,16 +189,19 @@ class Layers:
             higher = Fit(sampler, box.basis(degree), self.wanted, fit.terms, start)
             higher.improve(TUNING.steps[1])
             fit = higher if higher.score > fit.score + 0.001 else fit
-        if fit.score * len(self.wanted) < least:
-            raise NoFit("no polynomial that was tried fits the simulated motion further out")
+        if fit.score * len(self.wanted) < self._least:
+            raise NoFit(NO_FIT)
         return fit
 
-    def _prove(self, fit: Fit) -> None:
+    def _seconds(self, is_last_resort: bool) -> float:
+        """For a proof."""
+        return max(self._allowed / 5, 0.7 * self._left * is_last_resort)
+
+    def _prove(self, fit: Fit | Descent, seconds: float, may_lower: bool = True) -> None:
         self.engine.report("proving a layer")
-        seconds = self._left / 2 if self.is_timed else max(self.plan.seconds / 4, 0.7 * self._left)
-        basis, weights = fit.basis, prove_fit(self.keeper, fit, seconds)
+        basis, weights = fit.basis, prove_fit(self.keeper, fit, seconds, may_lower)
         self._heights.append(lambda x: -basis.table(x).values(weights))
-        self.last = weights
+        self.last = weights if isinstance(fit, Fit) else np.zeros(1)
 
     def _starts(self, sampler: Sampler, basis: Basis) -> Iterator[Start]:
         good, bad, rates = self.basin.sample.starts, self.basin.bad, TUNING.rates

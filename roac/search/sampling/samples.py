@@ -15,8 +15,6 @@ from roac.search.sampling.window import Window
 from roac.simulation.dynamics import Mask
 from roac.simulation.motion import pace_of
 
-SOLVE_SECONDS, PRODUCT_SECONDS = 6e-3, 3e-9  # the work of a solve, and of each product in it
-
 
 @dataclass(frozen=True, eq=False)
 class Samples:
@@ -32,6 +30,16 @@ class Samples:
     slowness: Floats
     nearness: Floats
     farness: Floats
+
+    def joined(self, other: Samples) -> Samples:
+        return Samples(
+            np.vstack([self.points, other.points]),
+            self.table.joined(other.table),
+            np.append(self.is_blocked, other.is_blocked),
+            np.append(self.slowness, other.slowness),
+            np.append(self.nearness, other.nearness),
+            np.append(self.farness, other.farness),
+        )
 
 
 class Sampler:
@@ -57,8 +65,8 @@ class Sampler:
         self._everywhere = self._spread(TUNING.pool * min(self.size, 3))
         self._pools: dict[int, Samples] = {}
 
-    def spend(self, products: int) -> None:
-        self.field.problem.engine.spend(SOLVE_SECONDS + PRODUCT_SECONDS * products)
+    def spend(self, seconds: float) -> None:
+        self.field.problem.engine.spend(seconds)
 
     def pool(self, basis: Basis) -> Samples:
         """The samples that every step looks at."""
@@ -81,7 +89,22 @@ class Sampler:
         table = basis.table(x, moves, self.field.model.is_map)
         return Samples(points, table, is_blocked, 1 / (speed + 1e-300), nearness, farness)
 
-    def _spread(self, count: int) -> Floats:
+    def fresh(self, count: int) -> Floats:
+        """Like those of the pool, but new ones each time."""
+        return self._spread(count, self.random)
+
+    def drifted(self, points: Floats) -> Floats:
+        """After one implicit step. That draws a stiff system to the thin sets where it is slow."""
+        slopes, x = self.field.problem.slopes, points[:, : self.size]
+        time = 10 ** self.random.uniform(*TUNING.drift) / self.pace
+        inverse = np.linalg.pinv(
+            np.eye(self.size) / time - self.box.local(slopes.T).T @ self.box.axes
+        )
+        moves = np.nan_to_num(self.box.local(self.field.velocity(points))) @ inverse.T
+        moved = np.hstack([x + np.clip(moves, -1, 1) @ self.box.axes.T, points[:, self.size :]])
+        return self.field.completed(moved, self.random)
+
+    def _spread(self, count: int, shuffle: np.random.Generator | None = None) -> Floats:
         """Over the window, on its faces, in shells about the equilibrium, and out to the bounds."""
         random, window, dynamics = self.random, self.window, self.field.dynamics
 
@@ -101,7 +124,7 @@ class Sampler:
         faces[np.arange(len(faces)), state] = bound
         beside = faces[: len(faces) // 2]  # a basin may run along a face, very close to it
         beside += (self.centre - beside) * 10 ** random.uniform(-5, -1, (len(beside), 1))
-        inner = window.spread(int(0.55 * count))
+        inner = window.spread(int(0.55 * count), shuffle)
         x = np.vstack([inner, self.centre + near, window.centre + far, faces])
         return self.field.completed(x, random)
 

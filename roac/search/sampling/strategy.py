@@ -16,7 +16,15 @@ def layers_around(problem: Problem, effort: Effort, keeper: Keeper) -> None:
     """Around whatever is held, unless that has been done."""
     is_wanted = can_subdivide(problem) if keeper.settles else wants_layers(problem, effort)
     if is_wanted and keeper.held and not keeper.has_tried_layers:
-        Layers(keeper, _asked_degree(problem.model) or math.inf).run()
+        layers = Layers(keeper, _asked_degree(problem.model) or math.inf)
+        keeper.resume_layers = layers.run_further
+        layers.run()
+
+
+def further_layers(problem: Problem, _effort: Effort, keeper: Keeper) -> None:
+    """Only after all that a search with no time limit does, so that more time never gives less."""
+    if problem.engine.is_timed and keeper.resume_layers:
+        keeper.resume_layers()
 
 
 def _asked_degree(model: Model) -> int:

@@ -51,12 +51,13 @@ class Window:
     def contains(self, x: Floats) -> Mask:
         return np.asarray((np.abs(self.local(x - self.centre)) <= 1).all(axis=1))
 
-    def spread(self, count: int) -> Floats:
-        """Evenly, by the additive sequence of the generalised golden ratio."""
+    def spread(self, count: int, random: np.random.Generator | None = None) -> Floats:
+        """Evenly, by the additive sequence of the generalised golden ratio, from any start."""
         size, ratio = len(self.centre), 2.0
         for _ in range(40):
             ratio = (1 + ratio) ** (1 / (size + 1))
-        cube = (0.5 + np.outer(np.arange(1, count + 1), ratio ** -np.arange(1.0, size + 1))) % 1
+        start = random.random(size) if random else 0.5
+        cube = (start + np.outer(np.arange(1, count + 1), ratio ** -np.arange(1.0, size + 1))) % 1
         return self.centre + (2 * cube - 1) @ self.axes.T
 
 
