@@ -88,7 +88,7 @@ class _Brittle(Exception):
 
 
 class _Proofs:
-    """Of one fit, within about `seconds` in all. What one shows of their cost is kept for the next."""
+    """Of one fit, within about `seconds` in all. Each learns from the cost of the last."""
 
     def __init__(self, keeper: Keeper, fit: Fit | Descent, seconds: float, may_lower: bool) -> None:
         self.keeper, self.fit, self.seconds = keeper, fit, seconds
