@@ -291,3 +291,12 @@ def test_slanted_boxes_ask_all_of_the_bounds_and_nothing_beyond(axes):
 def test_axes_that_span_nothing_are_rejected(axes, words):
     with pytest.raises(Rejected, match=words):
         check(slanted(by_boxes(PLANE + "x' = -x; y' = -y", *DISCS), axes))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "axes", [((1e-308, 0.0), (0.0, 1e-308)), ((1e307, 1e307), (1.0, 1 + 2**-52))]
+)
+def test_axes_near_the_limits_of_a_float_are_rejected_without_a_warning(axes):
+    with pytest.raises(Rejected):
+        check(slanted(by_boxes("state x, y in [-1, 1]; x' = -x; y' = -y", *DISCS), axes))

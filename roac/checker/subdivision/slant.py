@@ -40,8 +40,8 @@ class Slant:
         with np.errstate(all="ignore"):
             z = self.moves([x.shifted(-at) for x, at in zip(whole, self.centre, strict=True)])
             ends = np.hstack([x.lower() for x in z]), np.hstack([x.upper() for x in z])
-        if not np.isfinite(ends[1] - ends[0]).all():
-            raise Rejected("a layer's axes are too short for the bounds")
+            if not np.isfinite(ends[1] - ends[0]).all():
+                raise Rejected("a layer's axes are too short for the bounds")
         return ends
 
     def states(self, coordinates: Sequence[Taylor]) -> list[Taylor]:
@@ -63,5 +63,6 @@ class Slant:
 
     def points(self, z: Floats) -> Floats:
         """About the states at these rows. Any parameters follow them."""
-        x = self.centre + z[:, : self.size] @ self.axes.T
+        with np.errstate(all="ignore"):
+            x = self.centre + z[:, : self.size] @ self.axes.T
         return np.hstack([np.clip(x, self._low, self._high), z[:, self.size :]])
