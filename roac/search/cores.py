@@ -13,7 +13,7 @@ from roac.search.keeper import EVERY_STATE, Keeper
 from roac.search.problem import Problem
 from roac.search.sampling.proving import can_subdivide
 from roac.search.sampling.settling import settle
-from roac.search.sampling.strategy import layers_around, wants_layers
+from roac.search.sampling.strategy import layers_around, quadratic_layers, wants_layers
 from roac.search.sectors.proving import Prover
 from roac.search.sectors.strategy import moving_core, sector_core, sector_cores, settling_ellipsoids
 from roac.search.sectors.tuning import TUNING
@@ -30,9 +30,8 @@ def first_entry(problem: Problem, effort: Effort, keeper: Keeper) -> None:
     methods: list[Callable[[], object]] = []
     if is_layered or (effort.layers and not problem.asks_for_squares):
         is_alone = is_for_sectors(problem) or not (is_layered or Degrees(problem).is_affordable)
-        methods.append(
-            partial(sector_cores, keeper) if is_alone else partial(sector_core, keeper, True)
-        )
+        alone = partial(sector_cores, keeper, partial(quadratic_layers, problem, effort, keeper))
+        methods.append(alone if is_alone else partial(sector_core, keeper, True))
     if is_layered or may_chatter(problem):
         methods.append(lambda: keeper.offer(small_core(problem)))
     else:

@@ -14,7 +14,7 @@ from roac.search.engine import INTERRUPTED, OUT_OF_MEMORY, OUT_OF_TIME, OutOfTim
 from roac.search.given.strategy import given_level
 from roac.search.keeper import Keeper
 from roac.search.problem import Problem
-from roac.search.sampling.strategy import further_layers, layers_around
+from roac.search.sampling.strategy import further_layers, layers_around, quadratic_layers
 from roac.search.squares.everywhere import everywhere
 from roac.search.squares.rounds import sos_rounds
 from roac.search.strategy import Effort, Strategy
@@ -57,6 +57,7 @@ STRATEGIES: tuple[Strategy, ...] = (
     sos_rounds,
     last_core,
     layers_around,
+    quadratic_layers,
     further_layers,
     partial(given_level, search=search),
 )

@@ -8,6 +8,7 @@ import pytest
 import roac
 from roac.checker.certificate import Layer, Scaling
 from roac.checker.check import check
+from roac.checker.effort import TooCostly
 from roac.checker.subdivision.tree import Undecided
 from roac.compiler.equilibrium import find_equilibrium
 from roac.dsl.parser import parse
@@ -135,3 +136,22 @@ def test_a_time_limit_goes_on_from_the_default_runs_entries():
 def test_a_filter_whose_output_saturates_at_its_bounds_holds_them_all():
     text = "state a, b in [-2, 2]; a+ = clip(1.9*a - 0.92*b, -2, 2); b+ = a"
     assert roac.certify(roac.parse(text), jobs=1).volume > 0.95 * 16
+
+
+@pytest.mark.parametrize("cost", [pytest.param(0.0, marks=pytest.mark.slow), math.inf])
+def test_seven_states_get_quadratic_layers_or_give_up_after_one_fit(monkeypatch, cost):
+    names, asked = "abcdefg", []
+    rates = "; ".join(f"{x}' = -{x} + {y}^2/4" for x, y in zip(names, "aaaaaab", strict=True))
+    model = parse(f"state {', '.join(names)} in [-1, 1]; {rates}")
+    monkeypatch.setattr(proving, "forecast", lambda _, text, *__: asked.append(text) or cost)
+    with numerics():
+        keeper = Keeper(Problem(model, find_equilibrium(model), Engine()), any_time=False)
+        small = "0.1 - " + " - ".join(f"{x}^2" for x in names)
+        keeper.entries, keeper.settles = {small: Layer(Scaling((0,) * 7, (0,) * 7))}, True
+        layers, before = Layers(keeper), keeper.region().volume()[0]
+        if cost:
+            layers.run()
+            assert len(set(asked)) == 1 and isinstance(keeper.obstacle, TooCostly)
+        else:
+            layers._try(seed=0)
+            assert keeper.region().volume()[0] > 30 * before

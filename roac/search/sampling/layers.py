@@ -13,6 +13,7 @@ import numpy as np
 from roac.checker.certificate import Rejected
 from roac.checker.effort import TooCostly
 from roac.compiler.sos.sdp import Floats
+from roac.search.coverage import BasinSample
 from roac.search.failures import NoFit, OutOfWork
 from roac.search.keeper import Keeper
 from roac.search.sampling.basis import Basis
@@ -25,7 +26,7 @@ from roac.search.sampling.samples import Sampler
 from roac.search.sampling.stopping import ENDS, LIMITS, Progress
 from roac.search.sampling.surroundings import Ball
 from roac.search.sampling.tuning import TUNING
-from roac.search.sampling.window import Window, simulated_basin
+from roac.search.sampling.window import Basin, Window, simulated_basin
 from roac.simulation.dynamics import Function, Mask
 
 Start = tuple[float, Floats, Floats | None]  # a rate, a sketch, and where a is deepest
@@ -57,8 +58,12 @@ class Layers:
         self._core = self.known = region.sample(300)
         self._heights = [_unit_height(keeper, np.vstack([region.centre, self._core]))]
         self.ball = Ball.like(self._core).fitted(self._contains)
-        self.engine.report("simulating the basin")
-        self.basin = simulated_basin(self.problem, self._core, region.contains, self.plan.starts)
+        self.basin = Basin(self.ball, self.ball, BasinSample(self._core[:0]), self._core[:0])
+        if self.plan.starts:
+            self.engine.report("simulating the basin")
+            self.basin = simulated_basin(
+                self.problem, self._core, region.contains, self.plan.starts
+            )
         keeper.basin, keeper.has_tried_layers = self.basin.sample, True
 
     def run(self) -> None:
@@ -101,13 +106,19 @@ class Layers:
 
     def _measure(self) -> Progress:
         """Sorts the good starts into those `known` to be held and those still `wanted`."""
-        good = self.basin.sample.starts
+        layers, good = len(self._heights) - 1, self.basin.sample.starts
+        if not self.plan.starts:
+            self.engine.report(f"fitting layer {layers + 1}")
+            return Progress(
+                0, layers, self.fruitless, self._left / self._allowed, self.patience, True
+            )
         is_held = self._holds(good)
         self.share = float(is_held.mean()) if len(good) else 1.0
         self.known, self.wanted = np.vstack([self._core, good[is_held]]), good[~is_held]
         self.engine.report(f"layers: {self.share:.1%} of the simulated basin")
-        layers, left = len(self._heights) - 1, self._left / self._allowed
-        return Progress(self.share, layers, self.fruitless, left, self.patience)
+        return Progress(
+            self.share, layers, self.fruitless, self._left / self._allowed, self.patience
+        )
 
     def _try(self, seed: int) -> None:
         """With few states, one fit usually takes nearly all. If not, descents take turns."""
@@ -171,7 +182,8 @@ class Layers:
         else:  # the next degree will take more, and all of this
             self.ladder.climb()
             with suppress(Rejected):
-                self._prove(fit, TUNING.passing * self._allowed, may_lower=False)
+                slight = TUNING.passing * self._allowed
+                self._prove(fit, slight if basis.degree == 2 else self._seconds(False), False)
         self.ball = self.ball.fitted(self._contains)
 
     def _fitted(self, seed: int) -> Fit:

@@ -39,10 +39,15 @@ def subdividing(engine: Engine, seconds: float) -> Iterator[None]:
         engine.work += UNIT_SECONDS * (session.spent - before)
 
 
+def fits_in_boxes(problem: Problem) -> bool:
+    """Whether the checker would take a layer at all."""
+    model = problem.model
+    return all(state.bounds for state in model.states) and len(model.variables) <= MAX_VARIABLES
+
+
 def can_subdivide(problem: Problem) -> bool:
-    variables = problem.size + len(problem.model.uncertain)
-    is_bounded = all(state.bounds for state in problem.model.states)
-    return is_bounded and problem.size <= len(TUNING.plans) and variables <= MAX_VARIABLES
+    """With so few states that it can be relied on."""
+    return fits_in_boxes(problem) and problem.size <= len(TUNING.plans)
 
 
 def _layer(keeper: Keeper, field: Field, scaling: Scaling) -> Layer:
@@ -114,6 +119,8 @@ class _Proofs:
             if (cost := self._forecast(lower)) < self.seconds:
                 with suppress(TooCostly):
                     return self._proved(lower, TUNING.overrun * self.seconds)
+            if cost > TUNING.hopeless * self.seconds and not can_subdivide(self.keeper.problem):
+                break
             if self._softenings:
                 self._softenings -= 1
                 raise _Brittle
@@ -127,7 +134,9 @@ class _Proofs:
         """Only the axes that do best are kept."""
         text, costs = self._text(weights), list[float]()
         for layer in self._layers:
-            costs.append(forecast(self.keeper, text, layer, min([10 * self.seconds, *costs])))
+            costs.append(
+                forecast(self.keeper, text, layer, min([TUNING.hopeless * self.seconds, *costs]))
+            )
         self._layers = [self._layers[int(np.argmin(costs))]]
         return min(costs)
 

@@ -10,8 +10,9 @@ class Progress:
     share: float  # of the simulated basin, that is held
     layers: int
     fruitless: int  # tries since the last layer
-    left: float  # of the work allowed, or with a time limit any positive number until it ends
-    patience: int  # more than 1 with a time limit
+    left: float  # of the work allowed
+    patience: int  # more than 1 once a time limit has let the layers resume
+    is_blind: bool = False  # there are too many states to simulate the basin, and a try is costly
 
 
 def holds_the_basin(now: Progress) -> bool:
@@ -20,7 +21,7 @@ def holds_the_basin(now: Progress) -> bool:
 
 def keeps_failing(now: Progress) -> bool:
     """The less is held, the more tries it is worth."""
-    tries = 1 if now.share > TUNING.most else 3 if now.share > TUNING.speck else 4
+    tries = 1 if now.share > TUNING.most or now.is_blind else 3 if now.share > TUNING.speck else 4
     return now.fruitless >= tries * now.patience
 
 

@@ -30,6 +30,8 @@ class Tuning:
         Plan((), (2, 4), 0.006, 6, (2,), 2, 0.1, 80, 10000, 0.01, 7),
         Plan((), (2, 4), 0.012, 5, (2,), 2, 0.1, 70, 10000, 0.005, 5),
     )
+    # With more states the basin is not simulated.
+    beyond: Plan = Plan((), (2,), 0.01, 2, (2,), 2, 0.1, 35, 0, 0, 5)
     # The window around the basin
     scouts: int = 500  # starts for each state, in each round
     well_filled: float = 0.1  # of a window, by the basin: below this a tighter one is sought
@@ -81,7 +83,7 @@ class Tuning:
     nearby: int = 4000  # states in it, of which those outside the region are wanted
     slight_step: float = 0.1  # of so small a region: less is not worth a layer
     paying: float = 2  # times the region: a fit that adds less is the last of its degree
-    passing: float = 0.04  # of the work, for the proof of such a fit
+    passing: float = 0.05  # of the work, for the proof of such a fit if it is only a quadratic
     softening: float = 2.5  # for a proof that is too costly; or inversely, after no fit
     softenings: int = 2  # of one fit, before its level is lowered
     # Layers
@@ -104,7 +106,8 @@ class Tuning:
     mending: tuple[int, int, float] = 20, 6, 3  # rounds; the first few still pull, by this stride
     backoff: tuple[float, float] = 1e-3, 0.3  # of the level: at first, and at most
     quick_proof: float = 2.5  # seconds: a longer one is forecast first
-    forecast_from: int = 5  # variables: with so many, every proof is
+    forecast_from: int = 4  # variables: with so many, every proof is
+    hopeless: float = 10  # times its seconds: a forecast stops there
     overrun: float = 1.5  # of its seconds, that a proof may take once it is forecast to fit in them
     drops: tuple[float, ...] = 0, 0.05, 0.15, 0.3, 0.5, 0.75  # of the level, for a cheaper proof
     slanted: tuple[float, float] = 1.5, 4  # gains from which such axes are tried, and tried first
@@ -129,7 +132,7 @@ class Tuning:
     lost: float = 0.2  # a grid's value below which a state does not reach the region
 
     def plan(self, states: int) -> Plan:
-        return self.plans[min(states, len(self.plans)) - 1]
+        return self.plans[states - 1] if states <= len(self.plans) else self.beyond
 
 
 TUNING = Tuning()

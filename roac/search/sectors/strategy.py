@@ -31,11 +31,14 @@ def sector_core(keeper: Keeper, is_rough: bool = False) -> tuple[Prover, Inequal
     return prover, _kept(keeper, prover, first, Aim.GROW, is_rough, prover.entry)
 
 
-def sector_cores(keeper: Keeper) -> None:
-    """The largest, and then others of other shapes. In many states each adds about a tenth."""
+def sector_cores(keeper: Keeper, add_layers: Callable[[], None] = lambda: None) -> None:
+    """The largest, and unless layers enlarge it, others of other shapes. Each adds about 10%."""
     end = math.inf if keeper.engine.is_timed else keeper.engine.work + TUNING.fine[1]
     prover, largest = sector_core(keeper)
-    for other in others_than(prover.ellipsoids, largest, end):
+    before = keeper.engine.work
+    add_layers()
+    end += keeper.engine.work - before
+    for other in () if keeper.entries else others_than(prover.ellipsoids, largest, end):
         keeper.engine.report(f"adding core {len(keeper.ellipsoids) + 1}")
         with suppress(Rejected):
             keeper.hold_ellipsoids(keeper.ellipsoids | prover.entry(other))
