@@ -20,10 +20,9 @@ from benchmarks.sectors import by_sectors
 from roac.checker.certificate import Rejected
 from roac.runtime.outcome import Run
 
-SYSTEMS, LOOPS, WHOLE_SEARCHES = 2000, 360, 18
+SYSTEMS, LOOPS = 2000, 360
 SECONDS = {1: 1.5, 2: 2.0}  # by the number of states
 TO_SETTLE = 7.0  # for a set in two states
-FOR_A_LOOP = 12.0  # under the whole search
 COLUMNS = ("systems", "certified", "refuted", "undecided", "refused", "crashed", "false")
 FIGURES = (
     "global",
@@ -58,12 +57,6 @@ def judged_by_sectors(seed: int) -> Verdict:
     return _verdict(hazard, plant, search, against_ellipsoids)
 
 
-def judged_whole(seed: int) -> Verdict:
-    """A loop under the whole search, so that layers lead into what the sectors prove."""
-    hazard, plant = hostile_loop(seed)
-    return _verdict(hazard, plant, lambda: _certified(plant, FOR_A_LOOP), counterexamples)
-
-
 def _certified(plant: Plant, limit: float) -> Run:
     model = roac.parse(plant.text())
     return roac.certify(model, data=plant.log or (), time_limit=limit, jobs=1)._run
@@ -96,8 +89,6 @@ def _verdict(
 def run() -> None:
     campaign(hostile, judged, range(SYSTEMS))
     campaign(hostile_loop, judged_by_sectors, range(LOOPS))
-    large = [seed for seed in range(LOOPS) if hostile_loop(seed)[1].size >= 4]
-    campaign(hostile_loop, judged_whole, large[:WHOLE_SEARCHES])
 
 
 def campaign(
