@@ -35,7 +35,7 @@ class Tuning:
     # Many states
     ranked_states: tuple[int, int] = 4, 30  # for which only the best core gets a whole search
     simulated_states: int = 6  # the most of those for which a law is also tuned by simulation
-    ranked_seconds: float = 40  # for that tuning
+    ranked_seconds: float = 30  # for that tuning
     ranking_share: float = 0.5  # of the time that tuning leaves
     ranked_proofs: int = 2  # whole searches, if the first proves nothing
     # How many regulators are ranked, and in how much work: without that tuning, and after it
