@@ -33,9 +33,12 @@ class Aim(Enum):
 
 
 class SectorStep:
-    """`trust` is the most by which P or W may gain in any direction."""
+    """`trust` is the most by which P or W may gain in any direction.
 
-    def __init__(self, now: Inequality, aim: Aim, trust: float = 0.0) -> None:
+    The ellipsoid may not shrink into the one that has the semi-axes `least` along the states.
+    """
+
+    def __init__(self, now: Inequality, aim: Aim, trust: float = 0.0, least: Floats | None = None) -> None:
         self.now, self.aim, self.size, trial = now, aim, now.loop.size, now.trial
         self._identity = packed(np.eye(self.size))
         moves, entries = aim in (Aim.GROW, Aim.SHRINK), len(self._identity)
@@ -61,7 +64,7 @@ class SectorStep:
             slopes = {"outside": np.array([[1.0, -1.0]])}
             self.lmi.require(Block("outside", 2, True), np.array([0.9, 9.0]), slopes)
         if moves:
-            self._require_near(trust)
+            self._require_near(trust, least)
         elif aim is Aim.MEND:
             same, square = {"P": np.eye(entries)}, Block("shape", self.size)
             self.lmi.require(square, (1 - THINNEST) * self._identity, same)
@@ -108,9 +111,13 @@ class SectorStep:
         slopes = {name: each for name, each in slopes.items() if self.lmi.sizes.get(name)}
         self.lmi.require(Block("fall", now.order), constant, slopes)
 
-    def _require_near(self, trust: float) -> None:
+    def _require_near(self, trust: float, least: Floats | None) -> None:
         size, lmi, same = self.size, self.lmi, np.eye(len(self._identity))
-        lmi.require(Block("P", size), trust * self._identity, {"P": -same})
+        room = trust * self._identity
+        if least is not None:
+            _, lengths, axes = np.linalg.svd(self.now.trial.axes / least[:, None])
+            room = packed(axes.T * np.clip(lengths**2 - 1, 0.01, trust) @ axes)
+        lmi.require(Block("P", size), room, {"P": -same})
         lmi.require(Block("W", size), trust * self._identity, {"W": -same})
         top, bottom = np.eye(size, 2 * size), np.eye(size, 2 * size, size)
         slopes = {"P": between(top, top), "W": between(bottom, bottom)}

@@ -91,7 +91,10 @@ class Ellipsoids:
             unknowns = now.loop.size**2 + len(now.sectors)
             if 3e-6 * unknowns * now.order**2 / 4 > TUNING.longest_solve:
                 return None
-            step = SectorStep(now, aim, trust)
+            # Along states that no signal reaches, a settling set could shrink to nothing.
+            extent = (np.linalg.norm(now.trial.axes, axis=1) / self.scales[0]).max()
+            least = TUNING.flattest * extent * self.scales[0] if aim is Aim.SHRINK else None
+            step = SectorStep(now, aim, trust, least)
             sdp = step.lmi.dual(step.gains(pull))
         solution = self.engine.solve(sdp, TUNING.tolerance)
         if not solution.usable or solution.y is None:

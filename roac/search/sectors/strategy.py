@@ -93,7 +93,7 @@ def settling_ellipsoids(keeper: Keeper, is_rough: bool = False) -> tuple[Prover,
         )
         entries = partial(lambda inner, outer: inner | prover.entry(outer), inner)
         with suppress(Rejected):
-            wider = _kept(keeper, prover, start, Aim.GROW, is_rough, entries)
+            wider = _kept(keeper, prover, start, Aim.GROW, True, entries)
             if wider.trial.log_volume > last.trial.log_volume + TUNING.least_rung * size:
                 last = wider
                 continue

@@ -25,6 +25,7 @@ class Tuning:
     longest_solve: float = 20.0
     # From a settling set outwards
     padding: float = 1.02  # of the settling set
+    flattest: float = 0.003  # its least width beside its greatest, in natural lengths
     rungs: int = 12
     least_rung: float = 0.03  # for each state, the gain in log volume that earns another entry
     # More ellipsoids, where nothing else enlarges the region
