@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import roac
-from roac.checker.certificate import Rejected
 from roac.runtime.certify import informed_method
 from roac.runtime.method import numerics
 from roac.runtime.options import Options
 from roac.runtime.outcome import Run
 from roac.runtime.sound import SoundMethod, describe
-from roac.search.cores import may_chatter
+from roac.search import cores
 from roac.search.driver import search
 from roac.search.keeper import Keeper
 from roac.search.problem import Problem
-from roac.search.sectors.strategy import moving_core, sector_core, settling_ellipsoids
 from roac.search.strategy import Effort
 
 
@@ -21,13 +19,7 @@ def by_sectors(text: str, is_rough: bool = False) -> Run:
     """The checked result for a model. Raises Rejected, with the reason, if there is none."""
 
     def strategy(problem: Problem, effort: Effort, keeper: Keeper) -> None:
-        moves = problem.equilibrium.moves
-        try:
-            (moving_core if moves else sector_core)(keeper, is_rough)
-        except Rejected:
-            if not (moves or may_chatter(problem)):
-                raise
-            settling_ellipsoids(keeper, is_rough)
+        cores.by_sectors(keeper, is_rough)
 
     options = Options(jobs=1)
     with numerics():

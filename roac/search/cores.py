@@ -62,11 +62,11 @@ def is_for_sectors(problem: Problem) -> bool:
     return is_large and not Degrees(problem).is_affordable
 
 
-def by_sectors(keeper: Keeper) -> tuple[Prover, Inequality]:
+def by_sectors(keeper: Keeper, is_rough: bool = False) -> tuple[Prover, Inequality]:
     """The strongest claim that sectors alone prove, and the last entry's inequality."""
     problem = keeper.problem
     with suppress(Rejected) if problem.equilibrium.moves or may_chatter(problem) else nullcontext():
-        return (moving_core if problem.equilibrium.moves else sector_core)(keeper)
+        return (moving_core if problem.equilibrium.moves else sector_core)(keeper, is_rough)
     return settling_ellipsoids(keeper)
 
 
@@ -78,31 +78,26 @@ def may_chatter(problem: Problem) -> bool:
 
 def _settle(effort: Effort, keeper: Keeper) -> None:
     problem = keeper.problem
-    is_layered = can_subdivide(problem)
-    as_signals: list[Callable[[], object]] = [
-        partial(settle, keeper),
-        partial(settling_ellipsoids, keeper, is_layered),
-    ]
-    if problem.size >= TUNING.settling_from:
-        as_signals.reverse()
     try:
-        moving_core(keeper, is_layered)
+        moving_core(keeper, can_subdivide(problem))
     except Rejected:
-        _first_of(as_signals)
+        _as_signals(keeper)
         return
     layers_around(problem, effort, keeper)
-    if is_layered and not keeper.entries and (share := keeper.share() or 0) < TUNING.speck:
-        _widen_settling_set(effort, keeper, share)
+    # Layers take the constants for signals, so they may need a wider set to lead into.
+    is_stuck = keeper.has_tried_layers and not keeper.entries
+    if (is_stuck or len(keeper.held) == 1) and (keeper.share() or 0) < TUNING.speck:
+        other = Keeper(problem, keeper.any_time)
+        with suppress(Rejected):
+            _as_signals(other)
+            layers_around(other.problem, effort, other)
+            if other.region().volume()[0] > TUNING.wider * keeper.region().volume()[0]:
+                vars(keeper).update(vars(other))
 
 
-def _widen_settling_set(effort: Effort, keeper: Keeper, share: float) -> None:
-    """Layers take the constants for signals, so they may need a wider set to lead into."""
-    other = Keeper(keeper.problem, keeper.any_time)
-    with suppress(Rejected):
-        settle(other)
-        layers_around(other.problem, effort, other)
-        if (other.share() or 0) > 2 * share:
-            vars(keeper).update(vars(other))
+def _as_signals(keeper: Keeper) -> None:
+    methods = partial(settle, keeper), partial(settling_ellipsoids, keeper)
+    _first_of(methods[:: -1 if keeper.problem.size >= TUNING.settling_from else 1])
 
 
 def _first_of(methods: Sequence[Callable[[], object]]) -> None:

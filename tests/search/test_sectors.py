@@ -70,6 +70,18 @@ def test_a_learned_term_has_sectors(rate, least, most, tmp_path):
         assert least < by_sectors(text).outcome.volume <= most
 
 
+def test_a_parameter_that_appears_twice_is_not_overstated():
+    """On the whole range at once, the divisor would seem to reach 0."""
+    text = "state x in [-1, 1]\nparam m in [1, 3]\nx' = -x/(m*m - 2*m + 2)"
+    assert by_sectors(text).outcome.volume > 1.99
+
+
+def test_a_settling_set_stays_solid_along_a_state_that_no_signal_reaches():
+    text = "state x, y in [-1, 1]\ndisturbance d in [-0.1, 0.1]\nx' = d - x\ny' = -y - x*y"
+    outcome = by_sectors(text).outcome
+    assert 1e-4 < outcome.settling_bounds["y"][1] < 1e-2 and outcome.volume > 2
+
+
 def test_a_linear_part_that_decides_nothing_is_refused():
     with pytest.raises(Rejected, match="does not attract by itself"):
         by_sectors("state x in [-1, 1]\nx' = -x^3")

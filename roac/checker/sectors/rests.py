@@ -20,6 +20,7 @@ from roac.checker.sectors.unknowns import Gains
 from roac.dsl.model.expressions import ONE, Expr, Name, replacing, walk
 from roac.dsl.model.system import Model, Uncertain
 
+MOST_CUTS, MOST_CELLS = 16, 64
 Scope = Mapping[str, arb]
 
 
@@ -39,11 +40,16 @@ def loop_at(
         states = dict(zip(model.state_names, centre, strict=True))
         return states | values | dict.fromkeys(unknowns, arb(0))
 
+    # A parameter that appears twice is overstated less on small cells.
+    count = len(model.uncertain)
+    cuts = next(k for k in range(MOST_CUTS, 0, -1) if k**count <= MOST_CELLS)
+    parts = [{}] if settles else list(cells(model, [cuts] * count))
     model, switches = _without_switches(model, rest(model))
     if switches and not settles:
         enclose_equilibrium(model, certificate.equilibrium)  # whatever values they take
     signals = {name: x - x.mid() for name, x in parameter_balls(model).items() if settles}
-    return Loop(model, [rest(model)], signals, unknowns, switches)
+    whole = rest(model)
+    return Loop(model, [whole | part for part in parts], signals, unknowns, switches)
 
 
 def _without_switches(model: Model, rest: Scope) -> tuple[Model, list[Expr]]:

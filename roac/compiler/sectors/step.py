@@ -38,7 +38,9 @@ class SectorStep:
     The ellipsoid may not shrink into the one that has the semi-axes `least` along the states.
     """
 
-    def __init__(self, now: Inequality, aim: Aim, trust: float = 0.0, least: Floats | None = None) -> None:
+    def __init__(
+        self, now: Inequality, aim: Aim, trust: float = 0.0, least: Floats | None = None
+    ) -> None:
         self.now, self.aim, self.size, trial = now, aim, now.loop.size, now.trial
         self._identity = packed(np.eye(self.size))
         moves, entries = aim in (Aim.GROW, Aim.SHRINK), len(self._identity)

@@ -16,12 +16,11 @@ from roac.runtime.certify import finished, informed_method
 from roac.runtime.options import Options
 from roac.runtime.outcome import DesignSummary, Run
 from roac.runtime.sound import SoundMethod
-from roac.search.cores import may_chatter
+from roac.search.cores import by_sectors
 from roac.search.design.laws import Law
 from roac.search.engine import Engine
 from roac.search.keeper import Keeper
 from roac.search.refutation.refute import refute
-from roac.search.sectors.strategy import moving_core, sector_core, settling_ellipsoids
 from roac.search.squares.core import small_core
 
 
@@ -51,13 +50,9 @@ class Proofs:
     def core(self, law: Law) -> float:
         """The volume that a rough ellipsoid from sectors proves, in seconds. 0 if there is none."""
         keeper = Keeper(self.method(law.plant.closed, law).problem, any_time=False)
-        moves = keeper.problem.equilibrium.moves
-        methods = [moving_core if moves else sector_core]
-        methods += [settling_ellipsoids] * (moves or may_chatter(keeper.problem))
-        for method in methods:
-            with suppress(Rejected):
-                method(keeper, is_rough=True)
-                return keeper.region().volume()[0]
+        with suppress(Rejected):
+            by_sectors(keeper, is_rough=True)
+            return keeper.region().volume()[0]
         return 0.0
 
     def whole(self, law: Law) -> Run:

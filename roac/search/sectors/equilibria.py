@@ -71,11 +71,29 @@ def _box(model: Model, centre: Floats, scales: Floats, constants: Mapping[str, a
     raise Rejected("no box is shown to hold an equilibrium")
 
 
-def covering(offsets: Floats, radii: Floats, scales: Floats) -> Floats:
-    """Axes of an ellipsoid about 0 that holds these boxes, and is narrow along every state."""
-    radii = radii + TUNING.thinnest * scales
-    found = (_covering(offsets, radii, len(scales) * 4.0**fatness) for fatness in range(7))
-    return min(found, key=lambda axes: (np.linalg.norm(axes, axis=1) / scales).sum())
+def covering(offsets: Floats, radii: Floats, core: Floats) -> Floats:
+    """Axes of an ellipsoid about 0 that holds these boxes, and is narrow along every state.
+
+    If it can, it stays within `core` from wherever in the boxes that is centred.
+    """
+    scales, inverse = np.linalg.norm(core, axis=1), np.linalg.inv(core)
+    shift, padded = farthest(offsets, radii, core), radii + TUNING.thinnest * scales
+    found = [_covering(offsets, padded, len(scales) * 4.0**fatness) for fatness in range(-1, 7)]
+    found.append(max(shift, TUNING.thinnest) * core)
+
+    def badness(axes: Floats) -> tuple[bool, float]:
+        is_large = TUNING.padding * np.linalg.norm(inverse @ axes, 2) + shift > 0.99
+        return is_large, (np.linalg.norm(axes, axis=1) / scales).sum()
+
+    return min(found, key=badness)
+
+
+def farthest(offsets: Floats, radii: Floats, core: Floats) -> float:
+    """How far the boxes reach from 0, as a share of `core`."""
+    inverse = np.linalg.inv(core)
+    return float(
+        np.linalg.norm(np.abs(offsets @ inverse.T) + radii @ np.abs(inverse).T, axis=1).max()
+    )
 
 
 def _covering(offsets: Floats, radii: Floats, fatness: float) -> Floats:

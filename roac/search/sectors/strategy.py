@@ -15,7 +15,7 @@ from roac.compiler.regions import ellipsoid_text
 from roac.compiler.sectors.inequality import Inequality
 from roac.compiler.sectors.step import Aim
 from roac.search.keeper import Keeper
-from roac.search.sectors.equilibria import covering, find_equilibria
+from roac.search.sectors.equilibria import covering, farthest, find_equilibria
 from roac.search.sectors.proving import Prover
 from roac.search.sectors.tuning import TUNING
 from roac.search.sectors.union import others_than
@@ -55,11 +55,9 @@ def moving_core(keeper: Keeper, is_rough: bool = False) -> tuple[Prover, Inequal
 
     def entries(found: Inequality) -> dict[str, Entry]:
         axes, proof = found.trial.axes, prover.proof(found)
-        inverse = np.linalg.inv(axes)
-        shifts = np.linalg.norm(np.abs(middles @ inverse.T) + radii @ np.abs(inverse).T, axis=1)
-        small = covering(middles, radii, np.linalg.norm(axes, axis=1))
-        texts = [ellipsoid_text(TUNING.padding * small, names)]
-        if (room := 0.999 - shifts.max()) > TUNING.padding * np.linalg.norm(inverse @ small, 2):
+        small = TUNING.padding * covering(middles, radii, axes)
+        texts, room = [ellipsoid_text(small, names)], 0.999 - farthest(middles, radii, axes)
+        if room > np.linalg.norm(np.linalg.solve(axes, small), 2):
             texts.append(ellipsoid_text(room * axes, names))
         return dict.fromkeys(texts, proof)
 
@@ -67,7 +65,7 @@ def moving_core(keeper: Keeper, is_rough: bool = False) -> tuple[Prover, Inequal
     return prover, _kept(keeper, prover, first, Aim.GROW, is_rough, entries)
 
 
-def settling_ellipsoids(keeper: Keeper, is_rough: bool = False) -> tuple[Prover, Inequality]:
+def settling_ellipsoids(keeper: Keeper) -> tuple[Prover, Inequality]:
     """Every parameter is taken for a signal. Returns the outer of the ellipsoids that are kept."""
     keeper.settles = True
     keeper.engine.report("shrinking a settling set")

@@ -39,8 +39,9 @@ class Tuning:
     large: int = 7  # states: from here on, an export or an account may leave sums of squares out
     settling_from: int = 4  # states: with fewer, a fitted settling set is tried first
     speck: float = 0.2  # of the basin: for more than this, a wider settling set is not tried
+    wider: float = 2.0  # times the region: what a wider settling set must gain
     # An equilibrium that moves with the constants
-    cells: int = 128  # at most, times the states
+    cells: int = 256  # at most, times the states
     most_cuts: int = 32  # of one constant's range
     inflations: int = 12  # of a box, until it is shown to hold one
     thinnest: float = 0.005  # of the core: a thinner settling set would take long to enter
