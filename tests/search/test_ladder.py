@@ -1,6 +1,7 @@
 """Layers bank cheap gains first, fall back when a proof is costly, and never lose by more time."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -21,6 +22,7 @@ from roac.search.sampling import proving
 from roac.search.sampling.forecast import UNIT_SECONDS, forecast
 from roac.search.sampling.layers import Layers
 from roac.search.sampling.surroundings import Ball
+from roac.search.sampling.tuning import TUNING
 from roac.search.strategy import Effort
 
 # The basin is the unit ball, whatever the fast rotation does.
@@ -123,12 +125,14 @@ def test_an_early_interruption_has_layers_and_a_longer_run_passes_through_them()
 
 
 @pytest.mark.slow
-def test_a_time_limit_goes_on_from_the_default_runs_entries():
+def test_a_time_limit_goes_on_from_the_default_runs_entries(monkeypatch):
+    brief = tuple(replace(plan, seconds=0.1, degrees=(4,)) for plan in TUNING.plans)
+    monkeypatch.setattr("roac.search.sampling.layers.TUNING", replace(TUNING, plans=brief))
     text = (
         "state x in [-3, 3]; state v in [-3, 3]; x' = v; v' = clip(-4*x - 2*v, -1, 1) + sin(x)*1.5"
     )
     default = searched(text)
-    timed = searched(text, default.engine.work + 4, is_timed=True)
+    timed = searched(text, default.engine.work + 1, is_timed=True)
     assert list(timed.held)[: len(default.held)] == list(default.held)
     assert timed.engine.work > default.engine.work
 

@@ -61,6 +61,7 @@ class Descent:
         self._anchor = basis.table(sampler.centre[None]).value_rows()[0]
         self._roughness = np.diag((1.0 + np.sum(basis.exponents, axis=1)) ** 2)
         self._damping, self.score = 0.1, 0.0
+        self.care = 2  # hunts in a row that must find no fault
         bowl = (sampler.box.local(wanted - sampler.centre) ** 2).sum(axis=1)
         x = sampler.box.spread(10 * len(basis))
         heights = (sampler.box.local(x - sampler.centre) ** 2).sum(axis=1) / np.median(bowl) - 1
@@ -83,18 +84,19 @@ class Descent:
     def mended(self, failures: Floats) -> Floats | None:
         """`best`, after more rounds with these samples, until hunts find next to no fault."""
         self._hard, clean, level = np.vstack([self._hard, failures]), 0, -np.inf
-        for done in range(TUNING.mending_rounds):
+        rounds = TUNING.mending_rounds + 2 * self.care
+        for done in range(rounds):
             samples = self._hunted(TUNING.generations[1])
             a, b = self._measure(samples)
             level = float(a[b <= 0].min(initial=0))
             clean = clean + 1 if level > -self.softness else 0
-            if clean == 2 or (done >= TUNING.mending_rounds // 2 and level > -TUNING.edge / 4):
+            if clean == self.care or (done >= rounds // 2 and level > -TUNING.edge / 4):
                 break
             self._descend(
                 samples,
-                TUNING.prices[1] * 1.15**done,
+                TUNING.prices[1] * 1.15 ** min(done, 12),
                 self.softness,
-                TUNING.inertias[1] * 1.5**done,
+                TUNING.inertias[1] * 1.5 ** min(done, 12),
             )
         self._keep(level)
         return self.best

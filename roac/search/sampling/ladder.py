@@ -23,7 +23,8 @@ class Ladder:
 
     @property
     def softness(self) -> float:
-        return (self._softness if self.degree > 2 else TUNING.quadratic_softness) * self._caution
+        usual = self._softness if self.degree > 3 else TUNING.low_softness[self.degree > 2]
+        return usual * self._caution
 
     def found_nothing(self) -> None:
         """Light damping allows only a small margin."""
@@ -33,7 +34,9 @@ class Ladder:
 
     def cost_too_much(self) -> None:
         """A lower degree may still gain, and a quadratic's proof is shorter with wider margins."""
-        if self._rung:
+        if self._rung and not self.is_at_top:
+            self.climb()  # the top is allowed far more work
+        elif self._rung:
             del self.degrees[self._rung :]
             self._rung -= 1
         else:

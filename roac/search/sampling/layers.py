@@ -133,7 +133,7 @@ class Layers:
             self.fruitless, self.keeper.obstacle, self._is_climbing = 0, None, climbs
         except Rejected as error:
             is_costly = isinstance(error, TooCostly)
-            self.fruitless += is_last_resort or is_costly
+            self.fruitless += is_last_resort or (is_costly and self.ladder.degree == 2)
             if climbs:
                 (self.ladder.cost_too_much if is_costly else self.ladder.found_nothing)()
             elif is_costly:

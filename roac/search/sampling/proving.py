@@ -77,9 +77,8 @@ def prove_fit(keeper: Keeper, fit: Fit | Descent, seconds: float, may_lower: boo
             weights = at_level(weights, -min(backoff, TUNING.backoff[1]))
         try:
             return proofs.highest(weights)
-        except _Brittle:
-            assert isinstance(fit, Descent)
-            fit.soften()
+        except _Changed:
+            continue
         except Undecided as doubt:
             sampler.field.setbacks += keeper.problem.model.is_map
             points = sampler.random.permutation(doubt.points)[:MOST_FAILURES]
@@ -88,8 +87,8 @@ def prove_fit(keeper: Keeper, fit: Fit | Descent, seconds: float, may_lower: boo
     raise Rejected("subdivision could not confirm a function that was fitted to the samples")
 
 
-class _Brittle(Exception):
-    """The fit's margins are too thin for a short proof. Wider ones cost less than a lower level."""
+class _Changed(Exception):
+    """A forecast has changed what is asked of the fit, which must be mended again."""
 
 
 class _Proofs:
@@ -97,11 +96,11 @@ class _Proofs:
 
     def __init__(self, keeper: Keeper, fit: Fit | Descent, seconds: float, may_lower: bool) -> None:
         self.keeper, self.fit, self.seconds = keeper, fit, seconds
-        self._fewest = seconds if fit.shrinks else seconds / 4
+        self._fewest = seconds if fit.shrinks else seconds / 3
         upright = _layer(keeper, fit.sampler.field, fit.basis.scaling)
         self._layers = [replace(upright, axes=axes) for axes in _frames(fit)]
         self._drops = list(TUNING.drops if may_lower else (0,))
-        self._softenings = TUNING.softenings * (may_lower and isinstance(fit, Descent))
+        self._softenings = TUNING.softenings * may_lower
         self._is_costly = len(keeper.problem.model.variables) >= TUNING.forecast_from
 
     def highest(self, weights: Floats) -> Floats:
@@ -117,15 +116,24 @@ class _Proofs:
             if not (self.fit.wanted.values(lower) < 0).any():
                 break
             if (cost := self._forecast(lower)) < self.seconds:
+                self._hunt_before(cost)
                 with suppress(TooCostly):
                     return self._proved(lower, TUNING.overrun * self.seconds)
             if cost > TUNING.hopeless * self.seconds and not can_subdivide(self.keeper.problem):
                 break
-            if self._softenings:
+            if self._softenings and isinstance(self.fit, Descent):  # it costs less than a level
                 self._softenings -= 1
-                raise _Brittle
+                self.fit.soften()
+                raise _Changed
             del self._drops[: 1 + (cost > 3 * self.seconds and len(self._drops) > 2)]
         raise TooCostly("no level of it is cheap enough to prove")
+
+    def _hunt_before(self, cost: float) -> None:
+        """A long proof may fail near its end, so it is worth many more hunts."""
+        care = min(int(cost / TUNING.hunt_worth[0]), TUNING.hunt_worth[1])
+        if isinstance(self.fit, Descent) and care > 2 * self.fit.care:
+            self.fit.care = care
+            raise _Changed
 
     def _text(self, weights: Floats) -> str:
         return self.fit.basis.text(-weights, self.keeper.problem.model.state_names)

@@ -28,7 +28,7 @@ class Tuning:
         Plan((4, 6, 8), (2, 4), 0.004, 10, (2, 4), 4, 0.05, 40, 8000, 0.01, 26),
         Plan((), (2, 4, 6), 0.004, 8, (2, 4), 4, 0.1, 45, 10000, 0.01, 11),
         Plan((), (2, 4), 0.006, 6, (2,), 2, 0.1, 80, 10000, 0.01, 7),
-        Plan((), (2, 4), 0.012, 5, (2,), 2, 0.1, 70, 10000, 0.005, 5),
+        Plan((), (2, 3, 4), 0.012, 5, (2,), 2, 0.1, 70, 10000, 0.005, 5),
     )
     # With more states the basin is not simulated.
     beyond: Plan = Plan((), (2,), 0.01, 2, (2,), 2, 0.1, 35, 0, 0, 5)
@@ -63,7 +63,7 @@ class Tuning:
     # A descent
     prices: tuple[float, float] = 0.003, 5  # of a sample's failing: at first, and at last
     softest: float = 0.03  # at first
-    quadratic_softness: float = 0.01  # at last; such layers are stepping stones
+    low_softness: tuple[float, float] = 0.01, 0.005  # at last, for a quadratic and for a cubic
     clearance: tuple[float, float] = 4, 0.04  # of the level, unproved: in softnesses, and at most
     steepness: float = 0.5  # a fall this steep is as safe as a = 1
     caution: float = 1  # more of that is asked for each unit of depth, where it costs no volume
@@ -108,6 +108,7 @@ class Tuning:
     quick_proof: float = 2.5  # seconds: a longer one is forecast first
     forecast_from: int = 4  # variables: with so many, every proof is
     hopeless: float = 10  # times its seconds: a forecast stops there
+    hunt_worth: tuple[float, int] = 1, 14  # seconds of a proof for each clean hunt, and the most
     overrun: float = 1.5  # of its seconds, that a proof may take once it is forecast to fit in them
     drops: tuple[float, ...] = 0, 0.05, 0.15, 0.3, 0.5, 0.75  # of the level, for a cheaper proof
     slanted: tuple[float, float] = 1.5, 4  # gains from which such axes are tried, and tried first
