@@ -126,6 +126,12 @@ def test_other_shapes_add_to_the_largest_ellipsoid_and_converge():
         assert path.y[:, -1] == pytest.approx(problem.equilibrium.point, rel=1e-2, abs=0.1)
 
 
+@pytest.mark.slow
+def test_rungs_that_get_stuck_near_the_settling_set_are_tried_from_outside():
+    outcome = by_sectors((TESTS / "cases" / "windy_drone.roa").read_text()).outcome
+    assert outcome.volume > max(1, 100 * outcome.settling_volume)
+
+
 def test_explain_lists_each_sector(tmp_path, capsys):
     (file := tmp_path / "saturated.roa").write_text(SATURATED)
     assert command(["explain", str(file)]) == 0

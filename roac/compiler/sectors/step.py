@@ -29,7 +29,8 @@ class Aim(Enum):
     GROW = "the largest ellipsoid"
     SHRINK = "the smallest ellipsoid"
     MEND = "the widest margin, for the present sectors"
-    PROVE = "the widest margin, for the present ellipsoid"
+    LINK = "the widest margin, for the present ellipsoid"
+    PROVE = "the same, with only the sectors' multipliers to choose"
 
 
 class SectorStep:
@@ -44,8 +45,8 @@ class SectorStep:
         self.now, self.aim, self.size, trial = now, aim, now.loop.size, now.trial
         self._identity = packed(np.eye(self.size))
         moves, entries = aim in (Aim.GROW, Aim.SHRINK), len(self._identity)
-        self._guided = now.guided if moves else []
-        sizes = {"P": entries * (aim is not Aim.PROVE), "W": entries * moves}
+        self._guided, self._is_held = now.guided if moves else [], aim in (Aim.LINK, Aim.PROVE)
+        sizes = {"P": entries * (not self._is_held), "W": entries * moves}
         sizes |= {"weights": len(now.sectors), "margin": int(not moves)}
         sizes |= {"outside": int(trial.inner is not None and aim is not Aim.PROVE)}
         self.lmi = Lmi(sizes | {f"guide {j}": self.size + 1 for j in self._guided})
@@ -98,7 +99,7 @@ class SectorStep:
         slopes["outside"] = now.trial.outside * (packed(now.outside) * scales)[None]
         constant = packed(now.fall) * scales
         y, field = np.eye(size, now.order) * units, now.field * units
-        if self.aim is not Aim.PROVE:
+        if not self._is_held:
             pull = now.trial.outside * (now.trial.inner is None) * y
             slopes["P"] = -between(y, 2 * field + pull) - now.loop.is_map * between(field, field)
         for j in now.guided:
@@ -134,7 +135,7 @@ class SectorStep:
 
     def gains(self, pull: Floats | None = None) -> Mapping[str, Floats]:
         """To grow is to lower the trace of P, or of `pull` P if some directions count for more."""
-        if self.aim in (Aim.MEND, Aim.PROVE):
+        if self.lmi.sizes["margin"]:
             return {"margin": np.ones(1)}
         weights = self._identity if pull is None else packed(pull * (2 - np.eye(self.size)))
         return {"P" if self.aim is Aim.GROW else "W": -weights}
@@ -148,7 +149,7 @@ class SectorStep:
             guides[j] = shift * now.loop.gap(j) / factor, factor * guides[j][1]
         outside = trial.outside * (1 + found["outside"].sum())
         trial = replace(trial, weights=weights, outside=outside, guides=guides)
-        if self.aim is Aim.PROVE:
+        if self._is_held:
             return trial
         sizes, axes = np.linalg.eigh(np.eye(self.size) + Block("P", self.size).unpack(found["P"]))
         return trial.turned(axes / np.sqrt(np.maximum(sizes, 1e-6)))

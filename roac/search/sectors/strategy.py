@@ -15,6 +15,7 @@ from roac.compiler.regions import ellipsoid_text
 from roac.compiler.sectors.inequality import Inequality
 from roac.compiler.sectors.step import Aim
 from roac.search.keeper import Keeper
+from roac.search.sectors.descent import descent
 from roac.search.sectors.equilibria import covering, farthest, find_equilibria
 from roac.search.sectors.proving import Prover
 from roac.search.sectors.tuning import TUNING
@@ -97,6 +98,17 @@ def settling_ellipsoids(keeper: Keeper) -> tuple[Prover, Inequality]:
                 continue
         keeper.ellipsoids = inner
         break
+    with suppress(Rejected):
+        chain, is_linked = descent(
+            prover.ellipsoids, first, last, keeper.engine.work + TUNING.rough[1]
+        )
+        rungs = {text: proof for each in chain for text, proof in prover.entry(each).items()}
+        # A wider settling set is a weaker claim, so it must gain far more, where layers cannot.
+        gain = (chain[-1].trial.log_volume - last.trial.log_volume) / size
+        is_open = size >= TUNING.large or not all(s.bounds for s in keeper.problem.model.states)
+        if is_linked or (is_open and gain > TUNING.worth_widening):
+            keeper.hold_ellipsoids(keeper.ellipsoids | rungs if is_linked else rungs)
+            last = chain[-1]
     return prover, last
 
 

@@ -28,6 +28,11 @@ class Tuning:
     flattest: float = 0.003  # its least width beside its greatest, in natural lengths
     rungs: int = 12
     least_rung: float = 0.03  # for each state, the gain in log volume that earns another entry
+    stuck: float = (
+        0.2  # for each state: with this much more log volume invariant, rungs run inwards
+    )
+    worth_widening: float = 0.7  # and with this much they may end at a wider settling set
+    descents: tuple[float, ...] = 0.1, 0.3, 0.6, 0.85  # of a rung's size: the next one's
     # More ellipsoids, where nothing else enlarges the region
     most_ellipsoids: int = 12
     slight: float = 0.02  # of the union: two in a row that add less are the last
