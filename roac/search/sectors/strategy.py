@@ -34,7 +34,7 @@ def sector_core(keeper: Keeper, is_rough: bool = False) -> tuple[Prover, Inequal
 
 def sector_cores(keeper: Keeper, add_layers: Callable[[], None] = lambda: None) -> None:
     """The largest, and unless layers enlarge it, others of other shapes. Each adds about 10%."""
-    end = math.inf if keeper.engine.is_timed else keeper.engine.work + TUNING.fine[1]
+    end = keeper.engine.work + TUNING.fine[1]
     prover, largest = sector_core(keeper)
     before = keeper.engine.work
     add_layers()
@@ -118,7 +118,7 @@ def _kept(
     """The best that the checker accepts. Some are proved on the way, in case of a stop."""
     engine, found, kept = keeper.engine, [first], None
     gain, seconds = TUNING.rough if is_rough else TUNING.fine
-    end = math.inf if engine.is_timed and not is_rough else engine.work + seconds
+    end = engine.work + seconds
 
     def prove(each: Inequality) -> Inequality:
         keeper.hold_ellipsoids(entries(each))
