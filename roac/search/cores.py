@@ -8,6 +8,7 @@ from functools import partial
 
 from roac.checker.certificate import Rejected
 from roac.compiler.sectors.inequality import Inequality
+from roac.compiler.templates import SPARSE_FROM
 from roac.dsl.model.expressions import walk
 from roac.search.keeper import EVERY_STATE, Keeper
 from roac.search.problem import Problem
@@ -31,7 +32,8 @@ def first_entry(problem: Problem, effort: Effort, keeper: Keeper) -> None:
     if is_layered or (effort.layers and not problem.asks_for_squares):
         is_alone = is_for_sectors(problem) or not (is_layered or Degrees(problem).is_affordable)
         alone = partial(sector_cores, keeper, partial(quadratic_layers, problem, effort, keeper))
-        methods.append(alone if is_alone else partial(sector_core, keeper, True))
+        is_rough = is_layered or problem.size >= SPARSE_FROM
+        methods.append(alone if is_alone else partial(sector_core, keeper, is_rough))
     if is_layered or may_chatter(problem):
         methods.append(lambda: keeper.offer(small_core(problem)))
     else:
@@ -96,8 +98,23 @@ def _settle(effort: Effort, keeper: Keeper) -> None:
 
 
 def _as_signals(keeper: Keeper) -> None:
-    methods = partial(settle, keeper), partial(settling_ellipsoids, keeper)
-    _first_of(methods[:: -1 if keeper.problem.size >= TUNING.settling_from else 1])
+    """With few states a fit and sectors are both quick, and either may give the smaller set."""
+    if keeper.problem.size >= TUNING.settling_from:
+        _first_of([partial(settling_ellipsoids, keeper), partial(settle, keeper)])
+        return
+    other = Keeper(keeper.problem, keeper.any_time)
+    try:
+        settle(keeper)
+    except Rejected:
+        with suppress(Rejected):  # the fit's reason is the one to tell
+            settling_ellipsoids(keeper)
+            return
+        raise
+    with suppress(Rejected):
+        volume = keeper.region(dict([next(iter(keeper.held.items()))])).volume()[0]
+        # Without layers, the rungs are worth a little of the settling set.
+        settling_ellipsoids(other, volume * (1 if can_subdivide(other.problem) else TUNING.leeway))
+        vars(keeper).update(vars(other))
 
 
 def _first_of(methods: Sequence[Callable[[], object]]) -> None:

@@ -66,8 +66,11 @@ def moving_core(keeper: Keeper, is_rough: bool = False) -> tuple[Prover, Inequal
     return prover, _kept(keeper, prover, first, Aim.GROW, is_rough, entries)
 
 
-def settling_ellipsoids(keeper: Keeper) -> tuple[Prover, Inequality]:
-    """Every parameter is taken for a signal. Returns the outer of the ellipsoids that are kept."""
+def settling_ellipsoids(keeper: Keeper, most: float = math.inf) -> tuple[Prover, Inequality]:
+    """Every parameter is taken for a signal. Returns the outer of the ellipsoids that are kept.
+
+    Raises Rejected unless the settling set's volume is under `most`.
+    """
     keeper.settles = True
     keeper.engine.report("shrinking a settling set")
     prover, firsts = Prover(keeper.problem, settles=True), []
@@ -84,6 +87,8 @@ def settling_ellipsoids(keeper: Keeper) -> tuple[Prover, Inequality]:
         with suppress(Rejected):
             keeper.hold_ellipsoids(prover.entry(roomy))
             last = roomy
+    if most < math.inf and keeper.region().volume()[0] >= most:
+        raise Rejected("another settling set is smaller")
     # One matrix must hold from the inner edge with the outer sectors, so it takes several rungs.
     for _ in range(TUNING.rungs):
         inner, size = keeper.ellipsoids, keeper.problem.size
