@@ -138,3 +138,11 @@ def test_explain_lists_each_sector(tmp_path, capsys):
     shown = " ".join(capsys.readouterr().out.split())
     assert "Core from sectors" in shown and "x' = -2*d(x) + w1" in shown
     assert "w1 (clip) is -0.6" in shown and "to 0 times (-3*d(x))" in shown
+
+
+@pytest.mark.slow
+def test_the_smaller_of_two_settling_sets_is_kept():
+    text = (TESTS / "cases" / "hilly_road.roa").read_text()
+    result = roac.certify(roac.parse(text), jobs=1)
+    assert result.settling_volume <= 1.001 * by_sectors(text).outcome.settling_volume < 3
+    assert result.share_of_basin > 0.95

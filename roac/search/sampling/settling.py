@@ -73,7 +73,7 @@ def _smallest_fits(keeper: Keeper, is_ellipsoid: bool) -> list[Fit]:
     fits = _first_fits(field, degrees[0], is_ellipsoid)
     for degree in degrees:
         for _ in range(TUNING.refits if fits else 0):
-            box = around(problem, _inside(fits[-1]), TUNING.refit_padding)
+            box = around(problem, _whereabouts(fits[-1]), TUNING.refit_padding)
             if (box.reach < SIZES[-1] * fits[0].sampler.box.reach).any():
                 break
             fit = _fitted(field, box, degree, fits[-1].terms, fits[-1])
@@ -87,6 +87,14 @@ def _inside(fit: Fit) -> Floats:
     x = np.vstack([fit.sampler.box.spread(SPREAD), fit.pool.points[:, : fit.sampler.size]])
     heights = fit.basis.table(x).values(fit.best)
     return np.asarray(x[heights <= max(0, np.sort(heights)[10])])
+
+
+def _whereabouts(fit: Fit) -> Floats:
+    """A set too thin for the samples may have slipped off the nominal point, into a corner."""
+    centre, reach = fit.sampler.centre, fit.sampler.box.reach
+    if fit.score < 1 or fit.basis.table(centre[None]).values(fit.best)[0] <= 0:
+        return _inside(fit)
+    return np.asarray(centre + TUNING.unresolved ** (1 / len(centre)) * np.array([-reach, reach]))
 
 
 def _log_size(fit: Fit) -> float:
