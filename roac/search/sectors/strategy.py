@@ -33,13 +33,14 @@ def sector_core(keeper: Keeper, is_rough: bool = False) -> tuple[Prover, Inequal
 
 
 def sector_cores(keeper: Keeper, add_layers: Callable[[], None] = lambda: None) -> None:
-    """The largest, and unless layers enlarge it, others of other shapes. Each adds about 10%."""
+    """The largest, and unless layers double it, others of other shapes. Each adds about 10%."""
     end = keeper.engine.work + TUNING.fine[1]
     prover, largest = sector_core(keeper)
     before = keeper.engine.work
     add_layers()
     end += keeper.engine.work - before
-    for other in () if keeper.entries else others_than(prover.ellipsoids, largest, end):
+    gain = keeper.region().volume()[0] / keeper.region(keeper.ellipsoids).volume()[0]
+    for other in () if gain > TUNING.wider else others_than(prover.ellipsoids, largest, end):
         keeper.engine.report(f"adding core {len(keeper.ellipsoids) + 1}")
         with suppress(Rejected):
             keeper.hold_ellipsoids(keeper.ellipsoids | prover.entry(other))

@@ -45,7 +45,7 @@ class Tuning:
     settling_from: int = 5  # states: with fewer, a fitted settling set is tried too
     leeway: float = 1.2  # times that set's volume, where no layer can enlarge its region
     speck: float = 0.2  # of the basin: for more than this, a wider settling set is not tried
-    wider: float = 2.0  # times the region: what a wider settling set must gain
+    wider: float = 2.0  # times the region: a gain that is worth a weaker claim, or other shapes
     # An equilibrium that moves with the constants
     cells: int = 256  # at most, times the states
     most_cuts: int = 32  # of one constant's range

@@ -21,7 +21,8 @@ class Degrees:
         self.search_accuracy = Accuracy(1e-3, highest)
         plan = plan_field(self.model, problem.branches, self.search_accuracy.field_degree)
         self.has_atoms, self.field_degree = bool(plan.atoms), plan.field_degree
-        self.extra_variables = plan.atoms + plan.kinks + len(self.model.uncertain)
+        # Even a kink that is idle at rest takes a variable, once the region grows to it.
+        self.extra_variables = plan.atoms + len(problem.branches) + len(self.model.uncertain)
         self.envelope_degree = max(
             (t.bound_degree + 2 for t in problem.learned.values()), default=0
         )
