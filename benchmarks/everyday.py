@@ -32,7 +32,7 @@ def share_of(saved: roac.Result) -> str:
     dynamics = Dynamics(saved._run.model)
     if len(saved.states) >= MANY and np.isfinite(dynamics.high - dynamics.low).all():
         volume, error = basin_volume(dynamics, saved.equilibrium)
-        return f"{100 * saved.volume / volume:.2g}%, give or take {error:.0%} of that"
+        return f"{100 * saved.volume / volume:.2g}%, give or take {error:.1%} of that"
     basin = saved.basin_share()
     return f"{'at most ' * basin.at_most}{basin.share:.1%}" if basin else "not measured"
 
