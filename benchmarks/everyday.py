@@ -32,7 +32,7 @@ def share_of(saved: roac.Result) -> str:
     dynamics = Dynamics(saved._run.model)
     if len(saved.states) >= MANY and np.isfinite(dynamics.high - dynamics.low).all():
         volume, error = basin_volume(dynamics, saved.equilibrium)
-        return f"{100 * saved.volume / volume:.2g}%, give or take {error:.1%} of that"
+        return f"{100 * saved.volume / volume:.2g}% of {volume:.3g} ± {error:.1%}"
     basin = saved.basin_share()
     return f"{'at most ' * basin.at_most}{basin.share:.1%}" if basin else "not measured"
 
@@ -43,7 +43,10 @@ def run(plants: Iterable[Path] = PLANTS) -> None:
         with tempfile.TemporaryDirectory() as folder:
             measured = measure_roac("certify", str(plant), "--out", folder)
             saved = roac.load_result(folder)
-        found = f"{saved.volume or 0:.3g}", share_of(saved), len(saved.region)
+        size = (
+            f"{saved.volume:.3g} ± {saved.volume_error / saved.volume:.0%}" if saved.volume else ""
+        )
+        found = size, share_of(saved), len(saved.region)
         spent = f"{measured.cpu_seconds:.0f}", f"{measured.megabytes:.0f}"
         print_row(f"`{plant.stem}`", len(saved.states), *found, *spent)
 
