@@ -16,6 +16,7 @@ from roac.simulation.dynamics import Mask
 
 RadialTest = Callable[[Floats], Mask]  # radii, one row for each ray, to whether each is inside
 WIDE_GRID = np.geomspace(1e-7, 1e7, 100)
+WHITENINGS = 8
 CUTS = 6  # of the interval that holds an exit, in each pass
 
 
@@ -162,15 +163,41 @@ def trace(pieces: Sequence[Poly], box: Box, stretch: Floats, rays: Floats) -> Ou
     return Outline(stretch, rays, np.maximum(radii, 1e-300), radii >= limit)
 
 
+def _axes(piece: Poly) -> Floats | None:
+    """Of an ellipsoid, roughly if it is not centred."""
+    curvature = -quadratic_part(piece)
+    if piece.degree() != 2 or np.linalg.eigvalsh(curvature)[0] <= 0:
+        return None
+    spread = np.linalg.inv(curvature) * max(abs(piece.at_origin()), 1e-300)
+    return np.asarray(np.linalg.cholesky(spread), dtype=float)
+
+
+def _whitened(pieces: Sequence[Poly], box: Box, stretch: Floats) -> Floats:
+    """Axes in which a union is round.
+
+    The rays' own unevenness is divided out, since in many states it would spoil the volume.
+    """
+    size = len(stretch)
+    rays = directions(size, min(80 * size, 1000))
+    uneven = np.linalg.inv(np.linalg.cholesky(rays.T @ rays + 1e-12 * np.eye(size)))
+    for _ in range(WHITENINGS):
+        radii = trace(pieces, box, stretch, rays @ stretch.T).radii
+        points = rays * (radii / radii.max())[:, None]
+        shape = np.linalg.cholesky(points.T @ points + 1e-12 * np.eye(size))
+        stretch = stretch @ shape @ uneven * radii.max()
+    return stretch
+
+
 def outline(pieces: Sequence[Poly], box: Box, count: int = 0) -> Outline:
     """Traces the union of the sets {piece >= 0}, with rays spread to suit its proportions."""
     size = pieces[0].size
     count = count or (720 if size < 3 else 3000 if size < 13 else 400)
-    curvature = -quadratic_part(pieces[-1])
-    is_whole = size > 3 or (box.is_everything and len(pieces) == 1)
-    if is_whole and pieces[-1].degree() == 2 and np.linalg.eigvalsh(curvature)[0] > 0:
-        spread = np.linalg.inv(curvature) * abs(pieces[-1].at_origin())
-        stretch = np.asarray(np.linalg.cholesky(spread), dtype=float)
+    shapes = [shape for piece in pieces if (shape := _axes(piece)) is not None]
+    if shapes and len(pieces) == 1 and (size > 3 or box.is_everything):
+        return trace(pieces, box, shapes[0], directions(size, count) @ shapes[0].T)
+    if size > 3 and len(pieces) > 1:
+        stretch = max(shapes or [np.identity(size)], key=lambda each: np.linalg.slogdet(each)[1])
+        stretch = _whitened(pieces, box, stretch)
         return trace(pieces, box, stretch, directions(size, count) @ stretch.T)
     stretch = np.identity(size)
     for _ in range(3):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+import roac
 from benchmarks import awkward
 from benchmarks.sectors import by_sectors
 from roac.checker.certificate import Rejected
