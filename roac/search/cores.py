@@ -29,7 +29,7 @@ def first_entry(problem: Problem, effort: Effort, keeper: Keeper) -> None:
         return
     is_layered = wants_layers(problem, effort)
     methods: list[Callable[[], object]] = []
-    if is_layered or (effort.layers and not problem.asks_for_squares):
+    if is_layered or (effort.layers and not (problem.asks_for_squares or _is_sparse(problem))):
         is_alone = is_for_sectors(problem) or not (is_layered or Degrees(problem).is_affordable)
         alone = partial(sector_cores, keeper, partial(quadratic_layers, problem, effort, keeper))
         is_rough = is_layered or problem.size >= SPARSE_FROM
@@ -56,6 +56,12 @@ def last_core(problem: Problem, effort: Effort, keeper: Keeper) -> None:
             or keeper.region().contains(points).mean() > TUNING.covered
         )
         keeper.ellipsoids = {} if is_held else ellipsoid
+
+
+def _is_sparse(problem: Problem) -> bool:
+    """Sums of squares split a large polynomial system with few links, and are then far quicker."""
+    is_large = problem.size >= SPARSE_FROM and problem.links.mean() < TUNING.sparse
+    return bool(is_large) and Degrees(problem).is_affordable
 
 
 def is_for_sectors(problem: Problem) -> bool:

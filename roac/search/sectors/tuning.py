@@ -42,6 +42,7 @@ class Tuning:
     # Beside the other searches
     covered: float = 0.99  # of an ellipsoid: one that they hold so far is left out
     large: int = 7  # states: from here on, an export or an account may leave sums of squares out
+    sparse: float = 0.5  # of all pairs of states: with fewer linked, sums of squares go first
     settling_from: int = 5  # states: with fewer, a fitted settling set is tried too
     leeway: float = 1.2  # times that set's volume, where no layer can enlarge its region
     speck: float = 0.2  # of the basin: for more than this, a wider settling set is not tried
