@@ -11,7 +11,7 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 
 from roac.checker.balls import rational
-from roac.checker.certificate import Monomial
+from roac.checker.certificate import Monomial, Rejected
 from roac.checker.obligations import obligations
 from roac.compiler.pipeline import Compiled
 from roac.compiler.rationals import null_space
@@ -62,6 +62,8 @@ class Space:
 
     def exact_member(self, polynomial: Poly) -> dict[Monomial, Fraction]:
         """A member with rational coefficients that is very near `polynomial`."""
+        if self.vectors == []:
+            raise Rejected("no V makes the low terms of its rate cancel")
         weights = [Fraction(round(c * GRID), GRID) for c in self.coordinates(polynomial)]
         if self.vectors is not None:
             columns = zip(*self.vectors, strict=True)

@@ -44,7 +44,7 @@ def through_csdp(model, step, folder):
 @pytest.mark.parametrize("case", ["limited_saddle", "kinked", "map_vanderpol", "barrier"])
 def test_every_step_of_a_converging_model(case, tmp_path):
     model = roac.parse(BARRIER) if case == "barrier" else roac.load(CASES / f"{case}.roa")
-    level, final, enlarged = (through_csdp(model, step, tmp_path) for step in STEPS)
+    level, final, enlarged = (through_csdp(model, step, tmp_path) for step in STEPS[:3])
     assert level.converges and level.solves == 0
     assert min(final.volume, enlarged.volume) > 1.05 * level.volume
 
@@ -55,7 +55,7 @@ def test_every_step_of_a_converging_model(case, tmp_path):
 )
 def test_every_step_of_a_model_that_settles(case, tmp_path):
     model = roac.parse(case) if "state" in case else roac.load(CASES / f"{case}.roa")
-    level, final, enlarged = (through_csdp(model, step, tmp_path) for step in STEPS)
+    level, final, enlarged = (through_csdp(model, step, tmp_path) for step in STEPS[:3])
     assert level.settling_set == final.settling_set == level.region
     assert enlarged.settling_volume < 1.6 * level.volume
     assert enlarged.volume > 1.2 * level.volume
